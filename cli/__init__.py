@@ -1,0 +1,5 @@
+"""The `isodso` command. Commands import their work when called, so that start-up is quick."""
+
+from isodso.cli.app import main
+
+__all__ = ["main"]

@@ -1,0 +1,68 @@
+"""The list of commands, and errors as exit statuses."""
+
+import io
+import sys
+from importlib import import_module
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from isodso.cli.terminal import Exit, warn
+from isodso.reference import InputError, SolverError
+
+app = typer.Typer(
+    help="Check the ISO-DSO coordination scheme of Mousavi and Wu, and implementations of it.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for name in (
+    "verify",
+    "solve",
+    "check",
+    "certificates",
+    "conformance",
+    "replay",
+    "importing",
+    "report",
+):
+    try:
+        import_module(f"isodso.cli.{name}").register(app)
+    except ModuleNotFoundError as missing:
+        if missing.name != f"isodso.cli.{name}":
+            raise
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"isodso {version('isodso')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # An id that the terminal's encoding lacks must not end the run.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="isodso")
+    except InputError as error:
+        warn(f"error: {error}")
+        sys.exit(Exit.BAD_INPUT)
+    except SolverError as error:
+        warn(f"undecided: {error}")
+        sys.exit(Exit.NO_VERDICT)
+    except SystemExit as stop:
+        interrupted = 130
+        sys.exit(Exit.NO_VERDICT if stop.code == interrupted else stop.code)

@@ -1,0 +1,70 @@
+"""Output for people. Ids are printed as text, never as markup or control codes."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from enum import IntEnum
+from time import monotonic
+
+from isodso.reference.text import printable
+
+_SECONDS_BETWEEN_LOG_LINES = 10
+
+
+class Exit(IntEnum):
+    OK = 0
+    FAILED = 1
+    BAD_INPUT = 2
+    NO_VERDICT = 3
+
+
+def say(text: str = "") -> None:
+    print(printable(text))
+
+
+def warn(text: str) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
+    """Print a table whose first `left` columns are words and the rest numbers."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for index, name in enumerate(header):
+        grid.add_column(Text(name), justify="left" if index < left else "right", overflow="fold")
+    for row in rows:
+        grid.add_row(*(Text(printable(cell).replace("\n", "\\n")) for cell in row))
+    if grid.row_count:
+        say(f"\n{title}")
+        Console(width=None if sys.stdout.isatty() else 200).print(grid)
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str, int, int], None]]:
+    """Yields `show(stage, done, total)`: a bar on a terminal, occasional lines in a log."""
+    if not sys.stderr.isatty():
+        last_stage, last_time = "", 0.0
+
+        def log(stage: str, done: int, total: int) -> None:
+            nonlocal last_stage, last_time
+            due = monotonic() - last_time > _SECONDS_BETWEEN_LOG_LINES
+            if due or stage != last_stage or done == total:
+                last_stage, last_time = stage, monotonic()
+                warn(f"{stage}: {done}/{total}")
+
+        yield log
+        return
+
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("")
+        yield lambda stage, done, total: bar.update(
+            task, description=stage, completed=done, total=total
+        )

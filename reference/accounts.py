@@ -1,0 +1,139 @@
+"""Reading dispatch, prices, payments and the network's state off a solution."""
+
+import math
+from collections.abc import Callable, Sequence
+from statistics import fmean
+from typing import TypeVar
+
+from isodso.reference.case import Feeder, PerPhase, Transmission, on_phase
+from isodso.reference.optima import at_bounds
+from isodso.reference.outcome import (
+    Award,
+    BindingLimit,
+    Clearing,
+    FeederDetail,
+    GridDetail,
+    Settlement,
+)
+from isodso.reference.program import Solution
+from isodso.reference.topology import BALANCED, Tree
+
+T = TypeVar("T")
+
+
+def per_phase(phases: Sequence[str], read: Callable[..., T], *key: str) -> T | dict[str, T]:
+    """One value for a balanced feeder, {phase: value} for a three-phase one."""
+    if phases == BALANCED:
+        return read(*key, "")
+    return {phase: read(*key, phase) for phase in phases}
+
+
+def read_clearing(grid: Transmission, dso_buses: dict[str, str], solution: Solution) -> Clearing:
+    lmp = {bus.id: solution.dual("lmp", bus.id) for bus in grid.buses}
+
+    def award(kind: str, name: str, bus: str) -> Award:
+        mw = solution.value(kind, name)
+        return Award(mw=mw, payment=lmp[bus] * mw + 0.0)
+
+    generators = {unit.id: award("generator", unit.id, unit.bus) for unit in grid.generators}
+    dsos = {name: award("export", name, bus) for name, bus in dso_buses.items()}
+    load_payment = -math.fsum(lmp[bus.id] * bus.load_mw for bus in grid.buses) + 0.0
+    paid = math.fsum(award.payment for award in (*generators.values(), *dsos.values()))
+    at_lower, at_upper = at_bounds(solution)
+    at_limit, column = at_lower | at_upper, solution.program.variables
+    detail = GridDetail(
+        flow_mw={line.id: solution.value("grid_flow", line.id) for line in grid.lines},
+        binding=[
+            BindingLimit(kind="limit_mw", id=line.id)
+            for line in grid.lines
+            if at_limit[column["grid_flow", line.id]]
+        ],
+        load_payment=load_payment,
+        surplus=-load_payment - paid + 0.0,
+    )
+    return Clearing(
+        status="optimal",
+        cost=solution.cost,
+        lmp=lmp,
+        generators=generators,
+        dsos=dsos,
+        detail=detail,
+    )
+
+
+def read_settlement(
+    feeder: Feeder, tree: Tree, dispatch: Solution, pricing: Solution, lmp: float
+) -> Settlement:
+    """Quantities come from `dispatch` and prices from `pricing`; the ideal market is both."""
+
+    def prices(kind: str) -> dict[str, PerPhase]:
+        return {
+            node.id: per_phase(tree.phases[node.id], pricing.dual, kind, feeder.id, node.id)
+            for node in feeder.nodes
+        }
+
+    dlmp, reactive_price = prices("dlmp"), prices("reactive_price")
+    awards, paid, paid_reactive = {}, 0.0, 0.0
+    for unit in feeder.aggregators:
+        mw, phases = dispatch.value("aggregator", feeder.id, unit.id), tree.phases_of(unit)
+        active, reactive = (
+            unit.sign * mw * fmean([on_phase(price[unit.node], phase) for phase in phases])
+            for price in (dlmp, reactive_price)
+        )
+        reactive *= unit.tan_phi
+        awards[unit.id] = Award(mw=mw, payment=active + 0.0, reactive_payment=reactive + 0.0)
+        paid, paid_reactive = paid + active, paid_reactive + reactive
+
+    loads = reactive_loads = 0.0
+    for node in feeder.nodes:
+        for phase in tree.phases[node.id]:
+            loads -= on_phase(dlmp[node.id], phase) * on_phase(node.load_mw, phase)
+            reactive_loads -= on_phase(reactive_price[node.id], phase) * on_phase(
+                node.load_mvar, phase
+            )
+    surplus = lmp * dispatch.value("export", feeder.id) - loads - paid
+
+    def voltage(node: str, phase: str) -> float:
+        return math.sqrt(max(dispatch.value("voltage", feeder.id, node, phase), 0)) / feeder.base_kv
+
+    detail = FeederDetail(
+        voltage_pu={n.id: per_phase(tree.phases[n.id], voltage, n.id) for n in feeder.nodes},
+        flow_mw=_flows("flow_mw", feeder, tree, dispatch),
+        flow_mvar=_flows("flow_mvar", feeder, tree, dispatch),
+        reactive_price=reactive_price,
+        binding=_binding(feeder, tree, dispatch),
+        load_payment=loads,
+        reactive_load_payment=reactive_loads,
+        surplus=surplus + 0.0,
+        surplus_with_reactive=surplus - reactive_loads - paid_reactive + 0.0,
+    )
+    return Settlement(status="optimal", dlmp=dlmp, aggregators=awards, detail=detail)
+
+
+def _flows(kind: str, feeder: Feeder, tree: Tree, dispatch: Solution) -> dict[str, PerPhase]:
+    forward = {line.id: line.from_node == upstream for line, upstream, _ in tree.branches}
+
+    def flow(line: str, phase: str) -> float:
+        downstream = dispatch.value(kind, feeder.id, line, phase)
+        return downstream if forward[line] else -downstream + 0.0
+
+    return {line.id: per_phase(tree.phases[end], flow, line.id) for line, _, end in tree.branches}
+
+
+def _binding(feeder: Feeder, tree: Tree, dispatch: Solution) -> list[BindingLimit]:
+    at_lower, at_upper = (flags.tolist() for flags in at_bounds(dispatch))
+    column, binding = dispatch.program.variables, []
+    for line, _, node in tree.branches:
+        for phase in tree.phases[node]:
+            mw = column["flow_mw", feeder.id, line.id, phase]
+            mvar = column["flow_mvar", feeder.id, line.id, phase]
+            voltage = column["voltage", feeder.id, node, phase]
+            if at_lower[mw] or at_upper[mw]:
+                binding.append(BindingLimit(kind="limit_mw", id=line.id, phase=phase))
+            if at_lower[mvar] or at_upper[mvar]:
+                binding.append(BindingLimit(kind="limit_mvar", id=line.id, phase=phase))
+            if at_lower[voltage]:
+                binding.append(BindingLimit(kind="v_min_pu", id=node, phase=phase))
+            if at_upper[voltage]:
+                binding.append(BindingLimit(kind="v_max_pu", id=node, phase=phase))
+    return binding

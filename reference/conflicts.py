@@ -1,0 +1,81 @@
+"""Why a program is infeasible, in the words of the case."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from isodso.reference.errors import SolverError
+from isodso.reference.program import Key, Matrix, Program, Solution
+from isodso.reference.simplex import Simplex
+
+_MOST_NAMED = 8
+
+
+def least_violation(program: Program) -> tuple[float, Solution]:
+    """How far the equations must be broken in total, and duals that prove it (a Farkas ray)."""
+    zero = np.zeros(len(program.cost))
+    costless = replace(program, constant=0.0, cost=zero, slope=zero)
+    simplex, height = Simplex.of(costless), len(program.rhs)
+    rows, ones = np.arange(height), np.ones(height)
+    for sign in (1, -1):
+        slacks = Matrix(rows, rows, sign * ones, (height, height))
+        simplex.add_columns(ones, (np.zeros(height), np.full(height, np.inf)), slacks)
+    x = simplex.optimum()
+    return float(x[len(zero) :].sum()), Solution(costless, x[: len(zero)], simplex.dual())
+
+
+def describe_conflict(subject: str, program: Program) -> str:
+    """Name the limits that no dispatch can meet together."""
+    try:
+        _, proof = least_violation(program)
+    except SolverError:
+        return f"{subject} is infeasible"
+    pressure = proof.reduced_costs
+    pressed = [
+        (key, bool(pressure[index] < 0))
+        for key, index in program.variables.items()
+        if abs(pressure[index]) > 1e-9
+    ]
+    # Network limits come first: they are fewer than offers, and say more.
+    pressed.sort(key=lambda item: item[0][0] == "block")
+    limits = list(dict.fromkeys(filter(None, (_limit(*item) for item in pressed))))
+    named = limits[:_MOST_NAMED]
+    if len(limits) > _MOST_NAMED:
+        named.append(f"{len(limits) - _MOST_NAMED} more limits")
+    if not any(key[0] in ("block", "flow_mw", "flow_mvar", "voltage") for key, _ in pressed):
+        named += _unbalanced(proof)
+    return f"{subject} is infeasible: with its loads, no dispatch meets " + "; ".join(named)
+
+
+def _unbalanced(proof: Solution) -> list[str]:
+    """Balances that fixed quantities alone break."""
+    kinds = {"lmp": "bus", "dlmp": "node"}
+    keys = [key for key in proof.program.equations if key[0] in kinds and proof.dual(*key)]
+    return [
+        f"the balance at {kinds[kind]} " + (repr(ids[0]) if kind == "lmp" else _on(*ids[1:]))
+        for kind, *ids in keys[:3]
+    ]
+
+
+def _on(name: str, phase: str) -> str:
+    return f"{name!r} (phase {phase})" if phase else repr(name)
+
+
+def _limit(key: Key, upper: bool) -> str | None:
+    end = "maximum" if upper else "minimum"
+    match key:
+        case ("grid_flow", line):
+            return f"the MW limit of grid line {line!r}"
+        case ("flow_mw", _, line, phase):
+            return f"the MW limit of line {_on(line, phase)}"
+        case ("flow_mvar", _, line, phase):
+            return f"the Mvar limit of line {_on(line, phase)}"
+        case ("voltage", _, node, phase):
+            return f"the {end} voltage at node {_on(node, phase)}"
+        case ("block", "export", feeder, _):
+            return f"the {end} export of feeder {feeder!r}"
+        case ("block", kind, *_, name, _):
+            return f"the {end} of {kind} {name!r}"
+        case ("export", feeder):
+            return f"the awarded export of feeder {feeder!r}"
+    return None

@@ -1,0 +1,91 @@
+"""The DSO's role. It sees its own feeder, and of the grid only an award and a price."""
+
+from functools import cached_property
+
+from isodso.reference.accounts import read_settlement
+from isodso.reference.case import Curve, Feeder
+from isodso.reference.conflicts import describe_conflict
+from isodso.reference.curve import Oracle, trace_curve, whole_feeder_oracle
+from isodso.reference.equations import add_feeder
+from isodso.reference.errors import InputError, SolverError
+from isodso.reference.outcome import Settlement
+from isodso.reference.program import Builder, Solution
+from isodso.reference.solver import WarmSolver
+from isodso.reference.validation import validate_feeder
+
+# An award may miss the curve's end by rounding: ours by 1e-12, a file's by six decimals.
+_AWARD_ROUNDING = 1e-6
+# The reduced program repays its set-up from this many equations, while its matrix fits in 400 MB.
+_REDUCE_FROM, _REDUCE_UP_TO_ENTRIES = 150, 5e7
+
+
+class Dso:
+    """One feeder's problems (3) and (4), which share a warm-started solver."""
+
+    def __init__(self, feeder: Feeder) -> None:
+        self.feeder, self.tree = feeder, validate_feeder(feeder)
+        self.export = ("export", feeder.id)
+        model = Builder()
+        self._export_column = add_feeder(model, feeder, self.tree)
+        self.program = model.build()
+
+    @cached_property
+    def _solver(self) -> WarmSolver:
+        return WarmSolver(self.program)
+
+    def oracle(self, *, reduced: bool) -> Oracle:
+        if not reduced:
+            return whole_feeder_oracle(self.program, self._export_column)
+        # Imported here so that a small market does not wait for scipy.
+        from isodso.reference.reduced import reduced_oracle
+
+        return reduced_oracle(self.program, self._export_column, self.feeder.substation)
+
+    @cached_property
+    def curve(self) -> Curve | None:
+        equations = len(self.program.rhs)
+        entries = equations * sum(len(unit.blocks) for unit in self.feeder.aggregators)
+        reduced = equations >= _REDUCE_FROM and entries <= _REDUCE_UP_TO_ENTRIES
+        return trace_curve(self.oracle(reduced=reduced))
+
+    def dispatch(self, mw: float) -> Solution | None:
+        """(3): the cheapest way to export exactly `mw`."""
+        return self._solver.solve(self.program.fixing(self.export, mw))
+
+    def dispatch_award(self, mw: float) -> Solution | None:
+        """(3), at the curve's end if `mw` is beyond it by no more than rounding."""
+        solution = self.dispatch(mw)
+        if solution is None and self.curve is not None:
+            end = min(max(mw, self.curve[0][0]), self.curve[-1][0])
+            if abs(end - mw) <= _AWARD_ROUNDING and (solution := self.dispatch(end)) is None:
+                raise SolverError(f"HiGHS cannot reach {end} MW, which is on the feeder's curve")
+        return solution
+
+    def pricing(self, lmp: float) -> Solution:
+        """(4), with the export as revenue. The paper prints a plus here."""
+        solution = self._solver.solve(self.program.charging(self.export, -lmp))
+        if solution is None:
+            raise SolverError("HiGHS found the pricing problem of a feasible feeder infeasible")
+        return solution
+
+    def settle(self, mw: float, lmp: float) -> Settlement:
+        dispatch = self.dispatch_award(mw)
+        if dispatch is None:
+            return Settlement(status="infeasible", conflict=self.conflict(mw))
+        return read_settlement(self.feeder, self.tree, dispatch, self.pricing(lmp), lmp)
+
+    def conflict(self, mw: float | None = None) -> str:
+        program = self.program if mw is None else self.program.fixing(self.export, mw)
+        return describe_conflict(f"feeder {self.feeder.id!r}", program)
+
+
+def bid_curve(feeder: Feeder) -> Curve | None:
+    """The least cost of every feasible export, as its breakpoints; None if there is none."""
+    return Dso(feeder).curve
+
+
+def settle(feeder: Feeder, mw: float, lmp: float) -> Settlement:
+    """Dispatch and pay the aggregators, given the ISO's award and price."""
+    if not (abs(mw) < 1e19 and abs(lmp) < 1e19):
+        raise InputError(f"mw and lmp must be finite and below 1e19, not {mw} and {lmp}")
+    return Dso(feeder).settle(mw, lmp)

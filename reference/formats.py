@@ -1,0 +1,225 @@
+"""Cases and outcomes to and from JSON, and the built-in cases."""
+
+import difflib
+import hashlib
+import json
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+
+from isodso.reference.case import CASE_FORMAT, Case
+from isodso.reference.errors import InputError
+from isodso.reference.files import StrPath, describe_place, naming, read_json, write_text
+from isodso.reference.outcome import OUTCOME_FORMAT, Clearing, Outcome, Settlement
+from isodso.reference.validation import validate_case
+
+T = TypeVar("T")
+
+_BUILTIN = Path(__file__).parent / "cases"
+_ID_FIELDS = frozenset({"id", "from", "to", "bus", "node", "substation", "name"})
+# The format requires these of an optimal answer, even when they are empty.
+_ALWAYS_WRITTEN: dict[type, tuple[str, ...]] = {
+    Outcome: ("lmp", "generators", "feeders"),
+    Clearing: ("lmp", "generators", "dsos"),
+    Settlement: ("dlmp", "aggregators"),
+}
+_LINE_WIDTH = 120
+
+
+def builtin_names() -> list[str]:
+    """The names that `load_case` accepts in place of a file."""
+    return sorted(path.stem for path in _BUILTIN.glob("*.json"))
+
+
+def builtin_case(name: str) -> Case:
+    return load_case(_BUILTIN / f"{name}.json")
+
+
+def load_case(source: StrPath) -> Case:
+    """Read a case file or, if no such file exists, the built-in case of that name."""
+    if not os.path.isfile(source) and str(source) in builtin_names():  # noqa: PTH113
+        return builtin_case(str(source))
+    if not os.path.lexists(source):
+        names = ", ".join(builtin_names())
+        raise InputError(f"{source}: no such file, and not a built-in case ({names})")
+    document = read_json(source)
+    with naming(source):
+        return parse_case(document)
+
+
+def parse_case(document: Any) -> Case:
+    """A validated case from parsed JSON."""
+    require_format(document, CASE_FORMAT)
+    case = convert(with_text_ids(document), Case)
+    validate_case(case)
+    return case
+
+
+def load_outcome(path: StrPath) -> Outcome:
+    """Read an outcome file written by any program."""
+    document = read_json(path)
+    with naming(path):
+        return parse_outcome(document)
+
+
+def parse_outcome(document: Any) -> Outcome:
+    """An outcome from parsed JSON. Unknown fields are ignored, and `format` may be absent."""
+    if isinstance(document, dict):
+        document = {"format": OUTCOME_FORMAT, **document}
+    require_format(document, OUTCOME_FORMAT)
+    if document.get("status") == "infeasible":
+        document = {key: value for key, value in document.items() if value is not None}
+    try:
+        return convert(document, Outcome)
+    except InputError:
+        # Another program may use the names of our additions for something else.
+        return convert(_without_additions(document), Outcome)
+
+
+def _without_additions(outcome: dict[str, Any]) -> dict[str, Any]:
+    def members(group: Any) -> Any:
+        if not isinstance(group, dict):
+            return group
+        return {
+            name: _without_additions(member) if isinstance(member, dict) else member
+            for name, member in group.items()
+        }
+
+    return {
+        key: members(value) if key in ("generators", "feeders", "aggregators") else value
+        for key, value in outcome.items()
+        if key not in ("detail", "intervals", "conflict", "reactive_payment")
+    }
+
+
+def require_format(document: Any, expected: str) -> None:
+    if not isinstance(document, dict):
+        raise InputError(f'top level: must be a JSON object with "format": "{expected}"')
+    if "format" not in document:
+        raise InputError(f'top level: missing field "format": "{expected}"')
+    if document["format"] != expected:
+        raise InputError(f"format: expected {expected!r}, found {str(document['format'])[:80]!r}")
+
+
+def with_text_ids(value: Any, key: str = "") -> Any:
+    """A copy in which numeric ids are strings."""
+    if isinstance(value, dict) and key != "replay":
+        return {name: with_text_ids(item, name) for name, item in value.items()}
+    if isinstance(value, list):
+        return [with_text_ids(item) for item in value]
+    if key in _ID_FIELDS and type(value) in (int, float):
+        return str(value).removesuffix(".0")
+    return value
+
+
+def convert(document: Any, kind: type[T]) -> T:
+    """`msgspec.convert`, with errors that name ids and suggest a spelling."""
+    try:
+        return msgspec.convert(document, kind)
+    except msgspec.ValidationError as error:
+        problem = str(error)
+    cause, _, pointer = problem.partition(" - at `$")
+    steps = re.findall(r"\.(\w+)|\[(\d+|\.\.\.)\]", pointer)
+    paths = list(_paths(document, [name or index for name, index in steps]))
+    if len(paths) > 1:
+        paths = [_first_failing(document, paths, kind, problem)]
+    place = describe_place(document, paths[0]) if paths else pointer.strip(".`")
+    raise InputError(f"{place}: {_reworded(cause, kind)}")
+
+
+def _paths(value: Any, steps: list[str]) -> Iterator[tuple[str | int, ...]]:
+    """Every path that msgspec's pointer can mean: it writes `[...]` for any key of a mapping."""
+    if not steps:
+        yield ()
+        return
+    keys: list[Any] = []
+    if isinstance(value, dict):
+        keys = [key for key in value if steps[0] in ("...", key)]
+    elif isinstance(value, list) and steps[0].isdigit() and int(steps[0]) < len(value):
+        keys = [int(steps[0])]
+    for key in keys:
+        yield from ((key, *rest) for rest in _paths(value[key], steps[1:]))
+
+
+def _first_failing(
+    document: Any, paths: list[tuple[str | int, ...]], kind: type, problem: str
+) -> tuple[str | int, ...]:
+    """Bisect for the first path whose value gives this error, by cutting what follows it."""
+
+    def cut_after(value: Any, path: tuple[str | int, ...], steps: list[bool]) -> Any:
+        if not path:
+            return value
+        if isinstance(value, list):
+            copy: Any = list(value)
+        else:
+            keys = list(value)
+            kept = keys[: keys.index(path[0]) + 1] if steps[0] else keys
+            copy = {key: value[key] for key in kept}
+        copy[path[0]] = cut_after(value[path[0]], path[1:], steps[1:])
+        return copy
+
+    varies = [len(set(column)) > 1 for column in zip(*paths, strict=True)]
+    low, high = 0, len(paths) - 1
+    while low < high:
+        middle = (low + high) // 2
+        try:
+            msgspec.convert(cut_after(document, paths[middle], varies), kind)
+            fails = False
+        except msgspec.ValidationError as error:
+            fails = str(error) == problem
+        low, high = (low, middle) if fails else (middle + 1, high)
+    return paths[low]
+
+
+def _reworded(cause: str, kind: type) -> str:
+    if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", cause, re.DOTALL):
+        shapes = msgspec.json.schema(kind).get("$defs", {}).values()
+        fields = {name for shape in shapes for name in shape.get("properties", ())} - {unknown[1]}
+        close = difflib.get_close_matches(unknown[1][:80].lower(), fields, n=1, cutoff=0.7)
+        hint = f"; did you mean {close[0]!r}?" if close else ""
+        return f"unknown field {unknown[1][:80]!r}{hint}"
+    for jargon, plain in (("`float", "`number"), ("`int`", "`number`"), ("`str", "`text")):
+        cause = cause.replace(jargon, plain)
+    cause = cause.removeprefix("Object ").replace("enum value", "value")
+    return cause[0].lower() + cause[1:200]
+
+
+def to_document(value: object) -> Any:
+    """A case, an outcome or any part of one as plain JSON values."""
+    document = json.loads(msgspec.json.encode(value))
+    if type(value) in _ALWAYS_WRITTEN and document["status"] == "optimal":
+        for name in _ALWAYS_WRITTEN[type(value)]:
+            document.setdefault(name, {})
+    return document
+
+
+def to_json(value: object) -> str:
+    """JSON text with one short object a line."""
+    return _laid_out(to_document(value), "") + "\n"
+
+
+def _laid_out(value: Any, indent: str) -> str:
+    flat = json.dumps(value)
+    if len(indent) + len(flat) <= _LINE_WIDTH or not isinstance(value, dict | list):
+        return flat
+    inner = indent + " "
+    if isinstance(value, list):
+        items = [_laid_out(item, inner) for item in value]
+    else:
+        items = [f"{json.dumps(key)}: {_laid_out(item, inner)}" for key, item in value.items()]
+    return f"{flat[0]}\n{inner}" + f",\n{inner}".join(items) + f"\n{indent}{flat[-1]}"
+
+
+def save(value: Case | Outcome, path: StrPath) -> None:
+    """Write a case or an outcome, atomically."""
+    write_text(path, to_json(value))
+
+
+def fingerprint(case: Case) -> str:
+    """The same for two cases that differ only in name, credit or replay note."""
+    market = msgspec.json.encode((case.transmission, case.feeders), order="deterministic")
+    return hashlib.blake2b(market, digest_size=8).hexdigest()

@@ -1,0 +1,103 @@
+"""(1): one operator who sees the grid and every feeder."""
+
+from functools import cached_property
+
+from isodso.reference.accounts import per_phase, read_clearing, read_settlement
+from isodso.reference.case import Case
+from isodso.reference.conflicts import describe_conflict
+from isodso.reference.coordination import Coordination, assemble
+from isodso.reference.equations import add_feeder, add_grid
+from isodso.reference.optima import OptimalSet, optimal_dispatches, optimal_prices
+from isodso.reference.outcome import OUTCOME_FORMAT, FeederIntervals, Interval, Intervals, Outcome
+from isodso.reference.program import Builder, Solution
+from isodso.reference.solver import solve
+from isodso.reference.topology import tree_of
+from isodso.reference.validation import validate_case
+
+
+class Ideal:
+    """The ideal problem, solved."""
+
+    def __init__(self, case: Case) -> None:
+        validate_case(case)
+        self.case = case
+        self.trees = {feeder.id: tree_of(feeder) for feeder in case.feeders}
+        model = Builder()
+        add_grid(model, case.transmission)
+        for feeder in case.feeders:
+            model.add(("lmp", feeder.bus), 1, add_feeder(model, feeder, self.trees[feeder.id]))
+        self.program = model.build()
+        self.solution = solve(self.program)
+
+    @property
+    def optimum(self) -> Solution:
+        if self.solution is None:
+            raise ValueError("an infeasible market has no optimum")
+        return self.solution
+
+    @cached_property
+    def dispatches(self) -> OptimalSet:
+        return optimal_dispatches(self.optimum)
+
+    @cached_property
+    def prices(self) -> OptimalSet:
+        return optimal_prices(self.optimum)
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        if self.solution is None:
+            return Outcome(format=OUTCOME_FORMAT, status="infeasible", conflict=self._conflict())
+        return self.outcome_of(self.solution)
+
+    def outcome_of(self, solution: Solution) -> Outcome:
+        feeders = self.case.feeders
+        buses = {feeder.id: feeder.bus for feeder in feeders}
+        clearing = read_clearing(self.case.transmission, buses, solution)
+        settlements = {
+            feeder.id: read_settlement(
+                feeder, self.trees[feeder.id], solution, solution, clearing.lmp[feeder.bus]
+            )
+            for feeder in feeders
+        }
+        return assemble(clearing, settlements, {})
+
+    def _conflict(self) -> str:
+        # Taking the roles apart tells a feeder's own conflict from the grid's.
+        conflict = Coordination(self.case).outcome.conflict
+        return conflict or describe_conflict("the market", self.program)
+
+    def intervals(self) -> Intervals | None:
+        if self.solution is None:
+            return None
+
+        def price(*key: str) -> Interval:
+            return self.prices.interval(key)
+
+        def quantity(*key: str) -> Interval:
+            return self.dispatches.interval(key)
+
+        grid, feeders = self.case.transmission, {}
+        for feeder in self.case.feeders:
+            name, phases = feeder.id, self.trees[feeder.id].phases
+            feeders[name] = FeederIntervals(
+                mw=quantity("export", name),
+                dlmp={
+                    n.id: per_phase(phases[n.id], price, "dlmp", name, n.id) for n in feeder.nodes
+                },
+                aggregators={a.id: quantity("aggregator", name, a.id) for a in feeder.aggregators},
+            )
+        return Intervals(
+            lmp={bus.id: price("lmp", bus.id) for bus in grid.buses},
+            generators={unit.id: quantity("generator", unit.id) for unit in grid.generators},
+            feeders=feeders,
+        )
+
+
+def solve_ideal(case: Case) -> Outcome:
+    """Clear a market as one problem."""
+    return Ideal(case).outcome
+
+
+def intervals(case: Case) -> Intervals | None:
+    """The range of each dispatch and price over all optima; None if the market is infeasible."""
+    return Ideal(case).intervals()

@@ -1,0 +1,49 @@
+"""The ISO's role. It sees the grid and the bid curves, never a feeder."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from isodso.reference.accounts import read_clearing
+from isodso.reference.case import Bid, Block, Generator, Transmission
+from isodso.reference.conflicts import describe_conflict
+from isodso.reference.equations import add_grid, add_offer
+from isodso.reference.outcome import Clearing
+from isodso.reference.program import Builder
+from isodso.reference.solver import solve
+from isodso.reference.validation import validate_bids, validate_transmission
+
+
+def as_generator(bid: Bid) -> Generator:
+    blocks = [
+        Block(mw=right - left, price=(high - low) / (right - left))
+        for (left, low), (right, high) in pairwise(bid.curve)
+        if right > left
+    ]
+    min_mw, min_cost = bid.curve[0]
+    return Generator(id=bid.id, bus=bid.bus, min_mw=min_mw, min_cost=min_cost, blocks=blocks)
+
+
+class Iso:
+    """(2), solved: each curve clears like any generator's offer."""
+
+    def __init__(self, grid: Transmission, bids: Sequence[Bid]) -> None:
+        validate_transmission(grid)
+        validate_bids(grid, bids)
+        self.grid, self.bids = grid, bids
+        model = Builder()
+        add_grid(model, grid)
+        for bid in bids:
+            model.add(("lmp", bid.bus), 1, add_offer(model, ("export", bid.id), as_generator(bid)))
+        self.program = model.build()
+        self.solution = solve(self.program)
+
+    def clearing(self) -> Clearing:
+        if self.solution is None:
+            conflict = describe_conflict("the grid", self.program)
+            return Clearing(status="infeasible", conflict=conflict)
+        return read_clearing(self.grid, {bid.id: bid.bus for bid in self.bids}, self.solution)
+
+
+def clear(transmission: Transmission, bids: Sequence[Bid]) -> Clearing:
+    """Clear the wholesale market."""
+    return Iso(transmission, bids).clearing()

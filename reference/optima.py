@@ -1,0 +1,143 @@
+"""The sets of all optimal dispatches and of all optimal prices.
+
+By complementary slackness, one optimal dual describes every optimal primal, and the reverse. Each
+set is written as moves away from the solution in hand, so that it is never empty by rounding.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isodso.reference.errors import SolverError
+from isodso.reference.outcome import Interval
+from isodso.reference.program import Key, Matrix, Solution, Vector
+from isodso.reference.simplex import Bounds, Simplex
+
+# A reduced cost below TIE ($/MWh) is a tie, and a variable within TOUCH of a bound is at it.
+# Both exceed the tolerance of common solvers, which cannot tell such cases from exact ties.
+TIE, TOUCH = 1e-6, 1e-7
+_ROUNDING = 1e-11
+# Optima closer than this are the same optimum.
+DISTINCT = 1e-6
+
+
+def at_bounds(solution: Solution) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    program, x = solution.program, solution.x
+    reach = TOUCH + _ROUNDING * np.abs(x)
+    return x - program.lower <= reach, program.upper - x <= reach
+
+
+def optimal_dispatches(solution: Solution) -> "OptimalSet":
+    program, x = solution.program, solution.x
+    priced = np.abs(solution.reduced_costs) > TIE + _ROUNDING * solution.reduced_cost_scale
+    # A strictly convex cost has one optimal quantity.
+    pinned = priced | (program.slope > 0)
+    lower = np.where(pinned, 0, np.minimum(program.lower - x, 0))
+    upper = np.where(pinned, 0, np.maximum(program.upper - x, 0))
+    kinds = ("generator", "export", "aggregator")
+    shown = {key: index for key, index in program.variables.items() if key[0] in kinds}
+    zero = np.zeros(len(program.rhs))
+    return OptimalSet(x, shown, (lower, upper), program.matrix, (zero, zero))
+
+
+def optimal_prices(solution: Solution) -> "OptimalSet":
+    program, reduced = solution.program, solution.reduced_costs
+    at_lower, at_upper = at_bounds(solution)
+    # A move m lowers the reduced costs by A'm, and each must keep the sign that its bound allows.
+    least = np.where(at_lower, -np.inf, np.where(at_upper, np.minimum(reduced, 0), 0))
+    most = np.where(at_upper, np.inf, np.where(at_lower, np.maximum(reduced, 0), 0))
+    shown = {key: index for key, index in program.equations.items() if key[0] in ("lmp", "dlmp")}
+    free = np.full(len(program.rhs), np.inf)
+    return OptimalSet(solution.y, shown, (-free, free), program.matrix.transposed(), (least, most))
+
+
+class OptimalSet:
+    """A polyhedron around one of its points, seen through the named values in `known`."""
+
+    def __init__(
+        self, point: Vector, shown: dict[Key, int], bounds: Bounds, matrix: Matrix, rows: Bounds
+    ) -> None:
+        self.known = {key: float(point[index]) + 0.0 for key, index in shown.items()}
+        self._column, self._bounds, self._matrix, self._rows = shown, bounds, matrix, rows
+
+    def _simplex(self) -> Simplex:
+        return Simplex(np.zeros(self._matrix.shape[1]), self._bounds, self._matrix, self._rows)
+
+    def _values(self, move: Vector) -> dict[Key, float]:
+        return {key: self.known[key] + float(move[index]) for key, index in self._column.items()}
+
+    @cached_property
+    def another(self) -> dict[Key, float] | None:
+        """A different member, no more than 1 away in any value, or None if there is just one.
+
+        A set with two members is not flat along a random direction, so two solves decide.
+        """
+        columns = np.fromiter(self._column.values(), np.intp)
+        if not len(columns):
+            return None
+        simplex = self._simplex()
+        lower, upper = self._bounds
+        simplex.set_bounds(columns, np.maximum(lower[columns], -1), np.minimum(upper[columns], 1))
+        direction = 1 + np.random.default_rng(0).random(len(columns))
+        moves = []
+        for sign in (1, -1):
+            simplex.set_cost(columns, sign * direction)
+            moves.append(simplex.optimum())
+        farthest = max(moves, key=lambda move: float(np.abs(move[columns]).max()))
+        return self._values(farthest) if np.abs(farthest[columns]).max() > DISTINCT else None
+
+    @cached_property
+    def _ranging(self) -> Simplex:
+        return self._simplex()
+
+    def interval(self, key: Key) -> Interval:
+        """The range of one value. Values within their ranges need not be jointly optimal."""
+        if self.another is None:
+            return self.known[key], self.known[key]
+        column = np.array([self._column[key]])
+        ends: list[float | None] = []
+        for sign in (1.0, -1.0):
+            self._ranging.set_cost(column, np.array([sign]))
+            result = self._ranging.run()
+            if result == "infeasible":
+                raise SolverError("HiGHS found the set of optima empty")
+            bounded = result == "optimal"
+            ends.append(self._values(self._ranging.primal())[key] if bounded else None)
+        self._ranging.set_cost(column, np.zeros(1))
+        return ends[0], ends[1]
+
+    def distance(self, values: Mapping[Key, float], allowed: Mapping[Key, float]) -> float:
+        """The least t for which a member is within `t * allowed` of every given value."""
+        keys = list(values)
+        count, width = len(keys), self._matrix.shape[1]
+        gaps = np.array([values[key] - self.known[key] for key in keys])
+        units = np.array([allowed[key] for key in keys])
+        # The solver's tolerance is absolute, so the variable is t in the finest unit.
+        weights = units / units.min()
+        simplex = self._simplex()
+        empty = np.zeros(0, np.intp)
+        nowhere = Matrix(empty, empty, np.zeros(0), (self._matrix.shape[0], 1))
+        simplex.add_columns(np.ones(1), (np.zeros(1), np.full(1, np.inf)), nowhere)
+        columns = np.array([self._column[key] for key in keys] + [width] * count)
+        unlimited = np.full(count, np.inf)
+        for sign, rows in ((1, (gaps, unlimited)), (-1, (-unlimited, gaps))):
+            entries = np.concatenate([np.ones(count), sign * weights])
+            pairs = Matrix(np.tile(np.arange(count), 2), columns, entries, (count, width + 1))
+            simplex.add_rows(pairs, rows)
+        return float(simplex.optimum()[width] / units.min())
+
+    def nearest(self, values: Mapping[Key, float]) -> dict[Key, float]:
+        """The member with the least total difference, which leaves right values where they are."""
+        keys = list(values)
+        count, (height, width) = len(keys), self._matrix.shape
+        gaps = np.array([values[key] - self.known[key] for key in keys])
+        simplex = self._simplex()
+        rows, ones = np.arange(count), np.ones(count)
+        columns = np.array([self._column[key] for key in keys])
+        simplex.add_rows(Matrix(rows, columns, ones, (count, width)), (gaps, gaps))
+        for sign in (1, -1):
+            misses = Matrix(height + rows, rows, sign * ones, (height + count, count))
+            simplex.add_columns(ones, (np.zeros(count), np.full(count, np.inf)), misses)
+        return self._values(simplex.optimum())

@@ -1,0 +1,116 @@
+"""The outcome format, and the answers of the ISO and of a DSO."""
+
+from typing import Final, Literal, TypeAlias
+
+from msgspec import Struct
+
+from isodso.reference.case import Curve, PerPhase
+
+OUTCOME_FORMAT: Final = "isodso-outcome/1"
+
+Status: TypeAlias = Literal["optimal", "infeasible"]
+# None is unbounded.
+Interval: TypeAlias = tuple[float | None, float | None]
+LimitKind: TypeAlias = Literal["limit_mw", "limit_mvar", "v_min_pu", "v_max_pu"]
+
+
+class _Answer(Struct, frozen=True, omit_defaults=True):
+    pass
+
+
+class Award(_Answer, frozen=True, kw_only=True):
+    """A quantity and the payment for it, positive when the participant receives it."""
+
+    mw: float
+    payment: float
+    reactive_payment: float | None = None
+
+
+class BindingLimit(_Answer, frozen=True, kw_only=True):
+    """A line or node at its limit. `phase` is empty on the grid and on a balanced feeder."""
+
+    kind: LimitKind
+    id: str
+    phase: str = ""
+
+
+class FeederDetail(_Answer, frozen=True, kw_only=True):
+    """What the reference adds for a feeder. Flows run from a line's `from` to its `to`."""
+
+    voltage_pu: dict[str, PerPhase]
+    flow_mw: dict[str, PerPhase]
+    flow_mvar: dict[str, PerPhase]
+    reactive_price: dict[str, PerPhase]
+    binding: list[BindingLimit]
+    load_payment: float
+    reactive_load_payment: float
+    surplus: float
+    surplus_with_reactive: float
+
+
+class GridDetail(_Answer, frozen=True, kw_only=True):
+    """What the reference adds for the grid."""
+
+    flow_mw: dict[str, float]
+    binding: list[BindingLimit]
+    load_payment: float
+    surplus: float
+
+
+class FeederOutcome(_Answer, frozen=True, kw_only=True):
+    curve: Curve | None = None
+    mw: float
+    payment: float
+    dlmp: dict[str, PerPhase]
+    aggregators: dict[str, Award]
+    detail: FeederDetail | None = None
+
+
+class FeederIntervals(_Answer, frozen=True, kw_only=True):
+    mw: Interval
+    dlmp: dict[str, Interval | dict[str, Interval]]
+    aggregators: dict[str, Interval]
+
+
+class Intervals(_Answer, frozen=True, kw_only=True):
+    """The range of each price and quantity over all optima."""
+
+    lmp: dict[str, Interval]
+    generators: dict[str, Interval]
+    feeders: dict[str, FeederIntervals]
+
+
+class Outcome(_Answer, frozen=True, kw_only=True):
+    """A cleared market. An infeasible one has only `conflict`, which names the cause."""
+
+    format: Literal["isodso-outcome/1"]
+    status: Status
+    conflict: str | None = None
+    cost: float | None = None
+    lmp: dict[str, float] = {}
+    generators: dict[str, Award] = {}
+    feeders: dict[str, FeederOutcome] = {}
+    detail: GridDetail | None = None
+    intervals: Intervals | None = None
+
+
+class Clearing(_Answer, frozen=True, kw_only=True):
+    """The ISO's answer to (2)."""
+
+    status: Status
+    conflict: str | None = None
+    cost: float | None = None
+    lmp: dict[str, float] = {}
+    generators: dict[str, Award] = {}
+    dsos: dict[str, Award] = {}
+    detail: GridDetail | None = None
+
+
+class Settlement(_Answer, frozen=True, kw_only=True):
+    """A DSO's answer: dispatch from (3), prices from (4)."""
+
+    status: Status
+    conflict: str | None = None
+    dlmp: dict[str, PerPhase] = {}
+    aggregators: dict[str, Award] = {}
+    detail: FeederDetail | None = None

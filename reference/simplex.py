@@ -1,0 +1,123 @@
+"""The seam to HiGHS: one linear program, changed in place and solved from its last basis."""
+
+from typing import Any, Literal, TypeAlias
+
+import highspy
+import numpy as np
+from numpy.typing import NDArray
+
+from isodso.reference.errors import SolverError
+from isodso.reference.program import Indices, Matrix, Program, Vector
+
+Result: TypeAlias = Literal["optimal", "infeasible", "unbounded"]
+Bounds: TypeAlias = tuple[Vector, Vector]
+
+SOLVER_TOLERANCE = 1e-9
+# Below this many rows, presolve costs more than it saves.
+_PRESOLVE_ROWS = 300
+_DUAL, _PRIMAL = 1, 4
+_RESULTS: dict[Any, Result] = {
+    highspy.HighsModelStatus.kOptimal: "optimal",
+    highspy.HighsModelStatus.kInfeasible: "infeasible",
+    highspy.HighsModelStatus.kUnbounded: "unbounded",
+}
+
+
+class Simplex:
+    """minimise cost x, with `bounds` on x and `row_bounds` on `matrix x`."""
+
+    def __init__(self, cost: Vector, bounds: Bounds, matrix: Matrix, row_bounds: Bounds) -> None:
+        height, width = matrix.shape
+        self._highs: Any = highspy._core._Highs()
+        self._configure(
+            output_flag=False,
+            presolve="on" if height > _PRESOLVE_ROWS else "off",
+            primal_feasibility_tolerance=SOLVER_TOLERANCE,
+            dual_feasibility_tolerance=SOLVER_TOLERANCE,
+            small_matrix_value=1e-12,
+            # A limit in iterations, unlike one in seconds, gives the same verdict on any machine.
+            simplex_iteration_limit=10_000 + 50 * (height + width),
+        )
+        sizes = (width, height, len(matrix.values))
+        column_wise, minimise, continuous = 1, 1, np.zeros(width, np.int32)
+        self._accepted(
+            self._highs.passModel(
+                *sizes, column_wise, minimise, 0.0, cost, *bounds, *row_bounds,
+                *_compressed(matrix), continuous,
+            )
+        )  # fmt: skip
+
+    @classmethod
+    def of(cls, program: Program) -> "Simplex":
+        bounds = (program.lower, program.upper)
+        return cls(program.cost, bounds, program.matrix, (program.rhs, program.rhs))
+
+    def set_cost(self, columns: Indices, cost: Vector) -> None:
+        self._accepted(self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost))
+
+    def set_bounds(self, columns: Indices, lower: Vector, upper: Vector) -> None:
+        indices = columns.astype(np.int32)
+        self._accepted(self._highs.changeColsBounds(len(columns), indices, lower, upper))
+
+    def add_columns(self, cost: Vector, bounds: Bounds, matrix: Matrix) -> None:
+        entries = len(matrix.values)
+        self._accepted(self._highs.addCols(len(cost), cost, *bounds, entries, *_compressed(matrix)))
+
+    def add_rows(self, matrix: Matrix, row_bounds: Bounds) -> None:
+        entries = (len(matrix.values), *_compressed(matrix.transposed()))
+        self._accepted(self._highs.addRows(matrix.shape[0], *row_bounds, *entries))
+
+    def run(self) -> Result:
+        """Solve warm. Any answer but an optimum must be confirmed from cold."""
+        self._highs.run()
+        if _RESULTS.get(self._highs.getModelStatus()) == "optimal":
+            return "optimal"
+        return self.run_cold()
+
+    def run_cold(self) -> Result:
+        for strategy, presolve in ((_DUAL, "off"), (_PRIMAL, "off"), (_DUAL, "on")):
+            self._highs.clearSolver()
+            self._configure(presolve=presolve, simplex_strategy=strategy)
+            self._highs.run()
+            self._configure(presolve="off", simplex_strategy=_DUAL)
+            status = self._highs.getModelStatus()
+            result = _RESULTS.get(status)
+            # Presolve has called feasible programs infeasible, so it may only find optima.
+            if result == "optimal" or (result and presolve == "off"):
+                return result
+        raise SolverError(f"HiGHS stopped with status '{self._highs.modelStatusToString(status)}'")
+
+    def optimum(self) -> Vector:
+        """The solution of a program that is known to have one."""
+        if (result := self.run()) != "optimal":
+            raise SolverError(f"HiGHS found a program {result} that has an optimum")
+        return self.primal()
+
+    def primal(self) -> Vector:
+        return np.array(self._highs.getSolution().col_value)
+
+    def dual(self) -> Vector:
+        return np.array(self._highs.getSolution().row_dual)
+
+    def basic(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        """Which columns, and which rows' slacks, are in the basis."""
+        basis, inside = self._highs.getBasis(), highspy.HighsBasisStatus.kBasic
+        return (
+            np.array([status == inside for status in basis.col_status], bool),
+            np.array([status == inside for status in basis.row_status], bool),
+        )
+
+    def _configure(self, **options: object) -> None:
+        for name, value in options.items():
+            self._accepted(self._highs.setOptionValue(name, value))
+
+    @staticmethod
+    def _accepted(status: Any) -> None:
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS refused the program; its numbers may be too large")
+
+
+def _compressed(matrix: Matrix) -> tuple[NDArray[np.int32], NDArray[np.int32], Vector]:
+    order = np.argsort(matrix.columns, kind="stable")
+    starts = np.searchsorted(matrix.columns[order], np.arange(matrix.shape[1]))
+    return starts.astype(np.int32), matrix.rows[order].astype(np.int32), matrix.values[order]

@@ -1,0 +1,46 @@
+"""Solving a program, with an answer only if it meets the optimality conditions."""
+
+import numpy as np
+
+from isodso.reference.errors import SolverError
+from isodso.reference.kkt import is_optimal
+from isodso.reference.program import Program, Solution
+from isodso.reference.simplex import Simplex
+
+
+def solve(program: Program) -> Solution | None:
+    """An optimum, or None if the program is infeasible."""
+    if program.slope.any():
+        # Imported here so that a linear market does not wait for scipy.
+        from isodso.reference.quadratic import solve_quadratic
+
+        return solve_quadratic(program)
+    return WarmSolver(program).solve(program)
+
+
+class WarmSolver:
+    """Solves variants of one linear program that differ in their costs and bounds."""
+
+    def __init__(self, program: Program) -> None:
+        self._simplex = Simplex.of(program)
+        self._last = program
+
+    def solve(self, program: Program) -> Solution | None:
+        simplex, last = self._simplex, self._last
+        if program.cost is not last.cost:
+            changed = np.flatnonzero(program.cost != last.cost)
+            simplex.set_cost(changed, program.cost[changed])
+        if program.lower is not last.lower or program.upper is not last.upper:
+            changed = np.flatnonzero((program.lower != last.lower) | (program.upper != last.upper))
+            simplex.set_bounds(changed, program.lower[changed], program.upper[changed])
+        self._last = program
+
+        for run in (simplex.run, simplex.run_cold):
+            result = run()
+            if result == "infeasible":
+                return None
+            if result == "optimal":
+                solution = Solution(program, simplex.primal(), simplex.dual())
+                if is_optimal(solution):
+                    return solution
+        raise SolverError(f"HiGHS's answer ({result}) does not meet the optimality conditions")

@@ -1,0 +1,27 @@
+"""Numbers and users' text, fit to show to a person."""
+
+from isodso.reference.outcome import Interval
+
+
+def printable(text: str) -> str:
+    """Control characters, but for line breaks, written as escapes so that they cannot act."""
+    return "".join(
+        char if char.isprintable() or char == "\n" else char.encode("unicode_escape").decode()
+        for char in text
+    )
+
+
+def number(value: float, decimals: int = 6) -> str:
+    if not abs(value) < 1e15:
+        return f"{value:.6g}"
+    digits = f"{round(value, decimals) + 0.0:.{decimals}f}"
+    return digits.rstrip("0").rstrip(".") if decimals else digits
+
+
+def interval(ends: Interval, decimals: int = 6) -> str:
+    low, high = (None if end is None else number(end, decimals) for end in ends)
+    if low is None:
+        return "any value" if high is None else f"{high} or less"
+    if high is None:
+        return f"{low} or more"
+    return low if low == high else f"{low} to {high}"
