@@ -1,0 +1,158 @@
+"""One of the audit's problems in FLINT's rationals, and the linear algebra of its bases."""
+
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+from flint import fmpq, fmpq_mat
+
+from isodso.properties.audit import Problem
+
+Rational: TypeAlias = Any
+Sparse: TypeAlias = dict[int, Rational]
+NOTHING, UNIT = fmpq(0), fmpq(1)
+
+
+def to_flint(value: Fraction) -> Rational:
+    return fmpq(value.numerator, value.denominator)
+
+
+def to_fraction(value: Rational) -> Fraction:
+    return Fraction(int(value.p), int(value.q))
+
+
+class ExactProgram:
+    """Quantities are numbered in the problem's order. Costs and limits may be changed in place."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.names = list(problem.quantities)
+        self.index = {key: k for k, key in enumerate(self.names)}
+        quantities = list(problem.quantities.values())
+        self.low = [None if q.low is None else to_flint(q.low) for q in quantities]
+        self.high = [None if q.high is None else to_flint(q.high) for q in quantities]
+        self.cost = {k: to_flint(q.cost) for k, q in enumerate(quantities) if q.cost}
+        self.slope = {k: to_flint(q.slope) for k, q in enumerate(quantities) if q.slope}
+        self.fixed_cost = sum(map(to_flint, problem.fixed_costs), NOTHING)
+        self.decisions = [k for k, q in enumerate(quantities) if q.terms is None]
+        self.terms = {
+            k: [(to_flint(factor), self.index[other]) for factor, other in q.terms if factor]
+            for k, q in enumerate(quantities)
+            if q.terms is not None
+        }
+        self.constant = {k: to_flint(quantities[k].constant) for k in self.terms}
+        self.limited = [k for k in self.terms if (self.low[k], self.high[k]) != (None, None)]
+        self.at_origin = self.values({})
+        self._gradients: dict[int, Sparse] = {}
+
+    def values(self, decisions: Sparse, *, constants: bool = True) -> list[Rational]:
+        """Every quantity or, without the constants, its change along a direction."""
+        values = [NOTHING] * len(self.names)
+        for k, value in decisions.items():
+            values[k] = value
+        for k, terms in self.terms.items():
+            value = self.constant[k] if constants else NOTHING
+            for factor, other in terms:
+                if values[other]:
+                    value = value + factor * values[other]
+            values[k] = value
+        return values
+
+    def gradient(self, k: int) -> Sparse:
+        """A quantity's change per unit of each decision."""
+        if k not in self._gradients:
+            rates = {k: UNIT}
+            for j in range(k, -1, -1):
+                if j in rates and j in self.terms and (rate := rates.pop(j)):
+                    for factor, other in self.terms[j]:
+                        rates[other] = rates.get(other, NOTHING) + factor * rate
+            self._gradients[k] = rates
+        return self._gradients[k]
+
+    def combined(self, weights: Sparse) -> Sparse:
+        """The gradient of a weighted sum of quantities."""
+        total: Sparse = {}
+        for k, weight in weights.items():
+            if k not in self.terms:
+                total[k] = total.get(k, NOTHING) + weight
+            elif weight:
+                for j, rate in self.gradient(k).items():
+                    total[j] = total.get(j, NOTHING) + weight * rate
+        return total
+
+    def matrix(self, rows: list[int], columns: list[int]) -> Any:
+        matrix, place = fmpq_mat(len(rows), len(columns)), {j: n for n, j in enumerate(columns)}
+        for row, k in enumerate(rows):
+            for j, rate in self.gradient(k).items():
+                if j in place:
+                    matrix[row, place[j]] = rate
+        return matrix
+
+    def named(self, entries: Iterable[tuple[int, Rational]]) -> dict[str, Fraction]:
+        return {self.names[k]: to_fraction(value) for k, value in sorted(entries) if value}
+
+
+class Basis:
+    """Some quantities are pinned to values, and the decisions that are not pinned follow.
+
+    At a vertex the pins settle every decision. With fewer pins, quadratic costs settle the rest.
+    Solving raises ZeroDivisionError if neither does.
+    """
+
+    def __init__(self, program: ExactProgram, pins: Mapping[int, Rational]) -> None:
+        self.program, self.pins = program, dict(pins)
+        self.rows = sorted(k for k in pins if k in program.terms)
+        self.free = [k for k in program.decisions if k not in pins]
+        self.is_vertex = len(self.rows) == len(self.free)
+        self.matrix = program.matrix(self.rows, self.free)
+
+    def point(self, cost: Sparse) -> Sparse:
+        """The cheapest decisions that meet the pins, whatever the other limits."""
+        origin = self.program.at_origin
+        return self._meeting({k: value - origin[k] for k, value in self.pins.items()}, cost)
+
+    def direction(self, pin: int, sign: int) -> Sparse:
+        """How that point moves as one pin does."""
+        return self._meeting({pin: fmpq(sign)}, {})
+
+    def multipliers(self, gradient: Sparse) -> Sparse:
+        """The weights on the pinned quantities that cancel this gradient of the cost."""
+        if self.is_vertex:
+            found = _solve(self.matrix.transpose(), [-gradient.get(k, NOTHING) for k in self.free])
+        else:
+            found = self._stationary(gradient, [NOTHING] * len(self.rows))[len(self.free) :]
+        weights = dict(zip(self.rows, found, strict=True))
+        pull = self.program.combined(weights)
+        for k in self.pins.keys() - weights.keys():
+            weights[k] = -gradient.get(k, NOTHING) - pull.get(k, NOTHING)
+        return weights
+
+    def _meeting(self, targets: Sparse, cost: Sparse) -> Sparse:
+        fixed = {k: value for k, value in targets.items() if value and k not in self.program.terms}
+        rest = [
+            targets.get(k, NOTHING)
+            - sum(rate * fixed[j] for j, rate in self.program.gradient(k).items() if j in fixed)
+            for k in self.rows
+        ]
+        found = _solve(self.matrix, rest) if self.is_vertex else self._stationary(cost, rest)
+        return fixed | dict(zip(self.free, found, strict=False))
+
+    def _stationary(self, cost: Sparse, rest: list[Rational]) -> list[Rational]:
+        """The optimality conditions: the free decisions, then the rows' multipliers."""
+        width = len(self.free)
+        system = fmpq_mat(width + len(rest), width + len(rest))
+        for column, k in enumerate(self.free):
+            system[column, column] = self.program.slope.get(k, NOTHING)
+        for row, rates in enumerate(self.matrix.tolist(), width):
+            for column, rate in enumerate(rates):
+                if rate:
+                    system[row, column] = system[column, row] = rate
+        return _solve(system, [-cost.get(k, NOTHING) for k in self.free] + rest)
+
+
+def _solve(matrix: Any, right: list[Rational]) -> list[Rational]:
+    return list(matrix.solve(fmpq_mat(len(right), 1, right)).entries()) if right else []
+
+
+def independent_columns(matrix: Any) -> list[int]:
+    reduced, rank = matrix.rref()
+    return [next(n for n, entry in enumerate(row) if entry) for row in reduced.tolist()[:rank]]

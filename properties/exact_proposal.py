@@ -1,0 +1,108 @@
+"""HiGHS's guess at an optimal basis. Nothing rests on its being right, or even there."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from isodso.properties.exact_program import NOTHING, ExactProgram, Rational, Sparse
+from isodso.reference.errors import SolverError
+from isodso.reference.program import Matrix, Vector
+from isodso.reference.simplex import Simplex
+
+# HiGHS sees a quadratic block as this many linear steps.
+_STEPS = 64
+_LARGEST_COST = 1e4
+
+
+class Proposer:
+    """The program in floating point: a column for each decision, a row for each other limit."""
+
+    def __init__(self, program: ExactProgram) -> None:
+        self._program = program
+        self._steps = {k: _STEPS if k in program.slope else 1 for k in program.decisions}
+        self._column = {k: n for n, k in enumerate(program.decisions)}
+        self._owner = np.repeat(np.arange(len(self._steps)), list(self._steps.values()))
+        self._first = np.searchsorted(self._owner, np.arange(len(self._steps)))
+        self._simplex: Simplex | None = None
+        with suppress(SolverError, OverflowError, FloatingPointError), np.errstate(over="raise"):
+            self._rows = self._sensitivities()
+            self._origin = np.array([float(program.at_origin[k]) for k in program.limited])
+            low, high = self._limits(program.limited)
+            self._row_limits = (low - self._origin, high - self._origin)
+            wide = self._rows[:, self._owner]
+            rows, columns = np.nonzero(wide)
+            matrix = Matrix(rows, columns, wide[rows, columns], wide.shape)
+            self._simplex = Simplex(
+                np.zeros(len(self._owner)), self._bounds(), matrix, self._row_limits
+            )
+
+    def limits_changed(self) -> None:
+        """Call after changing the limits of decisions."""
+        if self._simplex is not None:
+            try:
+                self._simplex.set_bounds(np.arange(len(self._owner)), *self._bounds())
+            except (SolverError, OverflowError):
+                self._simplex = None
+
+    def pins(self, cost: Sparse) -> Sparse | None:
+        """The quantities outside HiGHS's final basis, each at the exact limit that it is near."""
+        if self._simplex is None:
+            return None
+        try:
+            self._simplex.set_cost(np.arange(len(self._owner)), self._costs(cost))
+            self._simplex.run()
+        except (SolverError, OverflowError):
+            return None
+        basic_steps, basic_rows = self._simplex.basic()
+        steps, program = self._simplex.primal(), self._program
+        if not len(steps) == len(basic_steps) == len(self._owner) or not np.isfinite(steps).all():
+            return None
+        x = np.bincount(self._owner, steps)
+        pins = {}
+        for n in np.flatnonzero(np.bincount(self._owner, basic_steps) == 0).tolist():
+            pins[program.decisions[n]] = self._nearest(program.decisions[n], x[n])
+        for n in np.flatnonzero(~basic_rows).tolist():
+            value = self._rows[n] @ x + self._origin[n]
+            pins[program.limited[n]] = self._nearest(program.limited[n], value)
+        return pins
+
+    def _nearest(self, k: int, value: float) -> Rational:
+        low, high = self._program.low[k], self._program.high[k]
+        if low is None or high is None:
+            return next((limit for limit in (low, high) if limit is not None), NOTHING)
+        if k in self._program.slope and float(high):
+            return high * round(min(max(value / float(high), 0), 1) * _STEPS) / _STEPS
+        return low if 2 * value <= float(low + high) else high
+
+    def _sensitivities(self) -> Vector:
+        program = self._program
+        rates = np.zeros((len(program.names), len(program.decisions)))
+        rates[program.decisions, np.arange(len(program.decisions))] = 1
+        for k, terms in program.terms.items():
+            if terms:
+                factors = np.array([float(factor) for factor, _ in terms])
+                rates[k] = factors @ rates.take([other for _, other in terms], axis=0)
+        return rates[program.limited]
+
+    def _limits(self, quantities: list[int]) -> tuple[Vector, Vector]:
+        lows = (self._program.low[k] for k in quantities)
+        highs = (self._program.high[k] for k in quantities)
+        return (
+            np.array([-np.inf if low is None else float(low) for low in lows]),
+            np.array([np.inf if high is None else float(high) for high in highs]),
+        )
+
+    def _bounds(self) -> tuple[Vector, Vector]:
+        low, high = self._limits(self._program.decisions)
+        return low[self._owner], (high / list(self._steps.values()))[self._owner]
+
+    def _costs(self, cost: Sparse) -> Vector:
+        rates = np.zeros(len(self._column))
+        for k, rate in cost.items():
+            rates[self._column[k]] = float(rate)
+        rates = rates[self._owner]
+        for k, slope in self._program.slope.items():
+            first, rise = self._first[self._column[k]], float(slope * self._program.high[k])
+            rates[first : first + _STEPS] += rise * (np.arange(_STEPS) + 0.5) / _STEPS
+        # The solver's tolerance is absolute, and a curve's ends can be very steep.
+        return rates / max(1.0, float(np.abs(rates).max()) / _LARGEST_COST)

@@ -1,0 +1,225 @@
+"""Exact optima: HiGHS proposes a basis, and pivots in rational arithmetic repair it."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+from isodso.properties.audit import Json, Problem, Vector
+from isodso.properties.exact_program import (
+    NOTHING,
+    UNIT,
+    Basis,
+    ExactProgram,
+    Rational,
+    Sparse,
+    independent_columns,
+    to_flint,
+    to_fraction,
+)
+from isodso.properties.exact_proposal import Proposer
+from isodso.reference.errors import SolverError
+
+# After this many pivots without progress, Bland's rule takes over, which cannot cycle.
+_PATIENCE = 12
+_MAX_PIVOTS = 20_000
+
+
+class Infeasible(SolverError):
+    """Carries the multipliers that prove it."""
+
+    def __init__(self, ray: Vector) -> None:
+        super().__init__("an exact program has no solution")
+        self.ray = ray
+
+
+@dataclass(frozen=True)
+class Solved:
+    """`weights` holds a multiplier for each pinned quantity, decisions included."""
+
+    program: ExactProgram
+    values: list[Rational]
+    weights: Sparse
+
+    def value(self, key: str) -> Fraction:
+        return to_fraction(self.values[self.program.index[key]])
+
+    def linear_cost(self) -> Fraction:
+        """By the problem's own prices, whatever was minimised."""
+        spent = sum(rate * self.values[k] for k, rate in self.program.cost.items())
+        return to_fraction(self.program.fixed_cost + spent)
+
+    def decisions(self) -> Vector:
+        return self.program.named((k, self.values[k]) for k in self.program.decisions)
+
+    def multipliers(self) -> Vector:
+        return self.program.named(_defined(self.program, self.weights).items())
+
+    def solution(self) -> Json:
+        return {"decisions": self.decisions(), "multipliers": self.multipliers()}
+
+
+class _Block(NamedTuple):
+    """The first limit met along a direction."""
+
+    step: Rational
+    quantity: int
+    limit: Rational
+
+
+class Solver:
+    """Solves one bounded problem for many objectives."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.program = ExactProgram(problem)
+        self._proposer = Proposer(self.program)
+        self._checked = sorted(self.program.decisions + self.program.limited)
+        self._pins: Sparse = {}
+        self._feasible: dict[tuple[Rational, ...], list[Rational]] = {}
+        self._pivots = self._stalled = 0
+
+    def fix(self, decision: str, value: Fraction | None) -> None:
+        """Fix a free decision, or with None set it free again."""
+        k = self.program.index[decision]
+        self.program.low[k] = self.program.high[k] = None if value is None else to_flint(value)
+        self._pins, self._feasible = {}, {}
+        self._proposer.limits_changed()
+
+    def minimise(self, extra: Vector | None = None, *, own_cost: bool = True) -> Solved:
+        """Minimise the problem's cost plus `extra` times the quantities. Raises `Infeasible`."""
+        program = self.program
+        weights = dict(program.cost) if own_cost else {}
+        for key, rate in (extra or {}).items():
+            k = program.index[key]
+            weights[k] = weights.get(k, NOTHING) + to_flint(rate)
+        cost = program.combined(weights)
+        self._pivots = self._stalled = 0
+        basis, values = self._feasible_vertex(self._proposer.pins(cost) or self._pins)
+        if program.slope:
+            # A pin inside a quadratic block is only the edge of one of the proposer's steps.
+            inside = {k for k in program.slope if program.low[k] < values[k] < program.high[k]}
+            pins = {k: value for k, value in basis.pins.items() if k not in inside}
+            basis, values = self._descend(pins, values, cost)
+        while True:
+            gradient = cost | {k: cost.get(k, 0) + s * values[k] for k, s in program.slope.items()}
+            multipliers = basis.multipliers(gradient)
+            if (pin := self._worth_moving(basis, multipliers)) is None:
+                return Solved(program, values, multipliers)
+            direction = basis.direction(pin, 1 if multipliers[pin] > 0 else -1)
+            if any(direction.get(k) for k in program.slope):
+                pins = {k: value for k, value in basis.pins.items() if k != pin}
+                basis, values = self._descend(pins, values, cost)
+            else:
+                basis, values = self._pivot(basis, values, pin, direction)
+
+    def _feasible_vertex(self, pins: Sparse) -> tuple[Basis, list[Rational]]:
+        """Pivot to reduce the sum of the limits' violations, until it is 0 or cannot fall."""
+        program = self.program
+        basis, decisions = self._vertex(pins)
+        # Tracing a curve comes back to each vertex several times.
+        known = tuple(str(decisions.get(k, 0)) for k in program.decisions)
+        if known in self._feasible:
+            return basis, self._feasible[known]
+        values = program.values(decisions)
+        if not (broken := self._violations(values)):
+            self._feasible[known] = values
+        while broken:
+            multipliers = basis.multipliers(program.combined(broken))
+            if (pin := self._worth_moving(basis, multipliers)) is None:
+                raise Infeasible(program.named(_defined(program, multipliers | broken).items()))
+            direction = basis.direction(pin, 1 if multipliers[pin] > 0 else -1)
+            basis, values = self._pivot(basis, values, pin, direction)
+            broken = self._violations(values)
+        self._pins = basis.pins
+        return basis, values
+
+    def _vertex(self, pins: Sparse) -> tuple[Basis, Sparse]:
+        """The vertex of these pins or, if they are exactly singular, of as many as can be kept."""
+        program = self.program
+        basis = Basis(program, pins)
+        if basis.is_vertex:
+            try:
+                return basis, basis.point({})
+            except ZeroDivisionError:
+                pass
+        rows = {basis.rows[n] for n in independent_columns(basis.matrix.transpose())}
+        free = {basis.free[n] for n in independent_columns(basis.matrix)}
+        kept = {k: value for k, value in pins.items() if k in rows or k not in program.terms}
+        for k in set(basis.free) - free:
+            kept[k] = next((x for x in (program.low[k], program.high[k]) if x is not None), NOTHING)
+        basis = Basis(program, kept)
+        return basis, basis.point({})
+
+    def _violations(self, values: list[Rational]) -> Sparse:
+        low, high, broken = self.program.low, self.program.high, {}
+        for k in self._checked:
+            if low[k] is not None and values[k] < low[k]:
+                broken[k] = -UNIT
+            elif high[k] is not None and values[k] > high[k]:
+                broken[k] = UNIT
+        return broken
+
+    def _worth_moving(self, basis: Basis, multipliers: Sparse) -> int | None:
+        """A pin that can move the way its multiplier pulls, which lowers the cost."""
+        movable = []
+        for k, pull in multipliers.items():
+            limit = self.program.high[k] if pull > 0 else self.program.low[k]
+            if pull and (limit is None or basis.pins[k] != limit):
+                movable.append(k)
+        if self._stalled > _PATIENCE:
+            return min(movable, default=None)
+        return max(sorted(movable), key=lambda k: abs(multipliers[k]), default=None)
+
+    def _pivot(
+        self, basis: Basis, values: list[Rational], pin: int, direction: Sparse
+    ) -> tuple[Basis, list[Rational]]:
+        rates = self.program.values(direction, constants=False)
+        if (block := self._first_limit(values, rates)) is None:
+            raise SolverError("an exact program that must be bounded is not")
+        pins = {k: value for k, value in basis.pins.items() if k != pin}
+        pins[block.quantity] = block.limit
+        return Basis(self.program, pins), self._moved(values, rates, block.step)
+
+    def _descend(
+        self, pins: Sparse, values: list[Rational], cost: Sparse
+    ) -> tuple[Basis, list[Rational]]:
+        """Head for the cheapest point that meets the pins, pinning each limit in the way."""
+        while True:
+            basis = Basis(self.program, pins)
+            goal = self.program.values(basis.point(cost))
+            rates = [there - here for there, here in zip(goal, values, strict=True)]
+            block = self._first_limit(values, rates)
+            if block is None or block.step >= 1:
+                return basis, goal
+            values = self._moved(values, rates, block.step)
+            pins = pins | {block.quantity: block.limit}
+
+    def _first_limit(self, values: list[Rational], rates: list[Rational]) -> _Block | None:
+        """A quantity beyond a limit stops on getting back to it, and is free to stray further."""
+        first = None
+        for k in self._checked:
+            if not (rate := rates[k]):
+                continue
+            low, high = self.program.low[k], self.program.high[k]
+            behind, limit = (low, high) if rate > 0 else (high, low)
+            if behind is not None and (values[k] < behind if rate > 0 else values[k] > behind):
+                limit = behind
+            if limit is not None:
+                step = (limit - values[k]) / rate
+                if step >= 0 and (first is None or step < first.step):
+                    first = _Block(step, k, limit)
+        return first
+
+    def _moved(
+        self, values: list[Rational], rates: list[Rational], step: Rational
+    ) -> list[Rational]:
+        self._pivots += 1
+        self._stalled = 0 if step else self._stalled + 1
+        if self._pivots > _MAX_PIVOTS:
+            raise SolverError(f"no exact optimum after {_MAX_PIVOTS:,} pivots")
+        if not step:
+            return values
+        return [x + step * rate if rate else x for x, rate in zip(values, rates, strict=True)]
+
+
+def _defined(program: ExactProgram, weights: Sparse) -> Sparse:
+    return {k: weight for k, weight in weights.items() if k in program.terms}
