@@ -60,11 +60,15 @@ def _show_market(case: Case, outcome: Outcome) -> None:
             for bus, price in outcome.lmp.items()
         ),
     )
-    _show_awards("Generators", "generator", outcome.generators, ranges and ranges.generators)
+    _show_awards(
+        "Generators", "generator", outcome.generators, ranges.generators if ranges else None
+    )
     if outcome.detail:
         _show_binding(outcome.detail.binding)
     for feeder in case.feeders:
-        _show_feeder(feeder, outcome.feeders[feeder.id], ranges and ranges.feeders[feeder.id])
+        _show_feeder(
+            feeder, outcome.feeders[feeder.id], ranges.feeders[feeder.id] if ranges else None
+        )
 
 
 def _show_awards(
@@ -104,7 +108,9 @@ def _show_feeder(feeder: Feeder, result: FeederOutcome, ranges: FeederIntervals 
             ),
             left=0,
         )
-    _show_awards("Aggregators", "aggregator", result.aggregators, ranges and ranges.aggregators)
+    _show_awards(
+        "Aggregators", "aggregator", result.aggregators, ranges.aggregators if ranges else None
+    )
     if result.detail is None:
         return
     rows = []

@@ -1,0 +1,100 @@
+"""Transmission grids. Loads are set to meet a drawn dispatch, and limits around its flows."""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+
+from hypothesis import strategies as st
+from msgspec.structs import replace
+
+from isodso.generators.choices import limit_above, one_in, pick, position, tidy
+from isodso.generators.power_flow import dc_flows
+from isodso.generators.profiles import FEATURES, Profile, profile_named
+from isodso.generators.random_offers import draw_offer
+from isodso.reference import Bus, Generator, GridLine, Transmission
+from isodso.reference.topology import islands_of
+
+
+@st.composite
+def grids(
+    draw: st.DrawFn, *, profile: str = "default", features: Collection[str] = FEATURES
+) -> Transmission:
+    """Grids that are feasible on their own: radial or meshed, and often congested."""
+    return draw_grid(draw, profile_named(profile, features), [])[0]
+
+
+def draw_grid(
+    draw: st.DrawFn, profile: Profile, exports: Sequence[float]
+) -> tuple[Transmission, list[str]]:
+    """A grid, and for each export a bus at which the grid can take it."""
+    count = pick(draw, (1, 2, 3, 1, 2, 3, 4, profile.most_buses))
+    names = [str(number) for number in range(1, count + 1)]
+    lines = _draw_lines(draw, profile, names)
+    injections: dict[str, float] = defaultdict(float)
+    feeder_buses = [names[position(draw) % count] for _ in exports]
+    for bus, export in zip(feeder_buses, exports, strict=True):
+        injections[bus] += export
+
+    quadratic = "quadratic" in profile.features and one_in(draw, 7)
+    generators = []
+    for number in range(pick(draw, (1, 2, 2, 3, 1, 3, count + 1, 2, 0))):
+        offer = draw_offer(draw, profile, "generation", quadratic)
+        bus = names[position(draw) % count]
+        consumes = 1 if one_in(draw, 8) else 0
+        generators.append(
+            Generator(
+                id=f"G{number + 1}",
+                bus=bus,
+                min_mw=tidy(offer.min_mw - consumes),
+                min_cost=offer.min_cost,
+                blocks=offer.blocks,
+            )
+        )
+        injections[bus] += offer.feasible_mw - consumes
+
+    grid = Transmission(
+        base_mva=pick(draw, (100, 100, 10, 250)),
+        buses=[Bus(id=name) for name in names],
+        lines=lines,
+        generators=generators,
+    )
+    grid = replace(grid, buses=_draw_loads(draw, grid, injections))
+    limited = [
+        replace(line, limit_mw=limit_above(flow, pick(draw, profile.margins[2:])))
+        for line, flow in zip(lines, dc_flows(grid, injections), strict=True)
+    ]
+    return replace(grid, lines=limited), feeder_buses
+
+
+def _draw_lines(draw: st.DrawFn, profile: Profile, names: list[str]) -> list[GridLine]:
+    pairs = [(position(draw) % index, index) for index in range(1, len(names))]
+    if not pairs:
+        return []
+    reach = len(names)
+    if "islands" in profile.features and one_in(draw, 8):
+        pairs.pop()
+        reach -= 1
+    for _ in range(pick(draw, (0, 1, 1, 2, reach // 2)) if reach > 1 else 0):
+        start = position(draw) % reach
+        pairs.append((start, (start + 1 + position(draw) % (reach - 1)) % reach))
+
+    lines = [
+        GridLine(id=f"T{number}", from_bus=names[i], to_bus=names[j], x_pu=pick(draw, profile.x_pu))
+        for number, (i, j) in enumerate(pairs, 1)
+    ]
+    if lines and "phase_shift" in profile.features and one_in(draw, 5):
+        lines[-1] = replace(lines[-1], shift_deg=pick(draw, (0.1, -0.05, 0.02)))
+    if lines and one_in(draw, 8):
+        # A series capacitor, with a size that cannot cancel the other reactances of a loop.
+        lines[0] = replace(lines[0], x_pu=-0.013)
+    return lines
+
+
+def _draw_loads(draw: st.DrawFn, grid: Transmission, injections: dict[str, float]) -> list[Bus]:
+    loads = {}
+    for island in islands_of(grid):
+        left = sum(injections[bus] for bus in island)
+        for bus in island[:-1]:
+            loads[bus] = round(left * pick(draw, (0, 0.5, 0.2, 1)), 1) + 0.0
+            left -= loads[bus]
+        loads[island[-1]] = tidy(left)
+    return [Bus(id=bus.id, load_mw=loads[bus.id]) for bus in grid.buses]

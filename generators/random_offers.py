@@ -1,0 +1,98 @@
+"""Offers and loads."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+from hypothesis import strategies as st
+
+from isodso.generators.choices import one_in, pick, position, tidy
+from isodso.generators.profiles import Profile, profile_named
+from isodso.reference import Aggregator, Block
+from isodso.reference.case import PerPhase
+from isodso.reference.topology import BALANCED
+
+Kind = Literal["generation", "demand"]
+_KINDS: tuple[Kind, ...] = ("generation", "demand", "generation")
+
+
+class Offer(NamedTuple):
+    """An offer, with one quantity that it allows. Limits are built around that quantity."""
+
+    min_mw: float
+    min_cost: float
+    blocks: list[Block]
+    feasible_mw: float
+
+
+class Site(NamedTuple):
+    """An aggregator that has yet to be placed on a feeder."""
+
+    kind: Kind
+    offer: Offer
+    tan_phi: float
+    where: int
+    phasing: int
+
+    def at(self, name: str, node: str, phases: Sequence[str]) -> Aggregator:
+        subsets = [None, None, *phases, "".join(phases[:2]), "".join(phases[::2]), "".join(phases)]
+        return Aggregator(
+            id=name,
+            node=node,
+            kind=self.kind,
+            phases=None if phases == BALANCED else subsets[self.phasing % len(subsets)],
+            tan_phi=self.tan_phi,
+            min_mw=self.offer.min_mw,
+            min_cost=self.offer.min_cost,
+            blocks=self.offer.blocks,
+        )
+
+
+def draw_blocks(draw: st.DrawFn, profile: Profile, kind: Kind, quadratic: bool) -> list[Block]:
+    blocks: list[Block] = []
+    price, direction = pick(draw, profile.prices), 1 if kind == "generation" else -1
+    for _ in range(pick(draw, (1, 1, 1, 2, 2, 3, 1, 0))):
+        if blocks:
+            reached = price + blocks[-1].slope * blocks[-1].mw
+            price = tidy(reached + direction * pick(draw, profile.price_steps))
+        slope = pick(draw, profile.slopes) if quadratic else 0
+        blocks.append(Block(mw=pick(draw, profile.block_mw), price=price, slope=slope))
+    return blocks
+
+
+def draw_offer(draw: st.DrawFn, profile: Profile, kind: Kind, quadratic: bool = False) -> Offer:
+    blocks = draw_blocks(draw, profile, kind, quadratic)
+    min_mw = pick(draw, profile.min_mw)
+    min_cost = pick(draw, (5, -2, 0.5)) if one_in(draw, 6) else 0
+    # An offer that is empty or full at the feasible point makes prices degenerate.
+    filled = pick(draw, (0.5, 0, 1, 0.5, 0.2)) * sum(block.mw for block in blocks)
+    return Offer(min_mw, min_cost, blocks, tidy(min_mw + filled))
+
+
+@st.composite
+def sites(draw: st.DrawFn, profile: Profile) -> Site:
+    kind = pick(draw, _KINDS)
+    offer, tan_phi = draw_offer(draw, profile, kind), pick(draw, profile.tan_phi)
+    return Site(kind, offer, tan_phi, position(draw), position(draw))
+
+
+def spread(amount: float, phases: Sequence[str], pattern: int) -> PerPhase:
+    """A load over a node's phases: evenly, unevenly, or with some phases left out."""
+    if phases == BALANCED or not amount:
+        return amount
+    shares = ((0.5, 0.5, 0.5), (1, 0, 0), (0.2, 0.5, 0.3), (0, 0.4, 1), (0.6, 0.1, 0))[pattern % 5]
+    return {p: tidy(amount * share) for p, share in zip(phases, shares, strict=False) if share}
+
+
+@st.composite
+def offers(
+    draw: st.DrawFn, kind: Kind = "generation", *, quadratic: bool = False, profile: str = "default"
+) -> list[Block]:
+    """The blocks of a convex offer. Only a generator's may be quadratic."""
+    return draw_blocks(draw, profile_named(profile), kind, quadratic and kind == "generation")
+
+
+@st.composite
+def loads(draw: st.DrawFn, phases: str | None = None, *, profile: str = "default") -> PerPhase:
+    """A node's load: a number, or with `phases` such as "ac", a load per phase."""
+    amount = pick(draw, profile_named(profile).load_mw)
+    return spread(amount, phases or BALANCED, position(draw))

@@ -1,0 +1,91 @@
+"""Running a strategy outside a test: drawing distinct cases, and shrinking a witness."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import hypothesis
+from hypothesis import HealthCheck, Phase, Verbosity
+from hypothesis.strategies import SearchStrategy
+
+from isodso.generators.simplify import complexity
+from isodso.reference import Case
+from isodso.reference.formats import fingerprint
+
+# Many draws repeat an earlier case, so Hypothesis is allowed this many for each one wanted.
+_DRAWS_PER_CASE = 10
+
+
+class _Enough(BaseException):
+    """Stops Hypothesis, which would take an `Exception` for a failure."""
+
+
+class _Witness(Exception):
+    pass
+
+
+def _run(
+    strategy: SearchStrategy[Case], count: int, seed: int, visit: Callable[[Case], None]
+) -> None:
+    # Every setting is spelt out, since the CI variable and users' profiles change the defaults.
+    @hypothesis.seed(seed)
+    @hypothesis.settings(
+        max_examples=_DRAWS_PER_CASE * count,
+        phases=(Phase.generate, Phase.shrink),
+        database=None,
+        deadline=None,
+        derandomize=False,
+        print_blob=False,
+        report_multiple_bugs=False,
+        suppress_health_check=list(HealthCheck),
+        verbosity=Verbosity.quiet,
+    )
+    @hypothesis.given(strategy)
+    def run(case: Case) -> None:
+        visit(case)
+
+    with suppress(_Enough, _Witness):
+        run()
+
+
+def draw_cases(strategy: SearchStrategy[Case], count: int, seed: int) -> list[Case]:
+    """`count` distinct cases, the same for the same seed; fewer only if the strategy runs out."""
+    cases: dict[str, Case] = {}
+
+    def keep(case: Case) -> None:
+        cases.setdefault(fingerprint(case), case)
+        if len(cases) == count:
+            raise _Enough
+
+    if count > 0:
+        _run(strategy, count, seed, keep)
+    return list(cases.values())
+
+
+def find_and_shrink(
+    strategy: SearchStrategy[Case],
+    fails: Callable[[Case], bool],
+    count: int,
+    seed: int,
+    budget: int,
+) -> Case | None:
+    """The simplest failing case that Hypothesis reaches from those of `draw_cases`.
+
+    `budget` counts the draws after the first failure, so the result does not depend on the clock.
+    """
+    verdicts: dict[str, bool] = {}
+    best: Case | None = None
+    spent = 0
+
+    def test(case: Case) -> None:
+        nonlocal best, spent
+        spent += best is not None
+        if spent > budget or (best is None and len(verdicts) >= count):
+            raise _Enough
+        if (key := fingerprint(case)) not in verdicts:
+            verdicts[key] = fails(case)
+        if verdicts[key]:
+            best = min(best or case, case, key=complexity)
+            raise _Witness
+
+    _run(strategy, count, seed, test)
+    return best

@@ -1,0 +1,85 @@
+"""Is a curve's graph within tolerance of the true graph, and the reverse?"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from isodso.properties.findings import Finding, Judgement, combine, describe, failure, within
+from isodso.properties.tolerance import Tolerance
+from isodso.reference import Curve
+from isodso.reference.curve import cost_at
+from isodso.reference.program import Vector
+from isodso.reference.text import number
+
+_PAIRS_AT_ONCE = 1_000_000
+
+
+def judge_curve(feeder: str, true: Curve, given: Curve, tolerance: Tolerance) -> Judgement:
+    """Distance is measured in the plane, each axis in units of its own tolerance."""
+    key = ("curve", feeder)
+    name = describe(key)
+    if not given:
+        return failure(f"{name} has no points", key)
+    if not (np.abs(given) < 1e15).all():
+        return failure(f"{name} holds a value that is not a usable number", key)
+    widest, costliest = np.abs(true).max(axis=0)
+    unit = np.array([tolerance.of_curve_export(widest), tolerance.of(costliest)])
+    for (left, _), (right, _) in pairwise(given):
+        if right < left - unit[0]:
+            return failure(
+                f"{name} is not in rising order: {number(right)} MW follows {number(left)} MW", key
+            )
+
+    def compare(points: Curve, graph: Curve, message: str) -> Judgement:
+        distance, index, closest = _farthest(np.array(points) / unit, np.array(graph) / unit)
+        if distance <= 1:
+            return Judgement(residual=distance)
+        text = message.format(_point(*points[index]), _point(*closest * unit))
+        return within(distance, 1, Finding(message=f"{name} {text}", key=key))
+
+    midpoints = [((p0 + p1) / 2, (c0 + c1) / 2) for (p0, c0), (p1, c1) in pairwise(given)]
+    on_true = compare(given, true, "has the point {}, but the nearest true point is {}")
+    covers = compare(
+        _trimmed(true, unit[0]), given, "misses the true breakpoint {}; its nearest point is {}"
+    )
+    if on_true.passed and covers.passed and midpoints:
+        on_true = combine(
+            [on_true, compare(midpoints, true, "passes through {}, but the true curve through {}")]
+        )
+    return combine([on_true, covers])
+
+
+def _point(mw: float, cost: float) -> str:
+    return f"({number(mw)} MW, {number(cost)} $/h)"
+
+
+def _trimmed(curve: Curve, margin: float) -> Curve:
+    """The curve short of any end so steep that an allowed error in export hides its cost."""
+    low, high = curve[0][0] + margin / 2, curve[-1][0] - margin / 2
+    if low >= high:
+        return [min(curve, key=lambda point: point[1])]
+    inner = [point for point in curve if low < point[0] < high]
+    first, last = (
+        end if abs(cost_at(curve, mw) - end[1]) < 20 * margin else (mw, cost_at(curve, mw))
+        for end, mw in ((curve[0], low), (curve[-1], high))
+    )
+    return [first, *inner, last]
+
+
+def _farthest(points: Vector, graph: Vector) -> tuple[float, int, Vector]:
+    """Of `points`, the one farthest from the polyline: its distance, index and nearest point."""
+    starts, steps = graph, np.diff(graph, axis=0, append=graph[-1:])
+    lengths = np.maximum((steps**2).sum(axis=1), 1e-300)
+    worst = (-1.0, 0, graph[0])
+    batch = max(_PAIRS_AT_ONCE // len(graph), 1)
+    for first in range(0, len(points), batch):
+        offsets = points[first : first + batch, None] - starts
+        along = np.clip((offsets * steps).sum(axis=2) / lengths, 0, 1)
+        gaps = offsets - along[..., None] * steps
+        distances = np.hypot(gaps[..., 0], gaps[..., 1])
+        point = int(distances.min(axis=1).argmax())
+        segment = int(distances[point].argmin())
+        if distances[point, segment] > worst[0]:
+            closest = points[first + point] - gaps[point, segment]
+            worst = (float(distances[point, segment]), first + point, closest)
+    return worst

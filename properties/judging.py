@@ -1,0 +1,160 @@
+"""Judging anyone's answer to each of the market's problems, aspect by aspect."""
+
+from collections.abc import Collection, Mapping
+from typing import Literal, TypeAlias
+
+from isodso.properties.curve_distance import judge_curve
+from isodso.properties.findings import Judgement, combine, describe, equal, failure
+from isodso.properties.membership import judge_membership
+from isodso.properties.tolerance import DEFAULT_TOLERANCE, Tolerance
+from isodso.properties.values import (
+    NamedAnswer,
+    Tariff,
+    feeder_tariffs,
+    market_tariffs,
+    named_clearing,
+    named_outcome,
+    named_settlement,
+    wholesale_tariffs,
+)
+from isodso.reference import Case, Clearing, Curve, Outcome, Settlement, SolverError
+from isodso.reference.conflicts import least_violation
+from isodso.reference.dso import Dso
+from isodso.reference.ideal import Ideal
+from isodso.reference.iso import Iso
+from isodso.reference.optima import OptimalSet, optimal_dispatches, optimal_prices
+from isodso.reference.program import Key, Program
+
+Aspect: TypeAlias = Literal["status", "ids", "cost", "dispatch", "prices", "payments", "curve"]
+# An aspect is absent when it could not be judged: after a wrong status, or with ids missing.
+Aspects: TypeAlias = dict[Aspect, Judgement]
+
+# Solvers at their usual tolerances cannot tell a market this close to feasible from one that is.
+_BARELY_INFEASIBLE = 1e-6
+_MOST_IDS = 10
+
+
+def judge(case: Case, outcome: Outcome, tolerance: Tolerance = DEFAULT_TOLERANCE) -> Judgement:
+    """Is `outcome` a right answer to `case`? Raises `SolverError` if that cannot be decided."""
+    return combine(judge_outcome(Ideal(case), outcome, tolerance).values())
+
+
+def judge_outcome(
+    ideal: Ideal, outcome: Outcome, tolerance: Tolerance, dsos: Collection[Dso] | None = None
+) -> Aspects:
+    """An ideal or coordinated outcome. Pass `dsos` to reuse their curves."""
+    aspects: Aspects = {
+        "status": judge_status("market", outcome.status, ideal.solution is not None, ideal.program)
+    }
+    if ideal.solution is None or outcome.status != "optimal":
+        return aspects
+    aspects["cost"] = judge_cost(outcome.cost, ideal.solution.cost, tolerance)
+    tariffs = market_tariffs(ideal.case, ideal.trees)
+    named = named_outcome(outcome)
+    aspects |= _judge_values(named, ideal.dispatches, ideal.prices, tariffs, tolerance)
+
+    given = {name: f.curve for name, f in outcome.feeders.items() if f.curve is not None}
+    if dsos is None:
+        dsos = [Dso(feeder) for feeder in ideal.case.feeders if feeder.id in given]
+    if curves := [dso for dso in dsos if dso.feeder.id in given]:
+        aspects["curve"] = combine(
+            part
+            for dso in curves
+            for part in judge_bid_curve(dso, given[dso.feeder.id], tolerance).values()
+        )
+    return aspects
+
+
+def judge_bid_curve(dso: Dso, curve: Curve | None, tolerance: Tolerance) -> Aspects:
+    """A feeder's curve, or None for the answer that it is infeasible."""
+    status = "infeasible" if curve is None else "optimal"
+    aspects: Aspects = {"status": judge_status("feeder", status, bool(dso.curve), dso.program)}
+    if dso.curve is not None and curve is not None:
+        aspects["curve"] = judge_curve(dso.feeder.id, dso.curve, curve, tolerance)
+    return aspects
+
+
+def judge_clearing(iso: Iso, clearing: Clearing, tolerance: Tolerance) -> Aspects:
+    solution = iso.solution
+    aspects: Aspects = {
+        "status": judge_status("market", clearing.status, solution is not None, iso.program)
+    }
+    if solution is None or clearing.status != "optimal":
+        return aspects
+    aspects["cost"] = judge_cost(clearing.cost, solution.cost, tolerance)
+    tariffs = wholesale_tariffs(iso.grid, {bid.id: bid.bus for bid in iso.bids})
+    optima = optimal_dispatches(solution), optimal_prices(solution)
+    return aspects | _judge_values(named_clearing(clearing), *optima, tariffs, tolerance)
+
+
+def judge_settlement(
+    dso: Dso, mw: float, lmp: float, settlement: Settlement, tolerance: Tolerance
+) -> Aspects:
+    """Quantities against (3) at `mw`, and prices against the duals of (4) at `lmp`."""
+    dispatch, program = dso.dispatch_award(mw), dso.program.fixing(dso.export, mw)
+    aspects: Aspects = {
+        "status": judge_status("award", settlement.status, dispatch is not None, program)
+    }
+    if dispatch is None or settlement.status != "optimal":
+        return aspects
+    named = named_settlement(dso.feeder.id, settlement)
+    optima = optimal_dispatches(dispatch), optimal_prices(dso.pricing(lmp))
+    tariffs = dict(feeder_tariffs(dso.feeder, dso.tree))
+    return aspects | _judge_values(named, *optima, tariffs, tolerance)
+
+
+def judge_status(subject: str, status: str, feasible: bool, program: Program) -> Judgement:
+    if (status == "optimal") == feasible:
+        return Judgement()
+    if not feasible and least_violation(program)[0] < _BARELY_INFEASIBLE:
+        raise SolverError(f"the {subject} is within {_BARELY_INFEASIBLE:g} of being feasible")
+    truth = "feasible" if feasible else "infeasible"
+    return failure(f"the status is {status!r}, but the {subject} is {truth}", ("status",))
+
+
+def judge_cost(received: float | None, least: float, tolerance: Tolerance) -> Judgement:
+    if received is None:
+        return failure("the cost is missing", ("cost",))
+    return equal("the cost", received, least, tolerance.of(least), ("cost",), "the least cost is")
+
+
+def _judge_values(
+    answer: NamedAnswer,
+    dispatches: OptimalSet,
+    prices: OptimalSet,
+    tariffs: Mapping[Key, Tariff],
+    tolerance: Tolerance,
+) -> Aspects:
+    quantity_ids = _judge_ids(answer.quantities, tariffs)
+    price_ids = _judge_ids(answer.prices, prices.known)
+    aspects: Aspects = {"ids": combine([quantity_ids, price_ids])}
+    if quantity_ids.passed:
+        aspects["dispatch"] = judge_membership(dispatches, answer.quantities, tolerance)
+    if price_ids.passed:
+        aspects["prices"] = judge_membership(prices, answer.prices, tolerance)
+    if aspects["ids"].passed:
+        aspects["payments"] = combine(
+            _judge_payment(answer, key, tariff, tolerance) for key, tariff in tariffs.items()
+        )
+    return aspects
+
+
+def _judge_ids(given: Collection[Key], expected: Collection[Key]) -> Judgement:
+    missing = [key for key in expected if key not in given][:_MOST_IDS]
+    invented = [key for key in given if key not in expected][:_MOST_IDS]
+    return combine(
+        [failure(f"{describe(key)} is missing", key) for key in missing]
+        + [failure(f"{describe(key)} is given, but the case has none", key) for key in invented]
+    )
+
+
+def _judge_payment(
+    answer: NamedAnswer, key: Key, tariff: Tariff, tolerance: Tolerance
+) -> Judgement:
+    mw, payment = answer.quantities[key], ("payment", *key)
+    prices = [answer.prices[name] for name in tariff.prices]
+    if not all(abs(value) < 1e15 for value in (mw, *prices)):
+        return failure(f"{describe(payment)} rests on a value that is not a usable number", payment)
+    allowed = tolerance.of_payment(max(map(abs, prices)), mw)
+    owed, why = tariff.price(answer.prices) * mw, "its own price times its quantity is"
+    return equal(describe(payment), answer.payments[key], owed, allowed, payment, why)

@@ -1,0 +1,183 @@
+"""The run record, `isodso-run/1`: all that a report shows, so that a report solves nothing."""
+
+import platform
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Final, Literal, TypeAlias
+
+from msgspec import Struct
+
+from isodso.properties.findings import Figure, Finding
+from isodso.properties.tolerance import Tolerance
+from isodso.reference import Case, Intervals, Outcome, save
+from isodso.reference.files import StrPath, naming, read_json, write_text
+from isodso.reference.formats import convert, require_format, to_json
+from isodso.reference.validation import validate_case
+
+RUN_FORMAT: Final = "isodso-run/1"
+
+Verdict: TypeAlias = Literal["holds", "refuted", "undecided", "skipped"]
+Origin: TypeAlias = Literal["generated", "built-in", "regression", "given", "vector"]
+Standing: TypeAlias = Literal["as expected", "failed", "no verdict"]
+
+
+class Answer(Struct, frozen=True, kw_only=True):
+    label: str
+    outcome: Outcome
+
+
+class Exchange(Struct, frozen=True, kw_only=True):
+    """One request to an implementation, what came back as text, and the tail of its log."""
+
+    op: str
+    request: dict[str, Any]
+    reply: str | None = None
+    stderr: str = ""
+
+
+class Counterexample(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """A case that refutes a check, or leaves it undecided.
+
+    The first of `answers` is the reference's own, with its detail; a second is the one compared
+    with it. `file` and `certificate_file` are relative to the record. `replay` is an argument list.
+    """
+
+    verdict: Literal["refuted", "undecided"]
+    summary: str
+    origin: Origin
+    case: Case | None = None
+    findings: list[Finding] = []
+    answers: list[Answer] = []
+    intervals: Intervals | None = None
+    certificate: dict[str, Any] | None = None
+    certificate_note: str | None = None
+    exchange: Exchange | None = None
+    likely_cause: str | None = None
+    file: str | None = None
+    certificate_file: str | None = None
+    replay: list[str] = []
+
+
+class CheckResult(Struct, frozen=True, kw_only=True):
+    """`cases` were checked; of those, so many were `refuted`, `undecided` and `certified`.
+
+    `residual` is the largest error among the cases that passed, as a multiple of its tolerance.
+    `found_afresh` is None unless the check is expected to be refuted and cases were generated.
+    """
+
+    id: str
+    verdict: Verdict
+    cases: int
+    expected: Literal["holds", "refuted"] = "holds"
+    statement: str = ""
+    source: str = ""
+    refuted: int = 0
+    undecided: int = 0
+    certified: int = 0
+    residual: float = 0.0
+    found_afresh: bool | None = None
+    known_failure: bool = False
+    note: str = ""
+    figures: list[Figure] = []
+    counterexamples: list[Counterexample] = []
+
+    @property
+    def standing(self) -> Standing:
+        if self.verdict == "refuted" and self.expected == "holds":
+            return "as expected" if self.known_failure else "failed"
+        if self.verdict == "undecided" or self.undecided:
+            return "no verdict"
+        # A search includes known witnesses, so there a false claim cannot rightly hold.
+        missed = self.verdict == "holds" and self.found_afresh is not None
+        return "failed" if missed else "as expected"
+
+
+class Coverage(Struct, frozen=True, kw_only=True):
+    """The requests of one op that used one feature; "core" is those that used none."""
+
+    op: str
+    feature: str
+    cases: int
+    failed: int = 0
+    declared: bool = True
+
+
+class Implementation(Struct, frozen=True, kw_only=True):
+    name: str = ""
+    version: str = ""
+    command: list[str] = []
+    ops: list[str] = []
+    features: list[str] = []
+    coverage: list[Coverage] = []
+
+
+class Run(Struct, frozen=True, kw_only=True):
+    """`cases` counts the distinct cases really run, of which `generated` were drawn.
+
+    `cut_short` says why the run stopped early. `regimes` and `sizes` count cases, the latter by
+    the nodes of their largest feeder. `timings` is seconds of work by stage, over all workers.
+    """
+
+    format: Literal["isodso-run/1"] = RUN_FORMAT
+    kind: Literal["verify", "conform", "check"] = "verify"
+    cases: int
+    checks: list[CheckResult]
+    generated: int = 0
+    requested: int = 0
+    cut_short: str | None = None
+    command: list[str] = []
+    seed: int | None = None
+    profile: str | None = None
+    tolerance: Tolerance = Tolerance()
+    started: str = ""
+    seconds: float = 0.0
+    versions: dict[str, str] = {}
+    regimes: dict[str, int] = {}
+    sizes: dict[str, int] = {}
+    timings: dict[str, float] = {}
+    not_tested: list[str] = []
+    warnings: list[str] = []
+    implementation: Implementation | None = None
+
+    @property
+    def standing(self) -> Standing:
+        standings = {check.standing for check in self.checks}
+        if "failed" in standings:
+            return "failed"
+        nothing_checked = not any(check.cases for check in self.checks)
+        if self.cut_short or nothing_checked or "no verdict" in standings:
+            return "no verdict"
+        return "as expected"
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+def current_versions() -> dict[str, str]:
+    packages = ("isodso", "highspy", "hypothesis", "numpy", "scipy", "cvxpy", "scs", "python-flint")
+    return {name: version(name) for name in packages} | {"python": platform.python_version()}
+
+
+def save_run(run: Run, folder: StrPath) -> None:
+    """Write `run.json`, after the cases and certificates that it names."""
+    for check in run.checks:
+        for example in check.counterexamples:
+            if example.case is not None and example.file:
+                save(example.case, Path(folder, example.file))
+            if example.certificate is not None and example.certificate_file:
+                write_text(Path(folder, example.certificate_file), to_json(example.certificate))
+    write_text(Path(folder, "run.json"), to_json(run))
+
+
+def load_run(path: StrPath) -> Run:
+    document = read_json(path, limit=2**30)
+    with naming(path):
+        require_format(document, RUN_FORMAT)
+        run = convert(document, Run)
+        for check in run.checks:
+            for example in check.counterexamples:
+                if example.case is not None:
+                    validate_case(example.case)
+    return run

@@ -1,0 +1,38 @@
+"""How far an answer may be from a right one. Every check takes its allowance from here."""
+
+import math
+
+from msgspec import Struct
+
+from isodso.reference import InputError
+
+
+class Tolerance(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """A quantity, price or cost may be off by `absolute + relative * |value|`.
+
+    The default lies well above the error of interior-point solvers, and 20 times below 0.01.
+    """
+
+    absolute: float = 5e-4
+    relative: float = 1e-7
+
+    def __post_init__(self) -> None:
+        if not (1e-12 <= self.absolute < math.inf and 0 <= self.relative < 1):
+            raise InputError(
+                "the absolute tolerance must be at least 1e-12 and the relative one from 0 to "
+                f"below 1, not {self.absolute} and {self.relative}"
+            )
+
+    def of(self, value: float) -> float:
+        return self.absolute + self.relative * abs(value)
+
+    def of_payment(self, price: float, mw: float) -> float:
+        """Also allows for both factors being rounded: by default, to six decimals."""
+        return self.of(price * mw) + self.absolute / 1000 * (abs(price) + abs(mw))
+
+    def of_curve_export(self, mw: float) -> float:
+        """Finer than for a dispatch: a sideways miss is a miss in cost times a price, some 25."""
+        return self.absolute / 25 + self.relative * abs(mw)
+
+
+DEFAULT_TOLERANCE = Tolerance()

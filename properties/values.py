@@ -1,0 +1,121 @@
+"""An answer as named values, in the keys that the optimal sets use."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from statistics import fmean
+from typing import NamedTuple, TypeAlias
+
+from msgspec.structs import replace
+
+from isodso.reference import Award, Case, Clearing, Feeder, FeederOutcome, Outcome, Settlement
+from isodso.reference.accounts import per_phase
+from isodso.reference.case import Transmission, by_phase
+from isodso.reference.program import Key
+from isodso.reference.topology import Tree, tree_of
+
+Values: TypeAlias = dict[Key, float]
+
+
+class NamedAnswer(NamedTuple):
+    """Payments go by the key of the quantity that they pay for."""
+
+    quantities: Values
+    prices: Values
+    payments: Values
+
+
+class Tariff(NamedTuple):
+    """A participant is paid `sign` times its quantity times the mean of these prices."""
+
+    sign: int
+    prices: Sequence[Key]
+
+    def price(self, prices: Mapping[Key, float]) -> float:
+        return self.sign * fmean([prices[key] for key in self.prices])
+
+
+def _named(awards: Mapping[Key, Award | FeederOutcome], prices: Values) -> NamedAnswer:
+    return NamedAnswer(
+        {key: award.mw for key, award in awards.items()},
+        prices,
+        {key: award.payment for key, award in awards.items()},
+    )
+
+
+def named_clearing(answer: Clearing | Outcome) -> NamedAnswer:
+    """The wholesale part of an answer."""
+    awards: dict[Key, Award | FeederOutcome] = {
+        ("generator", name): award for name, award in answer.generators.items()
+    }
+    dsos = answer.dsos if isinstance(answer, Clearing) else answer.feeders
+    awards.update((("export", name), dsos[name]) for name in dsos)
+    return _named(awards, {("lmp", bus): price for bus, price in answer.lmp.items()})
+
+
+def named_settlement(feeder: str, answer: Settlement | FeederOutcome) -> NamedAnswer:
+    return _named(
+        {("aggregator", feeder, name): award for name, award in answer.aggregators.items()},
+        {
+            ("dlmp", feeder, node, phase): price
+            for node, prices in answer.dlmp.items()
+            for phase, price in by_phase(prices).items()
+        },
+    )
+
+
+def named_outcome(outcome: Outcome) -> NamedAnswer:
+    whole = named_clearing(outcome)
+    for name, feeder in outcome.feeders.items():
+        for values, more in zip(whole, named_settlement(name, feeder), strict=True):
+            values.update(more)
+    return whole
+
+
+def wholesale_tariffs(grid: Transmission, dso_buses: Mapping[str, str]) -> dict[Key, Tariff]:
+    buses: dict[Key, str] = {("generator", unit.id): unit.bus for unit in grid.generators}
+    buses.update((("export", name), bus) for name, bus in dso_buses.items())
+    return {key: Tariff(1, [("lmp", bus)]) for key, bus in buses.items()}
+
+
+def feeder_tariffs(feeder: Feeder, tree: Tree) -> Iterator[tuple[Key, Tariff]]:
+    for unit in feeder.aggregators:
+        prices = [("dlmp", feeder.id, unit.node, phase) for phase in tree.phases_of(unit)]
+        yield ("aggregator", feeder.id, unit.id), Tariff(unit.sign, prices)
+
+
+def market_tariffs(case: Case, trees: Mapping[str, Tree]) -> dict[Key, Tariff]:
+    tariffs = wholesale_tariffs(case.transmission, {f.id: f.bus for f in case.feeders})
+    for feeder in case.feeders:
+        tariffs.update(feeder_tariffs(feeder, trees[feeder.id]))
+    return tariffs
+
+
+def with_values(case: Case, outcome: Outcome, changes: Mapping[Key, float]) -> Outcome:
+    """`outcome` with other prices or quantities, the payments to match, and no detail."""
+    trees = {feeder.id: tree_of(feeder) for feeder in case.feeders}
+    named, tariffs = named_outcome(outcome), market_tariffs(case, trees)
+    values = {**named.quantities, **named.prices, **changes}
+
+    def award(*key: str) -> Award:
+        return Award(mw=values[key], payment=values[key] * tariffs[key].price(values) + 0.0)
+
+    feeders = {
+        name: replace(
+            feeder,
+            mw=values["export", name],
+            payment=award("export", name).payment,
+            dlmp={
+                node: per_phase(trees[name].phases[node], lambda *k: values[k], "dlmp", name, node)
+                for node in feeder.dlmp
+            },
+            aggregators={unit: award("aggregator", name, unit) for unit in feeder.aggregators},
+            detail=None,
+        )
+        for name, feeder in outcome.feeders.items()
+    }
+    return replace(
+        outcome,
+        lmp={bus: values["lmp", bus] for bus in outcome.lmp},
+        generators={name: award("generator", name) for name in outcome.generators},
+        feeders=feeders,
+        detail=None,
+    )
