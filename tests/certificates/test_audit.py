@@ -200,6 +200,29 @@ def test_a_one_point_curve_must_be_the_cheapest():
         audit(changed(certificate, ("curves", "DSO", "points", 0), dearer))
 
 
+def test_a_breakpoint_must_be_attained_at_its_cost():
+    dearer = {"export/DSO": "1/10", "aggregator/DSO/DDG1/0": "1/10"}
+    path = ("curves", "DSO", "points", 1, "decisions")
+    with pytest.raises(Invalid, match=r"points\[1\]: the cost is 2.5, not 1.5"):
+        audit(changed(certify(with_load(5.2)), path, dearer))
+
+
+def test_a_dispatch_must_be_the_cheapest_for_its_award():
+    dearer = {"export/DSO": "1/5", "aggregator/DSO/DDG1/0": "1/5"}
+    with pytest.raises(Invalid, match=r"\(3\) and \(4\): not optimal"):
+        audit(changed(certify(with_load(5.2)), ("settlements", "DSO", "decisions"), dearer))
+
+
+def test_the_ideal_optimum_is_checked_against_the_curves():
+    # On true curves the theorems make this check pass, so it is handed a false one.
+    certificate = certify(with_load(5.2))
+    proof = checker.OPTIMAL(certificate, "certificate")
+    market = checker.Market(proof["case"])
+    iso = market.iso({"DSO": [(Fraction(0), Fraction(0)), (Fraction(1), Fraction(15))]})
+    with pytest.raises(Invalid, match=r"problem \(2\): not optimal"):
+        checker.prove_ideal(market, iso, proof["ideal"])
+
+
 def test_prices_from_the_duals_of_the_dispatch_problem_fail():
     certificate = certify(load_case("at-breakpoint"))
     at_25 = {"mw/DSO/2": "-10", "exchange/DSO": "25"}
@@ -251,6 +274,11 @@ FALLING = [{"mw": 1, "price": 20}, {"mw": 1, "price": 10}]
         ((*GRID, "generators", 0, "blocks", 0, "mw"), -1, "must be 0 or more"),
         ((*GRID, "lines", 0, "x_pu"), 0, "other than 0"),
         ((*GRID, "lines", 0, "to"), "1", "joins a bus to itself"),
+        (("curves", "F/1", "points"), [], "has no point"),
+        (("outcome", "feeders", "F/1", "dlmp", "0"), "1", "does not list what the case has"),
+        (("refutation", "feeder"), "9", "needs a feeder"),
+        (("refutation", "solution"), REMOVED, "needs a solution"),
+        (("refutation", "claim"), "cost-recovery-active-only", "needs an aggregator"),
         (("sqrt3",), "7/4", "sqrt3 is 1.75"),
         (("outcome", "cost"), "1/0", "must be a fraction"),
         (("outcome", "cost"), "1e999999999", "must be a fraction"),
@@ -262,6 +290,12 @@ FALLING = [{"mw": 1, "price": 20}, {"mw": 1, "price": 10}]
 def test_a_flaw_is_named(path, value, cause):
     with pytest.raises(Invalid, match=cause):
         audit(changed(fixture(), path, value))
+
+
+def test_a_balanced_node_has_one_price():
+    path = ("outcome", "feeders", "DSO", "dlmp", "1")
+    with pytest.raises(Invalid, match="must be one number"):
+        audit(changed(certify(with_load(5.2)), path, {"a": "25"}))
 
 
 def test_a_loop_is_not_a_tree():
@@ -296,6 +330,12 @@ def test_work_is_limited(monkeypatch):
     monkeypatch.setattr(checker, "MAX_WORK", 100)
     with pytest.raises(Unreadable, match="beyond the audit's limits"):
         audit(fixture())
+
+
+def test_file_size_is_limited(monkeypatch):
+    monkeypatch.setattr(checker, "MAX_FILE_BYTES", 100)
+    with pytest.raises(Unreadable, match="larger than the limit"):
+        load(FIXTURE)
 
 
 FUZZ = settings(
