@@ -1,0 +1,124 @@
+"""A solved OpenDSS circuit as plain data, fetched from a process of its own.
+
+The engine is native code with global settings. Apart, in an empty scratch folder, it can neither
+crash the caller nor change the caller's state.
+"""
+
+import os
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TypeAlias
+
+import msgspec
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+from isodso.reference.errors import InputError
+from isodso.reference.files import StrPath
+
+Phasors: TypeAlias = NDArray[np.complex128]
+# A bus and one of its numbered nodes. Node 0 is the ground.
+Point: TypeAlias = tuple[str, int]
+
+MAX_SECONDS = 300
+ANSWER_FILE = "circuit.msgpack"
+
+
+class Winding(Struct, frozen=True):
+    bus: str
+    delta: bool
+    tap: float
+
+
+class Element(Struct, frozen=True, kw_only=True):
+    """`points`, `closed` and `kva` have an entry for each conductor of each terminal.
+
+    Complex numbers are stored as the engine gives them: real and imaginary parts in turn.
+    """
+
+    name: str
+    phases: int
+    terminals: int
+    points: list[Point]
+    closed: list[bool]
+    kva: list[float]
+    admittance: list[float] = []
+    windings: list[Winding] = []
+    rated_kva: tuple[float, float] = (0.0, 0.0)
+    delta: bool = False
+    constant_power: bool = True
+
+    @property
+    def kind(self) -> str:
+        return self.name.partition(".")[0]
+
+    @property
+    def buses(self) -> list[str]:
+        return list(dict.fromkeys(bus for bus, node in self.points if node))
+
+    def matrix(self) -> Phasors:
+        """The primitive admittance in siemens."""
+        size = len(self.points)
+        return as_complex(self.admittance).reshape(size, size, order="F")
+
+
+class SolvedBus(Struct, frozen=True):
+    """`base_kv` is line to neutral, and 0 if the script sets none."""
+
+    base_kv: float
+    nodes: list[int]
+    volts: list[float]
+
+    def voltages_kv(self) -> dict[int, complex]:
+        return dict(zip(self.nodes, (as_complex(self.volts) / 1e3).tolist(), strict=True))
+
+
+class Circuit(Struct, frozen=True, kw_only=True):
+    source_kv: float
+    buses: dict[str, SolvedBus]
+    elements: list[Element]
+    controls: list[str]
+    disabled: list[str]
+    skipped: list[str]
+
+
+def as_complex(parts: list[float]) -> Phasors:
+    return np.array(parts, dtype=np.float64).view(np.complex128)
+
+
+def solve_circuit(path: StrPath) -> Circuit:
+    if find_spec("opendssdirect") is None:
+        raise InputError(
+            "reading OpenDSS files needs the opendss extra: pip install 'isodso[opendss]'"
+        )
+    command = [sys.executable, "-P", "-m", "isodso.importers.dss_engine", Path(path).absolute()]
+    search_path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
+    with TemporaryDirectory(prefix="isodso-") as scratch:
+        try:
+            process = subprocess.run(
+                list(map(str, command)),
+                cwd=scratch,
+                env=os.environ | {"PYTHONPATH": search_path},
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                timeout=MAX_SECONDS,
+                check=False,
+            )
+        except subprocess.TimeoutExpired:
+            raise InputError(
+                f"OpenDSS did not finish within the limit of {MAX_SECONDS} s"
+            ) from None
+        file = Path(scratch, ANSWER_FILE)
+        if not file.exists():
+            last_words = process.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+            raise InputError(
+                f"OpenDSS stopped with status {process.returncode} {last_words}".strip()
+            )
+        answer: Circuit | str = msgspec.msgpack.decode(file.read_bytes(), type=Circuit | str)
+    if isinstance(answer, str):
+        raise InputError(answer)
+    return answer

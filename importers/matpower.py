@@ -1,0 +1,163 @@
+"""A MATPOWER file's tables, checked, with only the equipment that is in service."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from isodso.importers.matlab import COLUMNS, read_fields
+from isodso.importers.matlab_values import Value
+from isodso.importers.reading import counted, listed, note, read_text
+from isodso.reference.errors import InputError
+from isodso.reference.files import StrPath
+from isodso.reference.validation import MAX_ITEMS, MAX_MAGNITUDE
+
+_READ = ("version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline")
+_NO_RATING_FROM = 1e10
+
+
+class Row(NamedTuple):
+    table: str
+    number: int
+    cells: list[float]
+
+    @property
+    def place(self) -> str:
+        return f"mpc.{self.table} row {self.number}"
+
+    def limit(self, column: str) -> float:
+        """A cell that may be infinite."""
+        value = self.cells[COLUMNS[column] - 1]
+        if math.isnan(value):
+            raise InputError(f"{self.place}, {column}: is not a number")
+        return value
+
+    def get(self, column: str) -> float:
+        value = self.limit(column)
+        if abs(value) > MAX_MAGNITUDE:
+            raise InputError(f"{self.place}, {column}: {value:g} is beyond {MAX_MAGNITUDE:g}")
+        return value
+
+    def bus(self, column: str) -> str:
+        value = self.get(column)
+        if value < 0 or not value.is_integer():
+            raise InputError(f"{self.place}, {column}: {value:g} is not a bus number")
+        return str(int(value))
+
+
+@dataclass(frozen=True)
+class Tables:
+    base_mva: float
+    buses: dict[str, Row]
+    generators: list[Row]
+    branches: list[Row]
+    costs: list[Row]
+    generator_rows: int
+    left_out: list[str]
+
+
+def read_tables(path: StrPath) -> Tables:
+    fields = read_fields(read_text(path).content)
+    every_bus: dict[str, Row] = {}
+    for row in _rows(fields, "bus", "VMIN"):
+        if (first := every_bus.setdefault(row.bus("BUS_I"), row)) is not row:
+            raise InputError(f"{row.place}: bus {row.bus('BUS_I')} is also in row {first.number}")
+        if row.get("BUS_TYPE") not in (1, 2, 3, 4):
+            raise InputError(f"{row.place}, BUS_TYPE: must be 1, 2, 3 or 4")
+    buses = {bus: row for bus, row in every_bus.items() if row.get("BUS_TYPE") != COLUMNS["NONE"]}
+    left_out: list[str] = []
+    isolated = [bus for bus in every_bus if bus not in buses]
+    lost = sum(every_bus[bus].get("PD") for bus in isolated)
+    note(left_out, isolated, "bus", f"isolated (type 4), with {lost:g} MW of load")
+
+    def in_service(row: Row, status: str, *ends: str) -> bool:
+        for end in ends:
+            if row.bus(end) not in every_bus:
+                raise InputError(f"{row.place}, {end}: bus {row.bus(end)} is not in mpc.bus")
+        return row.get(status) > 0 and all(row.bus(end) in buses for end in ends)
+
+    generators, idle = [], []
+    for row in _rows(fields, "gen", "PMIN"):
+        if in_service(row, "GEN_STATUS", "GEN_BUS"):
+            generators.append(row)
+        else:
+            idle.append(generator_id(row))
+    branches, opened = [], []
+    for row in _rows(fields, "branch", "BR_STATUS"):
+        if in_service(row, "BR_STATUS", "F_BUS", "T_BUS"):
+            branches.append(row)
+        else:
+            opened.append(line_id(row))
+    note(left_out, idle, "generator", "out of service")
+    note(left_out, opened, "branch", "out of service")
+    left_out += _unused(fields, branches)
+    costs = _rows(fields, "gencost", "NCOST") if "gencost" in fields else []
+    return Tables(
+        _base_mva(fields), buses, generators, branches, costs, len(generators + idle), left_out
+    )
+
+
+def generator_id(row: Row) -> str:
+    return f"G{row.number}"
+
+
+def line_id(row: Row) -> str:
+    return f"L{row.number}"
+
+
+def rating(branch: Row) -> float | None:
+    value = branch.limit("RATE_A")
+    if value < 0:
+        raise InputError(f"{branch.place}, RATE_A: is negative; 0 means no limit")
+    return value if 0 < value < _NO_RATING_FROM else None
+
+
+def ratio(branch: Row) -> float:
+    value = branch.get("TAP") or 1.0
+    if not 1e-3 <= value <= 1e3:
+        raise InputError(f"{branch.place}, TAP: {value:g} is not a turns ratio; 0 means none")
+    return value
+
+
+def _rows(fields: dict[str, Value], name: str, last_column: str) -> list[Row]:
+    table = fields.get(name)
+    if not isinstance(table, np.ndarray):
+        raise InputError(f"has no table mpc.{name}, so it is not a MATPOWER case")
+    if len(table) > MAX_ITEMS:
+        raise InputError(f"mpc.{name}: has more than the limit of {MAX_ITEMS:,} rows")
+    if len(table) and table.shape[1] < COLUMNS[last_column]:
+        raise InputError(
+            f"mpc.{name}: has {counted(table.shape[1], 'column')}, "
+            f"but needs {COLUMNS[last_column]}, up to {last_column}"
+        )
+    return [Row(name, number, cells) for number, cells in enumerate(table.tolist(), 1)]
+
+
+def _base_mva(fields: dict[str, Value]) -> float:
+    base = fields.get("baseMVA")
+    if not isinstance(base, np.ndarray) or base.size != 1 or not 1e-9 < base.item() < 1e12:
+        raise InputError("mpc.baseMVA: must be one positive number")
+    return float(base.item())
+
+
+def _unused(fields: dict[str, Value], branches: list[Row]) -> list[str]:
+    """What neither a grid nor a feeder takes from the file."""
+    notes: list[str] = []
+    rated = [line_id(row) for row in branches if rating(row)]
+    note(notes, rated, "branch", "MVA ratings (RATE_A) are taken as MW limits")
+    charged = [line_id(row) for row in branches if row.cells[COLUMNS["BR_B"] - 1]]
+    note(notes, charged, "branch", "line charging")
+    angles = slice(COLUMNS["ANGMIN"] - 1, COLUMNS["ANGMAX"])
+    limited = [line_id(row) for row in branches if any(0 < abs(a) < 360 for a in row.cells[angles])]
+    note(notes, limited, "branch", "angle-difference limits")
+    links = fields.get("dcline")
+    if isinstance(links, np.ndarray) and links.size:
+        ends = ["-".join(f"{bus:.12g}" for bus in link[:2]) for link in links]
+        note(notes, ends, "line", "DC lines (mpc.dcline), which carry nothing here")
+    others = [f"mpc.{name.partition('.')[0]}" for name in fields if name not in _READ]
+    if direct := [name for name in others if name.startswith("mpc.dc") or name.endswith("dc")]:
+        notes.append(f"the DC network, which carries nothing here: {listed(direct)}")
+    if others := [name for name in dict.fromkeys(others) if name not in direct]:
+        notes.append(f"fields that are not read: {', '.join(others)}")
+    return notes

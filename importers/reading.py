@@ -1,0 +1,79 @@
+"""What every reader shares: text in any encoding, and the words of its notes."""
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from isodso.reference.errors import InputError
+from isodso.reference.files import StrPath, decode, read_bytes
+
+_MOST_NAMED = 5
+_BINARY = {
+    b"PK\x03\x04": "is a workbook or a zip archive, not text; save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "is an Excel workbook, not text; save the sheet as CSV",
+    b"MATLAB ": "is a binary MAT-file; write it as a .m file with MATPOWER's savecase",
+}
+_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
+
+
+class Text(NamedTuple):
+    """`content` has only \\n line ends. `guessed` says that its code page was assumed."""
+
+    content: str
+    guessed: bool
+
+
+def read_text(path: StrPath, encoding: str | None = None) -> Text:
+    content = read_bytes(path)
+    for magic, cause in _BINARY.items():
+        if content.startswith(magic):
+            raise InputError(cause)
+    text, guessed = _decoded(content, encoding)
+    # A byte-order mark can sit anywhere in joined files, and DOS ended a file with Ctrl-Z.
+    text = re.sub(r"\r+\n|\r", "\n", text).replace("\ufeff", "").rstrip("\x1a\x00")
+    if "\x00" in text:
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise InputError(f"line {line}: holds a zero byte, so this is not a text file")
+    if re.search("[\ud800-\udfff]", text):
+        raise InputError("is not valid Unicode; save the file as UTF-8")
+    return Text(unicodedata.normalize("NFC", text), guessed)
+
+
+def _decoded(content: bytes, encoding: str | None) -> tuple[str, bool]:
+    if content.startswith(_MARKS):
+        return decode(content), False
+    if encoding is not None:
+        try:
+            return content.decode(encoding), False
+        except LookupError:
+            raise InputError(f"unknown encoding {encoding!r}") from None
+        except ValueError as error:
+            raise InputError(f"is not {encoding} text: {error}") from None
+    try:
+        return decode(content), False
+    except InputError:
+        return content.decode("cp1252", "replace"), True
+
+
+def rounded(value: float, digits: int = 12) -> float:
+    """Without the last bits that a change of units leaves behind."""
+    return float(f"{value:.{digits}g}") + 0.0
+
+
+def counted(count: int, noun: str) -> str:
+    plural = noun + ("es" if noun.endswith(("s", "ch")) else "s")
+    return f"{count:,} {noun if count == 1 else plural}"
+
+
+def listed(names: Iterable[str]) -> str:
+    unique = list(dict.fromkeys(names))
+    more = f" and {len(unique) - _MOST_NAMED:,} more" if len(unique) > _MOST_NAMED else ""
+    return ", ".join(name[:80] for name in unique[:_MOST_NAMED]) + more
+
+
+def note(notes: list[str], names: Sequence[str], noun: str, what: str) -> None:
+    """Add `what: 2 lines (a, b)` to the notes, unless there are no names."""
+    if names:
+        notes.append(f"{what}: {counted(len(names), noun)} ({listed(names)})")
