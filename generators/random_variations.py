@@ -1,12 +1,14 @@
 """Random offers and load levels on a network that the user brings."""
 
+import math
+from collections.abc import Iterator
 from statistics import median
 
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from isodso.generators.choices import pick, position, tidy
-from isodso.generators.power_flow import sweep
+from isodso.generators.choices import limit_above, pick, position, round_up, tidy
+from isodso.generators.power_flow import FeederState, sweep
 from isodso.generators.profiles import Profile, profile_named
 from isodso.generators.random_offers import sites
 from isodso.reference import Aggregator, Block, Case, Feeder, Transmission
@@ -19,7 +21,11 @@ _TYPICAL_PRICE = 20
 
 @st.composite
 def variations(draw: st.DrawFn, case: Case, *, profile: str = "default") -> Case:
-    """Markets on `case`'s lines and limits, with other load levels, prices and aggregators."""
+    """Markets on `case`'s lines and limits, with other load levels, prices and aggregators.
+
+    Where a feeder breaks its limits at every load level, those limits are widened just enough,
+    because an infeasible market tests almost nothing.
+    """
     palette = profile_named(profile)
     grid = case.transmission
     prices = [block.price for unit in grid.generators for block in unit.blocks]
@@ -48,7 +54,8 @@ def _draw_grid(draw: st.DrawFn, grid: Transmission) -> Transmission:
 def _draw_feeder(draw: st.DrawFn, palette: Profile, feeder: Feeder, price_shift: float) -> Feeder:
     tree = tree_of(feeder)
     load = sum(abs(mw) for node in feeder.nodes for mw in by_phase(node.load_mw).values())
-    size = float(f"{load / 3:.1g}") or 1
+    # Offers beyond the feeder's own load are what reach the limits of a stiff network.
+    size = tidy((float(f"{load / 3:.1g}") or 1) * pick(draw, (1, 3, 1, 5)))
     aggregators = []
     for number, site in enumerate(draw(st.lists(sites(palette), min_size=1, max_size=12)), 1):
         fraction = (site.where + position(draw) / 60) / 60
@@ -74,11 +81,16 @@ def _draw_feeder(draw: st.DrawFn, palette: Profile, feeder: Feeder, price_shift:
 
     offered = replace(feeder, aggregators=aggregators)
     first = position(draw) % len(_LOAD_LEVELS)
-    # The limits are the user's, so feasibility is sought by trying the levels in turn.
-    for level in _LOAD_LEVELS[first:] + _LOAD_LEVELS[:first]:
-        if _works_at_minimum(loaded := _at_level(offered, level), tree):
-            return loaded
-    return _at_level(offered, _LOAD_LEVELS[first])
+    levels = _LOAD_LEVELS[first:] + _LOAD_LEVELS[:first]
+    margin = pick(draw, (0.01, 0.002, 0, 0.02))
+    optional = replace(feeder, aggregators=[replace(unit, min_mw=0) for unit in aggregators])
+    # The limits are the user's, so feasibility is first sought by trying the levels in turn.
+    for offers in (offered, optional):
+        for level in levels:
+            loaded = _at_level(offers, level)
+            if any(_within_limits(loaded, tree, state) for state in _trial_states(loaded, tree)):
+                return loaded
+    return _widened(_at_level(offered, levels[0]), tree, margin)
 
 
 def _at_level(feeder: Feeder, level: float) -> Feeder:
@@ -94,8 +106,17 @@ def _at_level(feeder: Feeder, level: float) -> Feeder:
     return replace(feeder, nodes=nodes)
 
 
-def _works_at_minimum(feeder: Feeder, tree: Tree) -> bool:
-    state = sweep(feeder, tree, [unit.min_mw for unit in feeder.aggregators])
+def _trial_states(feeder: Feeder, tree: Tree) -> Iterator[FeederState]:
+    """With every offer at its minimum, then with some of the demand, or of the generation."""
+    for sign, share in ((0, 0), (-1, 0.1), (1, 0.1)):
+        quantities = [
+            unit.min_mw + (unit.sign == sign) * share * sum(block.mw for block in unit.blocks)
+            for unit in feeder.aggregators
+        ]
+        yield sweep(feeder, tree, quantities)
+
+
+def _within_limits(feeder: Feeder, tree: Tree, state: FeederState) -> bool:
     nodes = {node.id: node for node in feeder.nodes}
     for line, _, node in tree.branches:
         low, high = feeder.voltage_limits(nodes[node])
@@ -109,3 +130,23 @@ def _works_at_minimum(feeder: Feeder, tree: Tree) -> bool:
             ):
                 return False
     return True
+
+
+def _widened(feeder: Feeder, tree: Tree, margin: float) -> Feeder:
+    """With room for the offers' minimum at each limit that it breaks."""
+    state = next(_trial_states(feeder, tree))
+    nodes = {node.id: node for node in feeder.nodes}
+    lines = {line.id: line for line in feeder.lines}
+    for line, _, name in tree.branches:
+        low, high = feeder.voltage_limits(nodes[name])
+        volts = [math.sqrt(max(squared, 0)) for squared in state.squared_voltage[name].values()]
+        if low is not None and min(volts) < low:
+            floor = tidy(-round_up(-min(volts), 3) - margin)
+            nodes[name] = replace(nodes[name], v_min_pu=max(floor, 0))
+        if high is not None and max(volts) > high:
+            nodes[name] = replace(nodes[name], v_max_pu=tidy(round_up(max(volts), 3) + margin))
+        for field, part in (("limit_mw", "real"), ("limit_mvar", "imag")):
+            most = max(abs(getattr(flow, part)) for flow in state.inflow[name].values())
+            if (limit := getattr(line, field)) is not None and most > limit:
+                lines[line.id] = replace(lines[line.id], **{field: limit_above(most, margin)})
+    return replace(feeder, nodes=list(nodes.values()), lines=list(lines.values()))
