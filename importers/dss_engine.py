@@ -11,7 +11,7 @@ import msgspec
 import opendssdirect
 from opendssdirect import DSSException
 
-from isodso.importers.dss_circuit import ANSWER_FILE, Circuit, Element, SolvedBus, Winding
+from isodso.importers.dss_circuit import ANSWER_FILE, Circuit, Element, Point, SolvedBus, Winding
 from isodso.importers.dss_script import Script, Vocabulary
 from isodso.reference.errors import InputError
 
@@ -121,7 +121,9 @@ def _element(engine: Any, name: str, *, delivers: bool) -> Element:
         admittance=list(active.YPrim()) if delivers else [],
     )
     if element.kind in ("transformer", "autotrans"):
-        return msgspec.structs.replace(element, windings=_windings(engine, buses))
+        return msgspec.structs.replace(
+            element, windings=_windings(engine, buses), points=_winding_points(element, buses)
+        )
     if element.kind != "load":
         return element
     load = engine.Loads
@@ -133,6 +135,14 @@ def _element(engine: Any, name: str, *, delivers: bool) -> Element:
         delta=bool(load.IsDelta()),
         constant_power=load.Model() == 1,
     )
+
+
+def _winding_points(element: Element, buses: list[str]) -> list[Point]:
+    """An autotransformer's series winding is listed under its first bus, but ends on its second."""
+    far_end = range(element.phases, 2 * element.phases) if element.kind == "autotrans" else ()
+    return [
+        (buses[1] if at in far_end else bus, node) for at, (bus, node) in enumerate(element.points)
+    ]
 
 
 def _windings(engine: Any, buses: list[str]) -> list[Winding]:

@@ -193,7 +193,10 @@ def _simplifications(
         and any(list(each.shares) != ["abc"[n - 1 : n]] for n, each in place.conductors.items())
     ]
     note(notes, renamed, "bus", "node numbers that are not a=1, b=2, c=3 (phases follow the wires)")
-    note(notes, [bus for bus in circuit.buses if bus not in places], "bus", "not energised")
+    spare = [bus for bus in places if set(circuit.buses[bus].nodes) - set(places[bus].conductors)]
+    note(notes, spare, "bus", "neutral and dead nodes, which are taken as grounded")
+    unreached = [bus for bus in circuit.buses if bus not in places]
+    note(notes, unreached, "bus", "not energised, or on an idle third winding")
     note(notes, circuit.disabled, "element", "disabled")
     if circuit.skipped:
         notes.append(f"commands that were not run: {', '.join(dict.fromkeys(circuit.skipped))}")

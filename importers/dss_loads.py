@@ -9,8 +9,10 @@ from isodso.importers.dss_circuit import Element, Point, as_complex
 from isodso.importers.dss_links import Place
 from isodso.importers.reading import note
 from isodso.reference.errors import InputError
+from isodso.reference.text import number
 
 _IDLE_KVA = 1e-3
+_NEAR_RATED, _FAR_FROM_RATED = 0.005, 0.3
 _DEAD = Place(0.0, {}, as_complex([]))
 
 
@@ -20,9 +22,13 @@ def phase_loads(
     """MVA by bus and phase, from the elements that stand at one bus."""
     loads: dict[str, dict[str, complex]] = {bus: defaultdict(complex) for bus in places}
     groups: dict[tuple[str, str], list[str]] = defaultdict(list)
+    unserved: dict[str, float] = {}
     for element in elements:
         bus = element.points[0][0]
         place = places.get(bus, _DEAD)
+        if _grounds_neutral(element, place):
+            groups["reactor", "the impedance from a neutral to ground"].append(element.name)
+            continue
         _require_traced(element, place)
         if element.kind == "line":
             groups["line", "open, ending on unused nodes of its own bus"].append(element.name)
@@ -31,11 +37,22 @@ def phase_loads(
         for node, kva in draws:
             for phase, share in place.conductors[node].shares.items():
                 loads[bus][phase] += share * kva / 1e3
-        if remark := _remark(element, sum(kva for _, kva in draws) if draws else None):
+        drawn = sum(kva for _, kva in draws)
+        lost = complex(*element.rated_kva) - drawn
+        if element.kind == "load" and abs(lost) > _IDLE_KVA:
+            unserved[element.name] = lost.real / 1e3
+        elif remark := _remark(element, energised=bool(draws)):
             groups[remark].append(element.name)
+    what = f"{number(sum(unserved.values()))} MW on conductors that are not energised"
+    note(left_out, list(unserved), "load", what)
     for (noun, what), names in groups.items():
         note(left_out, names, noun, what)
     return loads
+
+
+def _grounds_neutral(element: Element, place: Place) -> bool:
+    on_a_phase = any(node in place.conductors for _, node in element.points)
+    return element.kind == "reactor" and bool(place.conductors) and not on_a_phase
 
 
 def _require_traced(element: Element, place: Place) -> None:
@@ -49,16 +66,19 @@ def _require_traced(element: Element, place: Place) -> None:
             )
 
 
-def _remark(element: Element, kva: complex | None) -> tuple[str, str] | None:
-    if kva is None:
-        return "element", "not energised"
+def _remark(element: Element, *, energised: bool) -> tuple[str, str] | None:
+    if not energised:
+        return "element", "switched off or not energised"
     if element.kind != "load":
         if element.admittance:
             return "shunt", "fixed at their power at 1 p.u., as switched in the solution"
         return "source", "fixed at their solved power, as negative load"
-    if abs(kva - complex(*element.rated_kva)) > _IDLE_KVA:
-        return "load", "the part on conductors that are not energised"
-    if not element.constant_power:
+    # Outside its voltage band, OpenDSS turns even a constant-power load into an impedance.
+    rated = complex(*element.rated_kva)
+    gap = abs(as_complex(element.kva).sum() - rated) - _IDLE_KVA
+    if gap > _FAR_FROM_RATED * abs(rated):
+        return "load", "a solved power far from the rated one, which is used (check kV and conn)"
+    if gap > _NEAR_RATED * abs(rated) or not element.constant_power:
         return "load", "dependence on voltage (rated power is used)"
     return None
 

@@ -9,6 +9,7 @@ from isodso.importers.reading import note, rounded
 from isodso.reference.case import Bus, Generator, GridLine, Transmission
 from isodso.reference.errors import InputError
 from isodso.reference.files import StrPath, naming
+from isodso.reference.topology import islands_of
 from isodso.reference.validation import MIN_POSITIVE, validate_transmission
 
 
@@ -30,15 +31,25 @@ def read_grid(path: StrPath) -> tuple[Transmission, list[str]]:
             generators=_generators(tables, left_out),
         )
         validate_transmission(grid)
+        what = "fixed angles between reference buses of one island"
+        note(left_out, _joined_references(tables, grid), "bus", what)
     return grid, left_out
+
+
+def _joined_references(tables: Tables, grid: Transmission) -> list[str]:
+    """MATPOWER holds each reference bus at its angle, which limits the flow between two."""
+    references = {bus for bus, row in tables.buses.items() if row.get("BUS_TYPE") == COLUMNS["REF"]}
+    groups = ([bus for bus in island if bus in references] for island in islands_of(grid))
+    return [bus for group in groups if len(group) > 1 for bus in group]
 
 
 def _line(row: Row) -> GridLine:
     start, end, x_pu = row.bus("F_BUS"), row.bus("T_BUS"), row.get("BR_X") * ratio(row)
     if abs(x_pu) < MIN_POSITIVE:
         raise InputError(
-            f"{row.place}: the branch from bus {start} to bus {end} has no reactance, which a DC "
-            "power flow divides by; give it a small one, or merge the two buses"
+            f"{row.place}: the branch from bus {start} to bus {end} has no reactance (less than "
+            f"{MIN_POSITIVE:g} p.u.), which a DC power flow divides by; give it a small one, or "
+            "merge the two buses"
         )
     return GridLine(
         id=line_id(row),

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from isodso.importers.reading import listed, note, read_text
 from isodso.importers.spreadsheet import Column, DecimalMark, Numbers, Record, read_sheet
-from isodso.reference.case import Aggregator, Block, Feeder
+from isodso.reference.case import Aggregator, Block, Feeder, total
 from isodso.reference.errors import InputError
 from isodso.reference.files import StrPath, naming
 from isodso.reference.topology import tree_of
@@ -27,6 +27,7 @@ _COLUMNS = {
     "min_mw": Column(unit="MW", aliases=("mw_min",)),
 }
 _NUMERIC = [name for name, column in _COLUMNS.items() if column.unit]
+_OUTSIZED = 20
 _WHOLE = re.compile(r"0*([0-9]+)(?:[.,]0+)?")
 
 
@@ -113,12 +114,25 @@ def read_offers(
     note(warnings, repeated, "aggregator", "min_mw stands on several rows and counts once")
     twins = [draft.id for draft in every if len(set(draft.blocks)) < len(draft.blocks)]
     note(warnings, twins, "aggregator", "the same block stands on several rows, and each counts")
+    outsized = [name for feeder in feeders for name in _outsized(feeder, aggregators[feeder.id])]
+    what = f"over {_OUTSIZED} times the feeder's whole load, so check that the unit is MW"
+    note(warnings, outsized, "aggregator", what)
     if text.guessed and (foreign := [draft.id for draft in every if not draft.id.isascii()]):
         warnings.append(
             f"the file is not Unicode and was read as Windows-1252, which gives {listed(foreign)}; "
             "if that is wrong, name the code page with --encoding"
         )
     return Offers(aggregators, left_out, warnings)
+
+
+def _outsized(feeder: Feeder, aggregators: list[Aggregator]) -> list[str]:
+    """Likely to be in kW, or to have a thousands mark that was meant as a decimal one."""
+    load = sum(abs(total(node.load_mw)) for node in feeder.nodes)
+    return [
+        unit.id
+        for unit in aggregators
+        if 0 < _OUTSIZED * load < abs(unit.min_mw) + sum(block.mw for block in unit.blocks)
+    ]
 
 
 def _drafts(
@@ -134,8 +148,10 @@ def _drafts(
     drafts: dict[str, dict[str, _Draft]] = {feeder.id: {} for feeder in feeders}
     for row, cells in records:
         for name in ("feeder", "id"):
-            if not 0 < len(cells[name]) <= MAX_ID_LENGTH:
-                raise InputError(f"row {row}, {name}: needs 1 to {MAX_ID_LENGTH} characters")
+            if not cells[name]:
+                raise InputError(f"row {row}, {name}: is empty; each row names its feeder and id")
+            if len(cells[name]) > MAX_ID_LENGTH:
+                raise InputError(f"row {row}, {name}: is longer than {MAX_ID_LENGTH} characters")
         feeder = feeder_names.find(cells["feeder"], f"row {row}, feeder")
         name = cells["id"] if decimal_ids else re.sub(r"^(\d+)[.,]0+$", r"\1", cells["id"])
         draft = drafts[feeder].setdefault(name.casefold(), _Draft(name, row))

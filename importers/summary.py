@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from isodso.reference.case import Feeder, total
 from isodso.reference.dso import Dso
 from isodso.reference.errors import SolverError
+from isodso.reference.solver import solve
 from isodso.reference.text import number
 
 # Beyond this difference from the AC solution, in p.u., voltage limits mean little.
@@ -99,9 +100,9 @@ def assess(
                     f"is {number(error, 4)} p.u. from OpenDSS's, so leave a margin in the limits"
                 )
         dso = Dso(feeder)
-        feasible = dso.curve is not None
+        feasible = solve(dso.program) is not None
         if not feasible:
-            warnings.append(f"{dso.conflict()}. {_advice(feeder, voltages)}".strip())
+            warnings.append(_why_infeasible(dso, voltages))
     except SolverError as failure:
         warnings.append(f"feeder {feeder.id!r}: whether it is feasible is undecided: {failure}")
     return FeederSummary(
@@ -121,16 +122,34 @@ def assess(
     )
 
 
-def _advice(feeder: Feeder, voltages: Mapping[tuple[str, str], float]) -> str:
+def _why_infeasible(dso: Dso, voltages: Mapping[tuple[str, str], float]) -> str:
+    feeder = dso.feeder
+    causes = _voltage_breaches(feeder, voltages)
+    if causes and not feeder.aggregators:
+        reasons = [f"feeder {feeder.id!r} is infeasible", *causes]
+    else:
+        reasons = [dso.conflict(), *causes]
+    if feeder.model == "three_phase" and feeder.exchange == "equal":
+        reasons.append("Equal exchange needs offers that can even out the phases; see --exchange")
+    return ". ".join(reasons) + "."
+
+
+def _voltage_breaches(feeder: Feeder, voltages: Mapping[tuple[str, str], float]) -> list[str]:
+    """The worst of each kind, at the firm loads."""
     limits = {node.id: feeder.voltage_limits(node) for node in feeder.nodes}
     limits[feeder.substation] = (None, None)
-    low = [v for (node, _), v in voltages.items() if v < (limits[node][0] or 0)]
-    high = [v for (node, _), v in voltages.items() if v > (limits[node][1] or v)]
-    advice = []
-    if low:
-        advice.append(f"At its firm loads it falls to {number(min(low), 4)} p.u.; see --v-min.")
-    if high:
-        advice.append(f"At its firm loads it rises to {number(max(high), 4)} p.u.; see --v-max.")
-    if feeder.model == "three_phase" and feeder.exchange == "equal":
-        advice.append("Equal exchange needs offers that can even out the phases; see --exchange.")
-    return " ".join(advice)
+    breaches = []
+    for side, sign, word, option in ((0, -1, "below", "--v-min"), (1, 1, "above", "--v-max")):
+        beyond = [
+            (sign * (voltage - limit), node, phase, limit)
+            for (node, phase), voltage in voltages.items()
+            if (limit := limits[node][side]) is not None and sign * (voltage - limit) > 0
+        ]
+        if beyond:
+            _, node, phase, limit = max(beyond)
+            breaches.append(
+                f"At the firm loads, node {node!r}{f' (phase {phase})' if phase else ''} is at "
+                f"{number(voltages[node, phase], 5)} p.u., {word} its limit of {number(limit)}; "
+                f"see {option}"
+            )
+    return breaches
