@@ -1,0 +1,1 @@
+"""The conformance kit. The names in `__all__` are public; the submodules are not."""

@@ -1,0 +1,81 @@
+"""Awards and prices that fit a curve, and small markets that lead to them."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+from random import Random
+from typing import Literal, NamedTuple, TypeAlias
+
+from isodso.reference import CASE_FORMAT, Block, Bus, Case, Curve, Feeder, Generator, Transmission
+from isodso.reference.curve import slopes
+
+Position: TypeAlias = Literal["as cleared", "lower end", "upper end", "kink", "inside"]
+
+# A curve's ends can be steeper than any market's price. There `curve` is judged, not `settle`.
+HIGHEST_PRICE = 5000
+# The slope of a narrower segment is mostly rounding error.
+_NARROWEST = 1e-4
+
+
+class Terms(NamedTuple):
+    """An export and an LMP at which it is optimal for the DSO."""
+
+    mw: float
+    lmp: float
+    position: Position = "as cleared"
+
+
+def tidied(value: float) -> float:
+    """The short decimal that `value` misses by rounding error alone, if there is one."""
+    short = round(value, 8) + 0.0
+    return short if abs(short - value) <= 1e-13 * (1 + abs(value)) else value
+
+
+def terms_along(curve: Curve, random: Random) -> Iterator[Terms]:
+    """Both ends, every kink and the inside of every segment."""
+    return (terms for terms in _along(curve, random) if abs(terms.lmp) <= HIGHEST_PRICE)
+
+
+def _along(curve: Curve, random: Random) -> Iterator[Terms]:
+    def pick(*values: float) -> float:
+        # Of Random's methods, only this one gives the same numbers in every Python.
+        return values[int(random.random() * len(values))]
+
+    exports = [tidied(mw) for mw, _ in curve]
+    prices = [tidied(slope) for slope in slopes(curve)]
+    if not prices:
+        yield Terms(exports[0], pick(20, 35, -10, 0), "lower end")
+        return
+    below, above = math.floor(prices[0]), math.ceil(prices[-1])
+    yield Terms(exports[0], pick(below - 5, min(below, 0) - 10, min(below - 1, 0)), "lower end")
+    yield Terms(exports[-1], above + pick(5, 10, 1, 1500), "upper end")
+    wide = [right - left >= _NARROWEST for left, right in pairwise(exports)]
+    for index, price in enumerate(prices):
+        if wide[index]:
+            left, right = exports[index : index + 2]
+            yield Terms(_between(left, right, pick(0.5, 0.2, 0.9)), price, "inside")
+        if index and wide[index - 1] and wide[index]:
+            share = pick(0.5, 0.3, 0.8, 0.5, 0.4, 0, 1)
+            yield Terms(exports[index], _between(prices[index - 1], price, share), "kink")
+
+
+def _between(low: float, high: float, share: float) -> float:
+    """A readable number about that share of the way."""
+    if share in (0, 1) or high - low < 1e-9:
+        return high if share else low
+    return round(low + share * (high - low), 1 - math.floor(math.log10(high - low))) + 0.0
+
+
+def market_around(feeder: Feeder, curve: Curve | None, terms: Terms | None) -> Case:
+    """The feeder alone on one bus, in a market for which `terms` are an optimal result."""
+    size = float(math.ceil(max((abs(mw) for mw, _ in curve or []), default=0)) + 1)
+    mw, lmp, position = terms or Terms(0, 20)
+    if position == "inside":
+        # The generator stops between its blocks, so the DSO sets the price.
+        prices = (math.floor(lmp) - 10.0, math.ceil(lmp) + 10.0)
+        load, blocks = tidied(size + mw), [Block(mw=size, price=price) for price in prices]
+    else:
+        load, blocks = size, [Block(mw=2 * size, price=float(lmp))]
+    unit = Generator(id="G", bus=feeder.bus, blocks=blocks)
+    grid = Transmission(buses=[Bus(id=feeder.bus, load_mw=load)], generators=[unit])
+    return Case(format=CASE_FORMAT, transmission=grid, feeders=[feeder])

@@ -1,0 +1,213 @@
+"""A failure as a counterexample that stands alone: its case, both answers and a certificate."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from isodso.conformance.checks import Op
+from isodso.conformance.questions import Question
+from isodso.conformance.results import Result
+from isodso.properties import Finding, Tolerance
+from isodso.properties.record import Answer, Counterexample, Exchange, Run
+from isodso.reference import (
+    Award,
+    Case,
+    Clearing,
+    Outcome,
+    Settlement,
+    SolverError,
+    coordinate,
+    intervals,
+    to_document,
+)
+from isodso.reference.coordination import assemble
+from isodso.reference.files import StrPath
+from isodso.reference.text import number
+
+_LONGEST_REPLY = 2**20
+# Beyond this many buses and nodes, certificates and ranges take more than a moment.
+_SMALL = 60
+
+
+class ReplayNote(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """The `replay` object of a saved case. A DSO's op is about the case's only feeder."""
+
+    check: str
+    op: Op
+    mw: float | None = None
+    lmp: float | None = None
+    tolerance: Tolerance
+    reply: str | None = None
+
+
+def counterexample(
+    check: str, result: Result, tolerance: Tolerance, cause: str | None = None, label: str = ""
+) -> Counterexample:
+    question = result.question
+    failed = check in result.failed
+    findings = result.judgements[check].findings if failed else []
+    text = result.text if result.text is None else result.text[:_LONGEST_REPLY]
+    note = ReplayNote(
+        check=check,
+        op=question.op,
+        mw=question.terms.mw if question.terms else None,
+        lmp=question.terms.lmp if question.terms else None,
+        tolerance=tolerance,
+        reply=text if text == result.text else None,
+    )
+    try:
+        case, request = question.case, question.request
+    except SolverError:
+        case, request = question.market.case, {"op": question.op}
+    what = findings[0].message if failed else result.undecided
+    example = Counterexample(
+        verdict="refuted" if failed else "undecided",
+        summary=f"{label or _asked(question)}: {what}",
+        origin=result.origin,
+        case=replace(case, replay=to_document(note)),
+        findings=[_finite(finding) for finding in findings],
+        exchange=Exchange(
+            op=question.op, request=to_document(request), reply=text, stderr=result.stderr
+        ),
+        likely_cause=cause,
+    )
+    with suppress(SolverError):
+        example = replace(example, answers=_answers(result))
+        if _is_small(case):
+            example = replace(example, intervals=intervals(case))
+    return _certified(example, case)
+
+
+def _asked(question: Question) -> str:
+    case, terms = question.market.case, question.terms
+    if not question.is_for_dso:
+        sizes = [_count(len(case.transmission.buses), "bus", "buses")]
+        if question.op == "clear":
+            sizes.append(_count(len(case.feeders), "bid", "bids"))
+        else:
+            nodes = sum(len(feeder.nodes) for feeder in case.feeders)
+            sizes.append(_count(nodes, "feeder node", "feeder nodes"))
+        return f"{question.op}, on {' and '.join(sizes)}"
+    asked = f"{question.op}, on {_count(len(case.feeders[question.feeder].nodes), 'node', 'nodes')}"
+    return f"{asked}, at {number(terms.mw)} MW and {number(terms.lmp)} $/MWh" if terms else asked
+
+
+def _count(count: int, one: str, many: str) -> str:
+    return f"{count} {one if count == 1 else many}"
+
+
+def _finite(finding: Finding) -> Finding:
+    usable = finding.received is None or math.isfinite(finding.received)
+    return finding if usable else replace(finding, received=None)
+
+
+def _is_small(case: Case) -> bool:
+    return len(case.transmission.buses) + sum(len(f.nodes) for f in case.feeders) <= _SMALL
+
+
+def _certified(example: Counterexample, case: Case) -> Counterexample:
+    from isodso.properties.certify import certify
+
+    if not _is_small(case):
+        return replace(example, certificate_note="The case is large; run `isodso certify` on it.")
+    try:
+        certificate: dict[str, Any] = certify(case)
+    except SolverError as error:
+        return replace(example, certificate_note=f"No certificate: {error}.")
+    note = "It proves the reference's answer to this case in exact arithmetic."
+    return replace(example, certificate=certificate, certificate_note=note)
+
+
+def _answers(result: Result) -> list[Answer]:
+    ours = _reference_outcome(result.question)
+    answers = [Answer(label="reference", outcome=ours)]
+    if result.answered and (theirs := _as_outcome(result, ours)) is not None:
+        answers.append(Answer(label="implementation", outcome=theirs))
+    return answers
+
+
+def _reference_outcome(question: Question) -> Outcome:
+    """For `settle`, the outcome with the very award and price that were asked about."""
+    case, terms = question.case, question.terms
+    outcome = coordinate(case)
+    if terms is None or outcome.status != "optimal":
+        return outcome
+    dso, (bus,), (unit,) = question.dso, case.transmission.buses, case.transmission.generators
+    output = bus.load_mw - terms.mw
+    clearing = Clearing(
+        status="optimal",
+        cost=outcome.cost,
+        lmp={bus.id: terms.lmp},
+        generators={unit.id: Award(mw=output, payment=output * terms.lmp)},
+        dsos={dso.feeder.id: Award(mw=terms.mw, payment=terms.mw * terms.lmp)},
+        detail=outcome.detail
+        and replace(outcome.detail, load_payment=-bus.load_mw * terms.lmp, surplus=0.0),
+    )
+    settlement = dso.settle(terms.mw, terms.lmp)
+    return assemble(clearing, {dso.feeder.id: settlement}, {dso.feeder.id: dso.curve or []})
+
+
+def _as_outcome(result: Result, ours: Outcome) -> Outcome | None:
+    """The answer to one role's op is set into the reference's outcome, in that role's place."""
+    reply = result.reply
+    if isinstance(reply, Outcome):
+        return reply
+    if reply is None or (not isinstance(reply, list) and reply.status == "infeasible"):
+        return Outcome(format=ours.format, status="infeasible")
+    feeders = {name: replace(feeder, detail=None) for name, feeder in ours.feeders.items()}
+    if isinstance(reply, Clearing):
+        return Outcome(
+            format=ours.format,
+            status="optimal",
+            cost=reply.cost,
+            lmp=reply.lmp,
+            generators=reply.generators,
+            feeders={
+                name: replace(
+                    feeders[name], mw=award.mw, payment=award.payment, dlmp={}, aggregators={}
+                )
+                for name, award in reply.dsos.items()
+                if name in feeders
+            },
+        )
+    if not feeders:
+        return None
+    ((name, feeder),) = feeders.items()
+    if isinstance(reply, Settlement):
+        feeder = replace(feeder, dlmp=reply.dlmp, aggregators=reply.aggregators)
+    else:
+        feeder = replace(feeder, curve=reply)
+    return replace(ours, feeders={name: feeder}, detail=None)
+
+
+def with_files(run: Run, folder: StrPath, command: Sequence[str] = ()) -> Run:
+    """The run, with each counterexample given its files in `folder` and its replay command."""
+
+    def placed(example: Counterexample, stem: str) -> Counterexample:
+        if example.case is None:
+            return example
+        file = f"counterexamples/{stem}.json"
+        replay = ["isodso", "replay", str(Path(folder, file))]
+        return replace(
+            example,
+            file=file,
+            certificate_file=(example.certificate and f"certificates/{stem}.json") or None,
+            replay=[*replay, "--", *command] if command else replay,
+        )
+
+    checks = [
+        replace(
+            check,
+            counterexamples=[
+                placed(example, f"{check.id}-{index}")
+                for index, example in enumerate(check.counterexamples, 1)
+            ],
+        )
+        for check in run.checks
+    ]
+    return replace(run, checks=checks)

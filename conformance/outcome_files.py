@@ -1,0 +1,152 @@
+"""Judging outcome files, for a program that cannot be driven."""
+
+import json
+from collections.abc import Callable, Collection, Iterable
+from pathlib import Path
+from time import monotonic
+
+from msgspec.structs import replace
+
+from isodso.conformance.checks import FILE_CHECKS, matching, selected
+from isodso.conformance.evidence import counterexample
+from isodso.conformance.mistakes import likely_cause
+from isodso.conformance.questions import Market, Question
+from isodso.conformance.results import Result, Tally, stale_entries
+from isodso.properties import Tolerance
+from isodso.properties.findings import failure
+from isodso.properties.record import Counterexample, Run, current_versions, now
+from isodso.reference import Case, InputError, Outcome, load_case, load_outcome, to_document
+
+_EXAMPLES_PER_CHECK = 3
+_NAMES_LISTED = 12
+
+
+class FileAudit:
+    """Judges outcomes one by one, and makes the run record."""
+
+    def __init__(
+        self, tolerance: Tolerance, checks: Collection[str] = (), known: Collection[str] = ()
+    ) -> None:
+        self._tolerance, self._known = tolerance, matching(known, FILE_CHECKS)
+        self._tallies = {check: Tally(check) for check in selected(checks, FILE_CHECKS)}
+        self._names: set[str] = set()
+        self._started, self._clock = now(), monotonic()
+        self._not_tested: list[str] = []
+        self._cut_short: str | None = None
+
+    def judge(self, name: str, case: Case, outcome: Outcome) -> None:
+        has_curves = any(feeder.curve is not None for feeder in outcome.feeders.values())
+        question = Question("coordinate" if has_curves else "ideal", Market(case))
+        result = Result(question, "given", text=json.dumps(to_document(outcome)))
+        result.judge("outcome", outcome, self._tolerance)
+        self._names.add(name)
+        shown = [check for check in result.failed if check in self._tallies]
+        for check, judgement in result.judgements.items():
+            if check in self._tallies:
+                self._tallies[check].add(name, judgement)
+        if result.undecided:
+            self._tallies["outcome.status"].add_undecided(name)
+            shown.append("outcome.status")
+        for check in shown:
+            if len(examples := self._tallies[check].examples) < _EXAMPLES_PER_CHECK:
+                mistake = likely_cause(check, result, self._tolerance)
+                example = counterexample(
+                    check, result, self._tolerance, mistake and mistake.cause, name
+                )
+                examples.append(replace(example, exchange=None))
+
+    def judge_folder(
+        self, cases: Path, outcomes: Path, partial: bool, show: Callable[[str, int, int], None]
+    ) -> None:
+        """`ID.outcome.json` or `ID.json` in `outcomes` answers `ID.json` in `cases`."""
+        if (cases / "cases").is_dir():
+            cases /= "cases"
+        asked = {
+            _stem(path): path
+            for path in _json_files(cases)
+            if not path.name.lower().endswith(".outcome.json")
+        }
+        if not asked:
+            raise InputError(f"{cases}: holds no cases; write them with `isodso vectors`")
+        given = _outcome_files(outcomes, asked.values())
+        found = [name for name in asked if name in given]
+        try:
+            for done, name in enumerate(found, 1):
+                self._judge_file(name, load_case(asked[name]), given[name])
+                show("Judging", done, len(found))
+        except KeyboardInterrupt:
+            self._cut_short = "interrupted"
+        if strays := [path.name for name, path in given.items() if name not in asked]:
+            self._not_tested.append(f"{len(strays)} file(s) that match no case: {_listed(strays)}")
+        if missing := [name for name in asked if name not in given]:
+            self._not_tested.append(f"{len(missing)} case(s) with no outcome: {_listed(missing)}")
+            if not partial:
+                self._cut_short = self._cut_short or (
+                    f"{len(missing)} of {len(asked)} cases have no outcome "
+                    "(--allow-missing accepts that)"
+                )
+
+    def _judge_file(self, name: str, case: Case, path: Path) -> None:
+        try:
+            outcome = load_outcome(path)
+        except InputError as error:
+            self._names.add(name)
+            tally, judgement = self._tallies["outcome.reply"], failure(str(error))
+            tally.add(name, judgement)
+            tally.examples.append(
+                Counterexample(
+                    verdict="refuted",
+                    summary=str(error),
+                    origin="given",
+                    findings=judgement.findings,
+                )
+            )
+        else:
+            self.judge(name, case, outcome)
+
+    def run(self, command: list[str]) -> Run:
+        tallies = self._tallies.values()
+        for tally in tallies:
+            if tally.refuted and len(self._names) > 1:
+                tally.note = f"Wrong in: {', '.join(sorted(tally.refuted))}."
+            elif not tally.cases:
+                tally.note = "No outcome gave this check anything to judge."
+        return Run(
+            kind="check",
+            cases=len(self._names),
+            checks=[tally.result(self._known) for tally in tallies],
+            cut_short=self._cut_short,
+            command=command,
+            tolerance=self._tolerance,
+            started=self._started,
+            seconds=monotonic() - self._clock,
+            versions=current_versions(),
+            not_tested=self._not_tested,
+            warnings=stale_entries(tallies, self._known),
+        )
+
+
+def _json_files(folder: Path) -> list[Path]:
+    try:
+        paths = sorted(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read as a folder: {error.strerror}") from None
+    return [path for path in paths if path.suffix.lower() == ".json" and path.name[0] != "."]
+
+
+def _stem(path: Path) -> str:
+    return path.stem[: -len(".outcome")] if path.stem.lower().endswith(".outcome") else path.stem
+
+
+def _outcome_files(folder: Path, cases: Iterable[Path]) -> dict[str, Path]:
+    taken = {path.resolve() for path in cases}
+    files: dict[str, Path] = {}
+    for path in _json_files(folder):
+        if path.resolve() not in taken and (other := files.setdefault(_stem(path), path)) != path:
+            raise InputError(f"{folder}: {other.name} and {path.name} answer the same case")
+    return files
+
+
+def _listed(names: list[str]) -> str:
+    more = len(names) - _NAMES_LISTED
+    return ", ".join(names[:_NAMES_LISTED]) + (f" and {more} more" if more > 0 else "")

@@ -1,0 +1,101 @@
+"""One request to an implementation: what is sent, and how its answer is judged."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+from isodso.conformance.awards import Terms, market_around, tidied
+from isodso.conformance.checks import Op
+from isodso.conformance.requests import Json, spelt_case, spelt_feeder, spelt_grid
+from isodso.properties import Tolerance
+from isodso.properties.judging import (
+    Aspects,
+    judge_bid_curve,
+    judge_clearing,
+    judge_outcome,
+    judge_settlement,
+)
+from isodso.reference import Bid, Case, Clearing, Curve, Outcome, Settlement
+from isodso.reference.dso import Dso
+from isodso.reference.ideal import Ideal
+from isodso.reference.iso import Iso
+
+# None is the answer to `curve` that the feeder is infeasible.
+Reply: TypeAlias = Outcome | Clearing | Settlement | Curve | None
+
+
+class Market:
+    """A case, of which the reference solves each part when a question first needs it."""
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+
+    @cached_property
+    def dsos(self) -> list[Dso]:
+        return [Dso(feeder) for feeder in self.case.feeders]
+
+    @cached_property
+    def iso(self) -> Iso:
+        """An infeasible feeder has nothing to bid, and is left out."""
+        bids = [
+            Bid(
+                id=dso.feeder.id,
+                bus=dso.feeder.bus,
+                curve=[(tidied(mw), tidied(cost)) for mw, cost in dso.curve],
+            )
+            for dso in self.dsos
+            if dso.curve is not None
+        ]
+        return Iso(self.case.transmission, bids)
+
+    @cached_property
+    def ideal(self) -> Ideal:
+        return Ideal(self.case)
+
+
+@dataclass(frozen=True)
+class Question:
+    """`feeder` is an index, for a DSO's ops. `terms` are those of `settle`."""
+
+    op: Op
+    market: Market
+    feeder: int = 0
+    terms: Terms | None = None
+
+    @property
+    def is_for_dso(self) -> bool:
+        return self.op in ("curve", "settle")
+
+    @property
+    def dso(self) -> Dso:
+        return self.market.dsos[self.feeder]
+
+    @cached_property
+    def request(self) -> Json:
+        case = self.market.case
+        if self.op == "clear":
+            bids = [{"id": b.id, "bus": b.bus, "curve": b.curve} for b in self.market.iso.bids]
+            return {"op": self.op, "transmission": spelt_grid(case.transmission), "bids": bids}
+        if not self.is_for_dso:
+            return {"op": self.op, "case": spelt_case(case)}
+        request: Json = {"op": self.op, "feeder": spelt_feeder(case.feeders[self.feeder])}
+        if self.terms is not None:
+            request |= {"mw": float(self.terms.mw), "lmp": float(self.terms.lmp)}
+        return request
+
+    @cached_property
+    def case(self) -> Case:
+        """A market that holds all that the request does, and for a DSO's op no more."""
+        if not self.is_for_dso:
+            return self.market.case
+        return market_around(self.dso.feeder, self.dso.curve, self.terms)
+
+    def judge(self, reply: Reply, tolerance: Tolerance) -> Aspects:
+        if isinstance(reply, Outcome):
+            return judge_outcome(self.market.ideal, reply, tolerance, self.market.dsos)
+        if isinstance(reply, Clearing):
+            return judge_clearing(self.market.iso, reply, tolerance)
+        if isinstance(reply, Settlement):
+            assert self.terms is not None
+            return judge_settlement(self.dso, self.terms.mw, self.terms.lmp, reply, tolerance)
+        return judge_bid_curve(self.dso, reply, tolerance)

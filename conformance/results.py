@@ -1,0 +1,92 @@
+"""What came of one question, and the counts of each check over a run."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+from isodso.conformance.checks import CHECKS, FILE_CHECKS, check_id
+from isodso.conformance.questions import Question, Reply
+from isodso.properties import Judgement, Tolerance
+from isodso.properties.record import CheckResult, Counterexample, Origin, Verdict
+from isodso.reference import SolverError
+
+
+@dataclass
+class Result:
+    """`reply` means something only if the question was `answered`. `text` is what came back."""
+
+    question: Question
+    origin: Origin
+    judgements: dict[str, Judgement] = field(default_factory=dict)
+    answered: bool = False
+    reply: Reply = None
+    undecided: str = ""
+    text: str | None = None
+    stderr: str = ""
+
+    @property
+    def failed(self) -> list[str]:
+        return [check for check, judgement in self.judgements.items() if not judgement.passed]
+
+    def judge(self, subject: str, reply: Reply, tolerance: Tolerance) -> None:
+        self.answered, self.reply = True, reply
+        self.judgements[f"{subject}.reply"] = Judgement()
+        try:
+            aspects = self.question.judge(reply, tolerance)
+        except SolverError as error:
+            self.undecided = f"the reference could not judge the answer: {error}"
+            return
+        self.judgements |= {check_id(subject, name): part for name, part in aspects.items()}
+
+
+@dataclass
+class Tally:
+    """A case counts once for a check, however many requests were made from it."""
+
+    id: str
+    cases: set[str] = field(default_factory=set)
+    refuted: set[str] = field(default_factory=set)
+    undecided: set[str] = field(default_factory=set)
+    residual: float = 0.0
+    examples: list[Counterexample] = field(default_factory=list)
+    note: str = ""
+
+    def add(self, case: str, judgement: Judgement) -> None:
+        self.cases.add(case)
+        if judgement.passed:
+            self.residual = max(self.residual, judgement.residual)
+        else:
+            self.refuted.add(case)
+
+    def add_undecided(self, case: str) -> None:
+        self.cases.add(case)
+        self.undecided.add(case)
+
+    @property
+    def verdict(self) -> Verdict:
+        if self.refuted:
+            return "refuted"
+        if self.undecided:
+            return "undecided"
+        return "holds" if self.cases else "skipped"
+
+    def result(self, known_failures: Collection[str]) -> CheckResult:
+        return CheckResult(
+            id=self.id,
+            verdict=self.verdict,
+            cases=len(self.cases),
+            statement=(CHECKS | FILE_CHECKS)[self.id],
+            refuted=len(self.refuted),
+            undecided=len(self.undecided - self.refuted),
+            residual=self.residual,
+            known_failure=self.id in known_failures,
+            note=self.note,
+            counterexamples=self.examples,
+        )
+
+
+def stale_entries(tallies: Collection[Tally], known_failures: Collection[str]) -> list[str]:
+    return [
+        f"{tally.id} is listed as a known failure, but holds; remove it from the list"
+        for tally in tallies
+        if tally.id in known_failures and tally.verdict == "holds"
+    ]
