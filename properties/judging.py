@@ -133,10 +133,14 @@ def _judge_values(
     if price_ids.passed:
         aspects["prices"] = judge_membership(prices, answer.prices, tolerance)
     if aspects["ids"].passed:
-        aspects["payments"] = combine(
-            _judge_payment(answer, key, tariff, tolerance) for key, tariff in tariffs.items()
-        )
+        aspects["payments"] = judge_payments(answer, tariffs, tolerance)
     return aspects
+
+
+def judge_payments(
+    answer: NamedAnswer, tariffs: Mapping[Key, Tariff], tolerance: Tolerance
+) -> Judgement:
+    return combine(_judge_payment(answer, key, one, tolerance) for key, one in tariffs.items())
 
 
 def _judge_ids(given: Collection[Key], expected: Collection[Key]) -> Judgement:

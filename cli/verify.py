@@ -1,0 +1,150 @@
+"""`isodso verify`, and the replay of its counterexamples."""
+
+import os
+import signal
+from math import inf
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from isodso.cli.runs import (
+    EXITS,
+    AsJson,
+    Checks,
+    Junit,
+    finish,
+    show_counterexamples,
+    show_run,
+    typed_command,
+)
+from isodso.cli.terminal import Exit, progress, say, table, warn
+from isodso.reference import Case, InputError, load_case
+
+_DEFAULT_CASES = 1000
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(verify)
+
+
+def verify(
+    sources: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[CASE]...", help="Files or built-in cases to check instead."),
+    ] = None,
+    cases: Annotated[
+        int | None,
+        typer.Option(
+            min=0,
+            metavar="N",
+            help=f"Distinct markets to generate (default {_DEFAULT_CASES}). "
+            "With CASEs: random offers and loads on their networks.",
+        ),
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="S", help="One seed gives one result.")] = 0,
+    workers: Annotated[
+        int | None, typer.Option(min=1, metavar="W", help="Processes (default: one a core).")
+    ] = None,
+    report: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where run.json and index.html go.")
+    ] = Path("isodso-report"),
+    profile: Annotated[
+        Literal["default", "large", "stress"], typer.Option(help="The kind of market to generate.")
+    ] = "default",
+    exact: Annotated[
+        bool, typer.Option("--exact", help="Certify every market and every refutation.")
+    ] = False,
+    checks: Checks = None,
+    time_budget: Annotated[
+        float | None, typer.Option(min=0, metavar="SECONDS", help="Stop after this long (exit 3).")
+    ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on with the unfinished run of this command in DIR.")
+    ] = False,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    list_claims: Annotated[bool, typer.Option("--list", help="List the claims and stop.")] = False,
+    junit: Junit = None,
+    as_json: AsJson = False,
+) -> None:
+    """Check the paper's claims on generated and built-in markets, or on your own."""
+    given = [load_case(source) for source in sources or ()]
+    # A worker solves small problems on one core, and idle BLAS threads would spin on the others.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    from isodso.properties.campaign.checkpoints import Checkpoints
+    from isodso.properties.campaign.conduct import Campaign
+    from isodso.properties.campaign.plan import make_plan
+    from isodso.properties.campaign.results import record_of
+    from isodso.properties.campaign.workers import choose_workers
+
+    count = (0 if given else _DEFAULT_CASES) if cases is None else cases
+    plan = make_plan(given, count, seed=seed, profile=profile, exact=exact, checks=checks or ())
+    if list_claims:
+        return _list_claims(plan.claims)
+    alone = len(given) == 1 and not count and time_budget is None
+    pool = choose_workers(workers, scheduler, alone)
+    checkpoints = Checkpoints(report, plan, typed_command(), resume)
+    if resume and not checkpoints.resuming:
+        warn(f"warning: {report} holds no unfinished run, so this one starts from the beginning")
+    campaign = Campaign(plan, checkpoints)
+    _interrupt_once()
+    with progress() as show:
+        campaign.conduct(pool, inf if time_budget is None else time_budget, show)
+    if campaign.cut_short:
+        warn("To go on, repeat the command with --resume.")
+    try:
+        finish(record_of(campaign, typed_command(), report), report, junit, as_json)
+    except typer.Exit:
+        if not campaign.cut_short:
+            checkpoints.discard()
+        raise
+
+
+def _interrupt_once() -> None:
+    """Ctrl-C or a stop request ends the run, and a second one must not lose its report."""
+
+    def interrupt(*_: object) -> None:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, interrupt)
+
+
+def _list_claims(names: list[str]) -> None:
+    from isodso.properties.claims import CLAIMS
+
+    rows = ([name, CLAIMS[name].expected, CLAIMS[name].statement] for name in names)
+    table("Claims", ["claim", "expected", "statement"], rows, left=3)
+
+
+def replay_claims(case: Case, source: str) -> Exit:
+    """Check the claim that a saved counterexample names, or every claim if it names none."""
+    from isodso.properties.campaign.conduct import Campaign
+    from isodso.properties.campaign.plan import make_plan
+    from isodso.properties.campaign.results import record_of
+    from isodso.properties.campaign.workers import Workers
+    from isodso.properties.claims import CLAIMS
+
+    note = case.replay or {}
+    name = note.get("check")
+    if name is not None and not (isinstance(name, str) and name in CLAIMS):
+        raise InputError(f"{source}: replay, check: {name!r:.80} is not a claim of `isodso verify`")
+    campaign = Campaign(make_plan([case], checks=[name] if name else ()))
+    campaign.conduct(Workers())
+    run = record_of(campaign)
+    if name is None or run.cut_short:
+        show_run(run)
+        return EXITS[run.standing]
+    (check,) = run.checks
+    say(check.statement)
+    show_counterexamples(check)
+    saved_as_witness = check.expected == "refuted" and note.get("verdict") != "undecided"
+    if saved_as_witness and check.verdict in ("holds", "skipped"):
+        say("This market is no longer a counterexample.")
+        return Exit.FAILED
+    return EXITS[run.standing]

@@ -1,0 +1,1 @@
+"""Checking the claims on many markets: plan, shards, workers, tally, witnesses, record."""

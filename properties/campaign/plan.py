@@ -1,0 +1,93 @@
+"""All that decides a campaign's result. The number of workers is not among it."""
+
+import hashlib
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+from importlib.metadata import version
+from importlib.resources import files
+
+from hypothesis.strategies import SearchStrategy
+from msgspec import Struct
+
+from isodso.generators import markets, variations
+from isodso.generators.profiles import profile_named
+from isodso.properties.claims import CLAIMS
+from isodso.properties.record import Origin
+from isodso.reference import Case, InputError, builtin_names, parse_case
+from isodso.reference.files import parse_json
+from isodso.reference.formats import builtin_case
+
+_LARGEST_SHARD, _SMALLEST_SHARD, _FEWEST_SHARDS = 100, 10, 8
+
+
+class Plan(Struct, frozen=True, kw_only=True):
+    """`count` markets are drawn: on the `given` networks if there are any, else from nothing.
+
+    The claims in `unsampled` are tested on every market, however costly they are.
+    """
+
+    version: str
+    count: int
+    seed: int
+    profile: str
+    exact: bool
+    claims: list[str]
+    unsampled: list[str]
+    given: list[Case]
+
+    @property
+    def shard_size(self) -> int:
+        return min(max(self.count // _FEWEST_SHARDS, _SMALLEST_SHARD), _LARGEST_SHARD)
+
+    def fixed_cases(self) -> list[tuple[Origin, Case]]:
+        if self.given:
+            return [] if self.count else [("given", case) for case in self.given]
+        fixed: list[tuple[Origin, Case]] = [("built-in", builtin_case(n)) for n in builtin_names()]
+        return fixed + [("regression", case) for case in regression_cases()]
+
+    def strategy(self, shard: int) -> SearchStrategy[Case]:
+        if self.given:
+            return variations(self.given[shard % len(self.given)], profile=self.profile)
+        return markets(profile=self.profile)
+
+    def shard_seed(self, shard: int) -> int:
+        return digest(f"{self.seed} {shard}")
+
+
+def make_plan(
+    given: Sequence[Case] = (),
+    count: int = 0,
+    *,
+    seed: int = 0,
+    profile: str = "default",
+    exact: bool = False,
+    checks: Sequence[str] = (),
+) -> Plan:
+    profile_named(profile)
+    for pattern in checks:
+        if not any(fnmatchcase(name, pattern) for name in CLAIMS):
+            raise InputError(f"no claim matches {pattern!r}; `isodso verify --list` names them")
+    chosen = [name for name in CLAIMS if any(fnmatchcase(name, pattern) for pattern in checks)]
+    unsampled = {*chosen, "exact-certificate"} if exact else set(chosen)
+    return Plan(
+        version=version("isodso"),
+        count=count,
+        seed=seed,
+        profile=profile,
+        exact=exact,
+        claims=[name for name in CLAIMS if not checks or name in unsampled],
+        unsampled=sorted(unsampled),
+        given=list(given),
+    )
+
+
+def regression_cases() -> list[Case]:
+    """Witnesses that a search once found, and markets that once showed a fault of ours."""
+    saved = sorted(files("isodso.properties").joinpath("regressions").iterdir(), key=str)
+    texts = (file.read_text("utf-8") for file in saved if file.name.endswith(".json"))
+    return [parse_case(parse_json(text)) for text in texts]
+
+
+def digest(text: str) -> int:
+    """A hash that, unlike Python's, is the same in every process."""
+    return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest())

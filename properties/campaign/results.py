@@ -1,0 +1,116 @@
+"""A finished campaign as a run record."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from isodso.properties.campaign.conduct import Campaign
+from isodso.properties.campaign.plan import Plan
+from isodso.properties.campaign.tally import Score
+from isodso.properties.campaign.witnesses import undecided_example
+from isodso.properties.claims import CLAIMS
+from isodso.properties.claims.registry import Claim
+from isodso.properties.claims.tables import NOT_REPRODUCED
+from isodso.properties.record import CheckResult, Counterexample, Run, Verdict, current_versions
+from isodso.properties.regimes import REGIMES, SIZES
+from isodso.reference.canonical import canonical
+
+_UNDECIDED_SHOWN = 3
+_OUTSIDE_THE_MODEL = (
+    "Anything outside the paper's model: losses, AC power flow, unit commitment, reserves, "
+    "more than one interval, and strategic bidding."
+)
+
+
+def record_of(campaign: Campaign, command: Sequence[str] = (), folder: Path | None = None) -> Run:
+    """With a `folder`, each counterexample is given a file in it and a command that replays it."""
+    plan, tally = campaign.plan, campaign.tally
+    checks = [_result(campaign, CLAIMS[name], score) for name, score in tally.scores.items()]
+    return Run(
+        cases=len(tally.fingerprints),
+        checks=[_filed(check, folder) for check in checks] if folder else checks,
+        generated=tally.generated,
+        requested=plan.count,
+        cut_short=campaign.cut_short,
+        command=list(command),
+        seed=plan.seed if plan.count else None,
+        profile=plan.profile if plan.count else None,
+        started=campaign.started,
+        seconds=round(campaign.seconds, 3),
+        versions=current_versions(),
+        regimes={regime: tally.regimes[regime] for regime in REGIMES},
+        sizes={size: tally.sizes[size] for size in SIZES},
+        timings={stage: round(seconds, 3) for stage, seconds in sorted(tally.seconds.items())},
+        not_tested=list(_not_tested(campaign)),
+        warnings=campaign.warnings,
+    )
+
+
+def _result(campaign: Campaign, claim: Claim, score: Score) -> CheckResult:
+    plan, witness = campaign.plan, campaign.witnesses.get(claim.id)
+    holds, refuted, undecided = (score.verdicts[v] for v in ("holds", "refuted", "undecided"))
+    examples = [undecided_example(lead) for lead in score.leads_with("undecided")]
+    notes = list(_notes(plan, claim))
+    if refuted and witness is None:
+        notes.append("No failure could be certified, so none counts as a refutation.")
+        refuted, undecided = 0, undecided + refuted
+    verdict: Verdict = "undecided" if undecided else "holds" if holds else "skipped"
+    searched = claim.expected == "refuted" and not plan.given
+    if refuted:
+        verdict = "refuted"
+    elif searched and campaign.cut_short and verdict == "holds":
+        verdict = "undecided"
+        notes.append("The run stopped before a witness was reached.")
+    return CheckResult(
+        id=claim.id,
+        verdict=verdict,
+        cases=holds + refuted + undecided,
+        expected=claim.expected,
+        statement=claim.statement,
+        source=claim.source,
+        refuted=refuted,
+        undecided=undecided,
+        certified=max(score.certified, witness is not None),
+        residual=score.residual,
+        found_afresh=score.refuted_afresh if searched else None,
+        note=" ".join(notes),
+        figures=score.figures,
+        counterexamples=[*filter(None, [witness]), *examples[:_UNDECIDED_SHOWN]],
+    )
+
+
+def _notes(plan: Plan, claim: Claim) -> Iterator[str]:
+    if claim.only:
+        yield f"Checked on the built-in case {claim.only} alone."
+    elif plan.count and claim.one_in > 1 and claim.id not in plan.unsampled:
+        yield f"Tested on one generated market in {claim.one_in}."
+
+
+def _not_tested(campaign: Campaign) -> Iterator[str]:
+    plan = campaign.plan
+    if left_out := [name for name in CLAIMS if name not in plan.claims]:
+        yield f"Claims that were not selected: {', '.join(left_out)}."
+    for name, score in campaign.tally.scores.items():
+        for lead in score.leads_with("skipped")[:1]:
+            count = score.verdicts["skipped"]
+            yield f"{name}, on {count} market{'s' * (count > 1)}: {lead.mark.reason}."
+    if not plan.given:
+        yield from NOT_REPRODUCED
+    yield _OUTSIDE_THE_MODEL
+
+
+def _filed(check: CheckResult, folder: Path) -> CheckResult:
+    def filed(number: int, example: Counterexample) -> Counterexample:
+        stem = f"counterexamples/{check.id}{f'-{number}' * (number > 1)}"
+        note = {"check": check.id, "verdict": example.verdict}
+        return replace(
+            example,
+            case=replace(canonical(example.case), replay=note) if example.case else None,
+            file=f"{stem}.json",
+            certificate_file=f"{stem}.certificate.json" if example.certificate else None,
+            replay=["isodso", "replay", str(folder / f"{stem}.json")],
+        )
+
+    examples = [filed(*numbered) for numbered in enumerate(check.counterexamples, 1)]
+    return replace(check, counterexamples=examples)

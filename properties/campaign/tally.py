@@ -1,0 +1,84 @@
+"""Adding shards up. Memory grows by one fingerprint a market."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+
+from msgspec import Struct
+
+from isodso.properties.campaign.plan import Plan
+from isodso.properties.campaign.shards import Shard
+from isodso.properties.campaign.trial import Mark, Trial
+from isodso.properties.findings import Figure
+from isodso.properties.record import Origin
+from isodso.reference import Case
+
+_LEADS_OF_A_KIND = 3
+
+
+class Lead(Struct, frozen=True, kw_only=True):
+    """A market that may become a counterexample, and the shard that drew it."""
+
+    case: Case
+    origin: Origin
+    shard: int | None
+    mark: Mark
+
+
+@dataclass
+class Score:
+    """One claim's results."""
+
+    verdicts: Counter[str] = field(default_factory=Counter)
+    certified: int = 0
+    residual: float = 0.0
+    refuted_afresh: bool = False
+    figures: list[Figure] = field(default_factory=list)
+    leads: list[Lead] = field(default_factory=list)
+
+    def add(self, mark: Mark, trial: Trial, shard: int | None) -> None:
+        self.verdicts[mark.verdict] += 1
+        self.certified += mark.certified
+        self.residual = max(self.residual, mark.residual)
+        self.figures = self.figures or mark.figures
+        self.refuted_afresh |= mark.verdict == "refuted" and trial.origin == "generated"
+        if trial.case is not None and mark.verdict != "holds":
+            lead = Lead(case=trial.case, origin=trial.origin, shard=shard, mark=mark)
+            if sum(_kind(other) == _kind(lead) for other in self.leads) < _LEADS_OF_A_KIND:
+                self.leads.append(lead)
+
+    def leads_with(self, verdict: str) -> list[Lead]:
+        """Fresh ones first, then telling ones."""
+        return sorted((lead for lead in self.leads if lead.mark.verdict == verdict), key=_kind)
+
+
+def _kind(lead: Lead) -> tuple[str, bool, bool]:
+    return lead.mark.verdict, lead.origin != "generated", not lead.mark.telling
+
+
+class Tally:
+    """Shards are added in order, and a market counts the first time that it appears."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.generated = plan, 0
+        self.fingerprints: set[int] = set()
+        self.scores = {name: Score() for name in plan.claims}
+        self.regimes: Counter[str] = Counter()
+        self.sizes: Counter[str] = Counter()
+        self.seconds: dict[str, float] = defaultdict(float)
+
+    def add(self, shard: Shard) -> int:
+        """Returns how many markets were new."""
+        before = len(self.fingerprints)
+        for stage, seconds in shard.seconds.items():
+            self.seconds[stage] += seconds
+        for trial in shard.trials:
+            generated, market = trial.origin == "generated", int(trial.fingerprint, 16)
+            if market in self.fingerprints or (generated and self.generated == self.plan.count):
+                continue
+            self.fingerprints.add(market)
+            self.generated += generated
+            self.regimes.update(trial.regimes)
+            self.sizes[trial.size] += 1
+            for name, mark in trial.marks.items():
+                self.scores[name].add(mark, trial, shard.number)
+        return len(self.fingerprints) - before

@@ -1,0 +1,123 @@
+"""From a market that fails a claim to a small counterexample with a certificate."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+from msgspec.structs import replace
+
+from isodso.generators.search import find_and_shrink
+from isodso.generators.simplify import simplify
+from isodso.properties.audit import Invalid
+from isodso.properties.campaign.plan import Plan
+from isodso.properties.campaign.shards import WARM_UP
+from isodso.properties.campaign.tally import Lead
+from isodso.properties.campaign.trial import Stopwatch, confirmed
+from isodso.properties.claims import CLAIMS
+from isodso.properties.claims.registry import Claim, Contrast
+from isodso.properties.findings import Judgement
+from isodso.properties.record import Answer, Counterexample, Origin
+from isodso.properties.study import Study, audited_certificate
+from isodso.properties.values import with_values
+from isodso.reference import Case, InputError, SolverError
+from isodso.reference.canonical import canonical
+
+# Budgets count calls, not seconds, so that the result is the same on any machine.
+_HYPOTHESIS_CALLS, _SIMPLIFY_CALLS = 60, 300
+# Shrinking heads for the edge of the tolerance, so it must keep a violation this many times it.
+_CLEAR = 100
+_MOST_FINDINGS = 12
+_REFERENCE_AT_FAULT = (
+    "The certificate proves Lemma 1 and the corrected theorems for this market and gives its "
+    "exact solution. The market is well conditioned, so suspect isodso before the paper."
+)
+
+
+def find_witness(
+    plan: Plan, name: str, leads: Sequence[Lead], shrink: bool = True
+) -> tuple[Counterexample | None, float]:
+    """The first candidate that can be certified, if any, and the seconds spent."""
+    watch, claim = Stopwatch(), CLAIMS[name]
+    with watch.timing("shrinking"):
+        examples = (
+            _certified(claim, canonical(case), lead.origin)
+            for lead in leads
+            for case in (_candidates(plan, claim, lead) if shrink else [lead.case])
+        )
+        example = next(filter(None, examples), None)
+    return example, watch.seconds["shrinking"]
+
+
+def undecided_example(lead: Lead) -> Counterexample:
+    summary = _sentence(lead.mark.reason)
+    return Counterexample(verdict="undecided", summary=summary, origin=lead.origin, case=lead.case)
+
+
+def _candidates(plan: Plan, claim: Claim, lead: Lead) -> Iterator[Case]:
+    """A fixed market is shown as it is, unless it is too large to certify."""
+    if lead.shard is None:
+        yield lead.case
+    if claim.only is None and (first := _failure(claim, lead.case)):
+        least = min(first[1].residual, _CLEAR)
+
+        def fails(case: Case) -> bool:
+            if (found := _failure(claim, case)) is None or found[1].residual < least:
+                return False
+            with suppress(SolverError):
+                return not lead.mark.telling or claim.telling(found[0])
+            return False
+
+        case = canonical(lead.case)
+        if lead.shard is not None and not plan.given:
+            drawing = (plan.shard_size + WARM_UP, plan.shard_seed(lead.shard), _HYPOTHESIS_CALLS)
+            case = find_and_shrink(plan.strategy(lead.shard), fails, *drawing) or case
+        yield replace(simplify(case, fails, _SIMPLIFY_CALLS), name=None)
+    if lead.shard is not None:
+        yield lead.case
+
+
+def _failure(claim: Claim, case: Case) -> tuple[Study, Judgement] | None:
+    with suppress(SolverError, InputError):
+        judgement = claim.test(study := Study(case))
+        if judgement is not None and not judgement.passed:
+            return study, judgement
+    return None
+
+
+def _certified(claim: Claim, case: Case, origin: Origin) -> Counterexample | None:
+    if (found := _failure(claim, case)) is None:
+        return None
+    study, judgement = found
+    try:
+        if claim.expected == "refuted":
+            certificate, note = audited_certificate(case, refutes=claim.id), None
+        elif confirmed(claim, study, judgement, exact=True).verdict == "refuted":
+            certificate, note = study.certificate, _REFERENCE_AT_FAULT
+        else:
+            return None
+    except (SolverError, Invalid):
+        return None
+
+    answers = [Answer(label="Coordinated", outcome=study.outcome)]
+    if isinstance(judgement, Contrast):
+        rival = with_values(case, study.outcome, judgement.values)
+        answers.append(Answer(label=judgement.label, outcome=rival))
+    elif claim.expected == "holds":
+        answers.append(Answer(label="Ideal market", outcome=study.ideal.outcome))
+    intervals = None
+    with suppress(SolverError):
+        intervals = study.ideal.intervals()
+    return Counterexample(
+        verdict="refuted",
+        summary=_sentence(judgement.findings[0].message),
+        origin=origin,
+        case=case,
+        findings=judgement.findings[:_MOST_FINDINGS],
+        answers=answers,
+        intervals=intervals,
+        certificate=certificate,
+        certificate_note=note,
+    )
+
+
+def _sentence(text: str) -> str:
+    return f"{text[:1].upper()}{text[1:]}."

@@ -1,0 +1,200 @@
+"""Where shards run: in this process, in local processes, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections import Counter
+from collections.abc import Callable, Hashable
+from concurrent import futures
+from concurrent.futures.process import BrokenProcessPool
+from importlib.metadata import version
+from time import monotonic
+from typing import Any, TypeAlias
+
+from isodso.reference import InputError
+
+Task: TypeAlias = Callable[[], Any]
+
+_DEATHS_OF_A_TASK = 4
+_CONNECT_SECONDS = 10
+_POLL_SECONDS = 0.5
+# cvxpy keeps global state, so the threads of a Dask worker take turns.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+class CutShort(Exception):
+    """The run cannot go on. The message says why."""
+
+
+class Workers:
+    """Runs each task in this process, when its result is asked for."""
+
+    def __init__(self) -> None:
+        self.tasks: dict[Hashable, Task] = {}
+        self.warnings: list[str] = []
+
+    def capacity(self) -> int:
+        return 1
+
+    def submit(self, key: Hashable, task: Task) -> None:
+        self.tasks[key] = task
+
+    def next_result(self, deadline: float) -> tuple[Any, Any]:
+        _require_time(deadline)
+        key = next(iter(self.tasks))
+        return key, self.tasks.pop(key)()
+
+    def close(self) -> None:
+        self.tasks.clear()
+
+
+class _Executed(Workers):
+    def __init__(self) -> None:
+        super().__init__()
+        self.running: dict[futures.Future[Any], Hashable] = {}
+
+    def next_finished(self, deadline: float) -> "futures.Future[Any]":
+        while True:
+            _require_time(deadline)
+            done = futures.wait(self.running, _POLL_SECONDS, futures.FIRST_COMPLETED).done
+            if done:
+                # Results come before failures, so that none is lost with a broken pool.
+                return min(done, key=lambda one: one.cancelled() or one.exception() is not None)
+
+    def take(self, future: "futures.Future[Any]") -> tuple[Any, Any]:
+        result = future.result()
+        del self.tasks[key := self.running.pop(future)]
+        return key, result
+
+
+class Processes(_Executed):
+    """A local pool. If a worker dies, the pool is replaced and unfinished tasks start again."""
+
+    def __init__(self, count: int) -> None:
+        super().__init__()
+        self._count, self._others = count, set(multiprocessing.active_children())
+        self._deaths: Counter[Hashable] = Counter()
+        self._pool = self._new_pool()
+
+    def capacity(self) -> int:
+        return self._count
+
+    def submit(self, key: Hashable, task: Task) -> None:
+        self.tasks[key] = task
+        # Workers inherit the mask, so Ctrl-C reaches this process alone, even as they start.
+        mask = getattr(signal, "pthread_sigmask", lambda *_: ())
+        before = mask(getattr(signal, "SIG_BLOCK", 0), {signal.SIGINT})
+        try:
+            self.running[self._pool.submit(task)] = key
+        except BrokenProcessPool as error:
+            failed: futures.Future[Any] = futures.Future()
+            self.running[failed] = key
+            failed.set_exception(error)
+        finally:
+            mask(getattr(signal, "SIG_SETMASK", 0), before)
+
+    def next_result(self, deadline: float) -> tuple[Any, Any]:
+        while True:
+            try:
+                return self.take(self.next_finished(deadline))
+            except BrokenProcessPool:
+                self._restart()
+
+    def close(self) -> None:
+        for worker in set(multiprocessing.active_children()) - self._others:
+            worker.kill()
+        self._pool.shutdown(cancel_futures=True)
+
+    def _new_pool(self) -> futures.ProcessPoolExecutor:
+        context = multiprocessing.get_context("spawn")
+        return futures.ProcessPoolExecutor(self._count, context, initializer=_serve_parent)
+
+    def _restart(self) -> None:
+        self._deaths.update(self.tasks.keys())
+        if max(self._deaths.values()) >= _DEATHS_OF_A_TASK:
+            raise CutShort(f"workers died {_DEATHS_OF_A_TASK} times before one task was done")
+        self.warnings.append("A worker died. Its unfinished work was run again.")
+        self.close()
+        self._pool, self.running = self._new_pool(), {}
+        for key, task in self.tasks.items():
+            self.submit(key, task)
+
+
+def _serve_parent() -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+class Cluster(_Executed):
+    """A Dask cluster, which itself reruns the tasks of a worker that dies."""
+
+    def __init__(self, address: str) -> None:
+        super().__init__()
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError(
+                "--scheduler needs Dask: install isodso with its `dask` extra"
+            ) from None
+        try:
+            self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"--scheduler {address}: cannot connect: {error}") from None
+        self._executor = self._client.get_executor(pure=False)
+
+    def capacity(self) -> int:
+        try:
+            return max(len(self._client.nthreads()), 1)
+        except Exception as error:
+            raise CutShort(f"the cluster failed: {error!r}") from None
+
+    def submit(self, key: Hashable, task: Task) -> None:
+        self.tasks[key] = task
+        try:
+            self.running[self._executor.submit(_on_cluster, _releases(), task)] = key
+        except Exception as error:
+            raise CutShort(f"the cluster failed: {error!r}") from None
+
+    def next_result(self, deadline: float) -> tuple[Any, Any]:
+        future = self.next_finished(deadline)
+        try:
+            return self.take(future)
+        except Exception as error:
+            raise CutShort(f"the cluster failed: {error!r}") from None
+
+    def close(self) -> None:
+        self._executor.shutdown(wait=False)
+        self._client.close()
+
+
+def choose_workers(count: int | None, scheduler: str | None, one_task: bool) -> Workers:
+    if scheduler is not None:
+        return Cluster(scheduler)
+    if one_task:
+        return Workers()
+    usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+    return Processes(count or (len(usable) if usable else os.cpu_count()) or 1)
+
+
+def _releases() -> str:
+    return ", ".join(f"{name} {version(name)}" for name in ("isodso", "hypothesis", "highspy"))
+
+
+def _on_cluster(releases: str, task: Task) -> Any:
+    if releases != _releases():
+        raise CutShort(f"a worker has {_releases()}, but the run needs {releases}")
+    with _ONE_AT_A_TIME:
+        return task()
+
+
+def _require_time(deadline: float) -> None:
+    if monotonic() >= deadline:
+        raise CutShort("the time budget ran out")

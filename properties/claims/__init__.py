@@ -1,0 +1,34 @@
+"""The claims. The names in `__all__` are public; the submodules are not."""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+
+# Importing a module registers its claims, in the order in which reports list them.
+from isodso.properties.claims import (  # noqa: F401  # isort: skip
+    theorems,
+    misstatements,
+    prices,
+    money,
+    invariance,
+    cross_checks,
+    tables,
+)
+from isodso.properties.claims.registry import REGISTRY, Claim
+from isodso.properties.findings import Judgement
+from isodso.properties.study import Study
+from isodso.reference import Case, InputError
+
+__all__ = ["CLAIMS", "check_claim"]
+
+CLAIMS: Mapping[str, Claim] = MappingProxyType(REGISTRY)
+
+
+def check_claim(claim: str, case: Case) -> Judgement | None:
+    """Test one claim on one market. None if it says nothing about this market.
+
+    Raises `SolverError` if that cannot be decided.
+    """
+    if claim not in CLAIMS:
+        raise InputError(f"unknown claim {claim!r}; choose from {', '.join(CLAIMS)}")
+    study = Study(case)
+    return CLAIMS[claim].test(study) if CLAIMS[claim].concerns(study.fingerprint) else None

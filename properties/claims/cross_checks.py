@@ -1,0 +1,139 @@
+"""The reference against code that shares none of its equations. cvxpy is imported on use."""
+
+from collections.abc import Callable
+from math import hypot
+from typing import TYPE_CHECKING
+
+from msgspec.structs import replace
+
+from isodso.properties.certify import certified_outcome
+from isodso.properties.claims.registry import claim
+from isodso.properties.convexity import judge_convexity
+from isodso.properties.findings import Judgement, combine, failure, in_context
+from isodso.properties.judging import judge_bid_curve, judge_outcome
+from isodso.properties.study import Study, dispatch_on_curve
+from isodso.reference import Block, Outcome, SolverError
+from isodso.reference.curve import trace_curve
+
+if TYPE_CHECKING:
+    from isodso.properties.second_problems import Solver
+
+
+@claim(
+    "exact-certificate",
+    "An audited proof in rational arithmetic shows Lemma 1 and both corrected theorems for "
+    "the market, and the reference agrees with its exact curves, cost, dispatch and prices.",
+    "Lemma 1, Theorems 1 and 2",
+    one_in=10,
+)
+def exact_certificate(study: Study) -> Judgement:
+    return in_context("in the exact solution", _judged(study, certified_outcome(study.certificate)))
+
+
+@claim(
+    "independent-formulation",
+    "Written again in cvxpy and solved by SCS, the ideal and the coordinated market have "
+    "the reference's cost, and their answers pass the judge.",
+    "Equations (1) to (4) and (9)",
+    one_in=20,
+)
+def independent_formulation(study: Study) -> Judgement:
+    from isodso.properties.second_problems import coordinate, solve_ideal
+
+    ideal = _by_any_solver(study, "(1)", lambda solver: solve_ideal(study.case, solver))
+    curves = {dso.feeder.id: dso.curve for dso in study.dsos if dso.curve}
+    if not ideal.passed or len(curves) < len(study.dsos):
+        return ideal
+    scheme = _by_any_solver(study, "(2) to (4)", lambda s: coordinate(study.case, curves, s))
+    return combine([ideal, scheme])
+
+
+def _by_any_solver(study: Study, problem: str, solve: "Callable[[Solver], Outcome]") -> Judgement:
+    """SCS's answer, or Clarabel's if SCS was not accurate enough to pass.
+
+    Both land inside a tie, where a wrong set of optima shows. A simplex solver might land on a
+    shared vertex and hide that, so it has a say only if neither converges.
+    """
+    judgement, gave_up = None, []
+    solvers: tuple[Solver, ...] = ("SCS", "CLARABEL", "HIGHS")
+    for solver in solvers:
+        if judgement and (judgement.passed or solver == "HIGHS"):
+            break
+        try:
+            outcome = solve(solver)
+        except SolverError as error:
+            gave_up.append(str(error))
+        else:
+            judgement = in_context(f"in {solver}'s answer to {problem}", _judged(study, outcome))
+    if judgement is None:
+        raise SolverError("; ".join(gave_up))
+    return judgement
+
+
+def _judged(study: Study, outcome: Outcome) -> Judgement:
+    return combine(judge_outcome(study.ideal, outcome, study.tolerance, study.dsos).values())
+
+
+@claim(
+    "lemma-1-conic",
+    "With quadratic aggregator costs and circular MVA limits, a feeder's least cost "
+    "is still convex in its export.",
+    "Lemma 1",
+    one_in=40,
+)
+def lemma_1_conic(study: Study) -> Judgement | None:
+    from isodso.properties.conic import conic_costs
+
+    parts = []
+    for dso in study.dsos:
+        if dso.curve is None or len(dso.curve) < 2:
+            continue
+        name, middle = dso.feeder.id, (dso.curve[0][0] + dso.curve[-1][0]) / 2
+        flow = dispatch_on_curve(dso, middle).value
+        apparent_power = {
+            (line.id, phase): hypot(
+                *(flow(f, name, line.id, phase) for f in ("flow_mw", "flow_mvar"))
+            )
+            for line, _, node in dso.tree.branches
+            for phase in dso.tree.phases[node]
+        }
+        if samples := conic_costs(dso.feeder, apparent_power, study.chance("conic")):
+            parts.append(judge_convexity(name, samples, study.tolerance))
+    return combine(parts) if parts else None
+
+
+@claim(
+    "lemma-1-needs-convex-offers",
+    "A control: when one offer's second block is cheaper than its first, "
+    "the least cost is not convex, and the test of convexity says so.",
+    "Lemma 1, condition 1",
+    only="illustrative",
+)
+def lemma_1_needs_convex_offers(study: Study) -> Judgement:
+    from isodso.properties.conic import costs_in_block_order
+
+    feeder = study.case.feeders[0]
+    falling = [Block(mw=0.5, price=30), Block(mw=0.5, price=10)]
+    units = [replace(feeder.aggregators[0], blocks=falling), *feeder.aggregators[1:]]
+    samples = costs_in_block_order(replace(feeder, aggregators=units), (0.05, 0.3, 0.55, 0.8, 1.05))
+    if judge_convexity(feeder.id, samples, study.tolerance).passed:
+        return failure("a non-convex offer passed the test of convexity", ("curve", feeder.id))
+    return Judgement()
+
+
+@claim(
+    "reduced-curve",
+    "The fast search for large feeders and the plain one find the same curve.",
+    "Equation (3)",
+    one_in=4,
+)
+def reduced_curve(study: Study) -> Judgement | None:
+    parts = [
+        in_context(f"by the {search} search", part)
+        for dso in study.dsos
+        for search in ("plain", "reduced")
+        for part in judge_bid_curve(
+            dso, trace_curve(dso.oracle(reduced=search == "reduced")), study.tolerance
+        ).values()
+    ]
+    return combine(parts) if parts else None

@@ -1,0 +1,76 @@
+"""What a claim is. Adding one is writing one function under `@claim`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Literal, TypeAlias
+
+from isodso.properties.findings import Judgement
+from isodso.properties.study import Study
+from isodso.properties.values import Values
+from isodso.reference.canonical import canonical
+from isodso.reference.formats import builtin_case, fingerprint
+
+# None means that the claim says nothing about this market.
+Test: TypeAlias = Callable[[Study], Judgement | None]
+
+
+class Contrast(Judgement, frozen=True, kw_only=True):
+    """A failure with the rival answer that shows it: the coordinated one, with these values."""
+
+    label: str
+    values: Values
+
+
+@dataclass(frozen=True, kw_only=True)
+class Claim:
+    """A statement about a market, and the verdict that it should get."""
+
+    id: str
+    statement: str
+    source: str
+    expected: Literal["holds", "refuted"]
+    test: Test
+    # A costly claim is tested on one generated market in this many.
+    one_in: int
+    # A check of the paper's figures concerns this built-in case alone.
+    only: str | None
+    # Of the markets that refute it, those that show the cause plainly.
+    telling: Callable[[Study], bool]
+
+    def concerns(self, market: str) -> bool:
+        return self.only is None or _builtin_fingerprint(self.only) == market
+
+
+REGISTRY: dict[str, Claim] = {}
+
+
+def claim(
+    id: str,
+    statement: str,
+    source: str,
+    *,
+    expected: Literal["holds", "refuted"] = "holds",
+    one_in: int = 1,
+    only: str | None = None,
+    telling: Callable[[Study], bool] = lambda _: True,
+) -> Callable[[Test], Test]:
+    def register(test: Test) -> Test:
+        REGISTRY[id] = Claim(
+            id=id,
+            statement=statement,
+            source=source,
+            expected=expected,
+            test=test,
+            one_in=one_in,
+            only=only,
+            telling=telling,
+        )
+        return test
+
+    return register
+
+
+@cache
+def _builtin_fingerprint(name: str) -> str:
+    return fingerprint(canonical(builtin_case(name)))

@@ -1,0 +1,169 @@
+"""The paper's printed figures beside ours, and the places where they disagree with each other."""
+
+from collections.abc import Iterable
+
+from msgspec.structs import replace
+
+from isodso.properties.claims.registry import claim
+from isodso.properties.findings import Figure, Judgement, combine, equal, failure
+from isodso.properties.study import Study
+from isodso.properties.values import named_outcome
+from isodso.reference import Block, Curve, Feeder, Outcome, bid_curve, solve_ideal
+from isodso.reference.curve import slopes
+
+NOT_REPRODUCED = (
+    "Table II, the 33-node curve, and that feeder's half of Table V: the paper gives the "
+    "aggregators' sites only in a figure, so `ieee118-33-240` has sites of our own.",
+    "The uniform price of 20.24 $/MWh: it needs the Illinois Institute of Technology's 118-bus "
+    "data, which cannot be shipped, and with which we get 20.2150 at bus 87 and 20.1846 at bus 27. "
+    "`paper-240` takes 20.2367 as given.",
+)
+
+_EXACT, _PRINTED = 1e-9, 1e-3
+_MISSES_SHOWN = 6
+_TABLE_IV = [
+    (-2.142, -34.538), (-1.587, -26.213), (-1.461, -24.281), (-1.392, -23.2), (-0.837, -13.95),
+    (-0.711, -11.724), (-0.642, -10.413), (-0.192, -1.263), (-0.087, 0.942), (0.039, 3.672),
+    (0.363, 11.124), (0.489, 14.106), (0.558, 15.785), (0.813, 22.245), (0.939, 25.605),
+    (1.008, 27.468), (1.263, 34.608), (1.389, 38.178),
+]  # fmt: skip
+_TABLE_IV_SLOPES = [
+    15, 15.333, 15.667, 16.667, 17.667, 19, 20.333, 21, 21.667, 23, 23.667, 24.333, 25.333,
+    26.667, 27, 28, 28.333,
+]  # fmt: skip
+_TABLE_V_GENERATION = [0.065, 0.25, 0.25, 0, 0.25, 0.25, 0.25, 0.25, 0.25, 0.023]
+_TABLE_III_PHASES = {"8": "b", "9": "c", "10": "a"}
+
+
+@claim(
+    "paper-example",
+    "The small example gives the paper's curve, award, dispatch and prices.",
+    "Equations (5) to (8)",
+    only="illustrative",
+)
+def paper_example(study: Study) -> Judgement:
+    curve = _same_curve([(0, 0), (0.1, 1.5), (0.6, 14)], study.dsos[0].curve)
+    return combine([_example_results(study.outcome), curve])
+
+
+def _example_results(outcome: Outcome) -> Judgement:
+    quantities, prices, _ = named_outcome(outcome)
+    return _beside(
+        [
+            ("Generator, MW", 5, quantities["generator", "G"]),
+            ("Award, MW", 0.2, quantities["export", "DSO"]),
+            ("DDG 1, MW", 0.1, quantities["aggregator", "DSO", "DDG1"]),
+            ("DDG 2, MW", 0.1, quantities["aggregator", "DSO", "DDG2"]),
+            ("LMP, $/MWh", 25, prices["lmp", "2"]),
+            ("D-LMP at node 1, $/MWh", 25, prices["dlmp", "DSO", "1", ""]),
+            ("D-LMP at node 2, $/MWh", 15, prices["dlmp", "DSO", "2", ""]),
+        ]
+    )
+
+
+@claim(
+    "paper-table-iv",
+    "The 240-node curve has the 18 breakpoints and 17 marginal costs of Table IV.",
+    "Table IV",
+    only="paper-240",
+)
+def paper_table_iv(study: Study) -> Judgement:
+    curve = study.dsos[0].curve or []
+    pairs = enumerate(zip(_TABLE_IV_SLOPES, slopes(curve), strict=False), 1)
+    marginal = _beside(((f"C{n}, $/MWh", *pair) for n, pair in pairs), decimals=3)
+    return combine([_same_curve(_TABLE_IV, curve), marginal])
+
+
+@claim(
+    "paper-table-v",
+    "At the paper's LMP, the 240-node feeder has its award, the dispatch of Table V "
+    "and its three phase prices.",
+    "Table V",
+    only="paper-240",
+)
+def paper_table_v(study: Study) -> Judgement:
+    mw, prices, _ = study.coordinated
+    rows = [("Award, MW", -0.642, mw["export", "DSO240"])]
+    for n, generation in enumerate(_TABLE_V_GENERATION, 1):
+        rows.append((f"DDGAG {n}, MW", generation, mw["aggregator", "DSO240", f"DDGAG{n}"]))
+    rows += [(f"DRAG {n}, MW", 0.15, mw["aggregator", "DSO240", f"DRAG{n}"]) for n in range(1, 11)]
+    phase_prices = [
+        (f"D-LMP on phase {phase.upper()}, $/MWh", printed, prices["dlmp", "DSO240", "1", phase])
+        for phase, printed in zip("abc", (20, 21.71, 19), strict=True)
+    ]
+    return combine([_beside(rows), _beside(phase_prices, decimals=2)])
+
+
+@claim(
+    "erratum-8a",
+    "Equation (8a) swaps the two DDG prices of (5a): as printed, it does not give "
+    "the results that the paper reports for it.",
+    "Equation (8a)",
+    only="illustrative",
+)
+def erratum_8a(study: Study) -> Judgement:
+    feeder = study.case.feeders[0]
+    units = [
+        replace(unit, blocks=[Block(mw=0.5, price=price)])
+        for unit, price in zip(feeder.aggregators, (15, 25), strict=True)
+    ]
+    printed = replace(study.case, feeders=[replace(feeder, aggregators=units)])
+    return _disagrees("(8a) as printed", _example_results(solve_ideal(printed)))
+
+
+@claim(
+    "erratum-table-iii",
+    "Table III puts units 8, 9 and 10 on phases B, C and A. Those phases do not give Table IV; "
+    "Table V's do.",
+    "Table III",
+    only="paper-240",
+)
+def erratum_table_iii(study: Study) -> Judgement:
+    feeder = study.case.feeders[0]
+    units = [
+        replace(unit, phases=_TABLE_III_PHASES.get(unit.id.lstrip("ADGR"), unit.phases))
+        for unit in feeder.aggregators
+    ]
+    return _misses_table_iv("Table III's phases", replace(feeder, aggregators=units))
+
+
+@claim(
+    "erratum-equal-exchange",
+    "Table IV needs an equal export on each phase, which the paper does not state: "
+    "a free exchange gives another curve.",
+    "Table IV",
+    only="paper-240",
+)
+def erratum_equal_exchange(study: Study) -> Judgement:
+    return _misses_table_iv("a free exchange", replace(study.case.feeders[0], exchange="free"))
+
+
+def _misses_table_iv(reading: str, feeder: Feeder) -> Judgement:
+    return _disagrees(reading, _same_curve(_TABLE_IV, bid_curve(feeder)))
+
+
+def _disagrees(reading: str, comparison: Judgement) -> Judgement:
+    """An erratum holds when the printed reading misses the paper's own results."""
+    misses = [one for one in comparison.figures if abs(one.ours - one.paper) > _PRINTED]
+    if not misses:
+        return failure(f"with {reading}, the paper's figures come out after all")
+    shown = misses[:_MISSES_SHOWN]
+    return Judgement(figures=[replace(one, label=f"With {reading}: {one.label}") for one in shown])
+
+
+def _same_curve(printed: Curve, ours: Curve | None) -> Judgement:
+    rows: list[tuple[str, float, float]] = [("Breakpoints", len(printed), len(ours or ()))]
+    for n, (theirs, mine) in enumerate(zip(printed, ours or (), strict=False), 1):
+        rows += [(f"P{n}, MW", theirs[0], mine[0]), (f"P{n}, $/h", theirs[1], mine[1])]
+    return _beside(rows)
+
+
+def _beside(rows: Iterable[tuple[str, float, float]], decimals: int | None = None) -> Judgement:
+    """Rows of (label, paper, ours), equal exactly or to the `decimals` that the paper prints."""
+    allowed = _EXACT if decimals is None else 0.5 / 10**decimals
+    figures = [Figure(label=label, paper=paper, ours=ours) for label, paper, ours in rows]
+    parts = (
+        equal(f"our {one.label!r}", one.ours, one.paper, allowed, why="the paper has")
+        for one in figures
+    )
+    return replace(combine(parts), figures=figures)

@@ -1,0 +1,150 @@
+"""The paper's lemma and theorems, in the form in which they are true."""
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+
+from isodso.properties.claims.registry import claim
+from isodso.properties.convexity import judge_convexity
+from isodso.properties.findings import Judgement, combine, describe, equal, failure, in_context
+from isodso.properties.judging import judge_cost, judge_payments, judge_status
+from isodso.properties.membership import judge_membership
+from isodso.properties.study import Study, dispatch_on_curve
+from isodso.properties.values import Values, named_outcome
+from isodso.reference import Curve
+from isodso.reference.curve import cost_at, slopes
+from isodso.reference.dso import Dso
+from isodso.reference.optima import DISTINCT, OptimalSet, optimal_dispatches, optimal_prices
+from isodso.reference.program import Key
+from isodso.reference.solver import solve
+from isodso.reference.text import number
+
+_RANDOM_EXPORTS = 3
+
+
+@claim(
+    "lemma-1",
+    "A feeder's least cost is convex in its export. The bid curve equals it at and between "
+    "the breakpoints, and no export beyond the curve's ends is feasible.",
+    "Lemma 1",
+)
+def lemma_1(study: Study) -> Judgement | None:
+    parts: list[Judgement] = []
+    for dso in study.dsos:
+        if dso.curve is not None:
+            parts += _against_direct_solves(study, dso, dso.curve)
+        elif solve(dso.program) is not None:
+            parts.append(failure(f"feeder {dso.feeder.id!r} has no curve, but is feasible"))
+    return combine(parts) if study.dsos else None
+
+
+def _against_direct_solves(study: Study, dso: Dso, curve: Curve) -> Iterator[Judgement]:
+    name, tolerance, key = dso.feeder.id, study.tolerance, ("curve", dso.feeder.id)
+    for (mw, _), (before, after) in zip(curve[1:], pairwise(slopes(curve)), strict=False):
+        if after <= before:
+            yield failure(f"the slope of {describe(key)} does not rise at {number(mw)} MW", key)
+
+    exports = [mw for mw, _ in curve]
+    low, high, chance = exports[0], exports[-1], study.chance("exports")
+    exports += [(left + right) / 2 for left, right in pairwise(exports)]
+    exports += [chance.uniform(low, high) for _ in range(_RANDOM_EXPORTS)]
+    direct = []
+    for mw in sorted(set(exports)):
+        if (solution := dso.dispatch(mw)) is None:
+            yield failure(f"{describe(key)} offers {number(mw)} MW, which is infeasible", key)
+            continue
+        direct.append((mw, cost := solution.cost))
+        what, why = f"at {number(mw)} MW, {describe(key)}", "a direct solve of (3) gives"
+        yield equal(what, cost_at(curve, mw), cost, tolerance.of(cost), key, why)
+    yield judge_convexity(name, direct, tolerance)
+
+    for mw in (low - tolerance.of_curve_export(low), high + tolerance.of_curve_export(high)):
+        if dso.dispatch(mw) is not None:
+            yield failure(f"{describe(key)} ends short of {number(mw)} MW, which is feasible", key)
+
+
+@claim(
+    "theorem-1",
+    "The coordinated and the ideal market are feasible together, cost the same, "
+    "and have the same set of optimal dispatches.",
+    "Theorem 1, corrected",
+)
+def theorem_1(study: Study) -> Judgement:
+    ideal, outcome, tolerance = study.ideal, study.outcome, study.tolerance
+    if not study.feasible:
+        status = judge_status("market", outcome.status, bool(ideal.solution), ideal.program)
+        return in_context("under coordination", status)
+
+    wholesale = optimal_dispatches(study.clearing)
+
+    def roles(awards: Values) -> list[OptimalSet]:
+        at_award = (dispatch_on_curve(dso, awards[dso.export]) for dso in study.dsos)
+        return [optimal_dispatches(solution) for solution in at_award]
+
+    cost = judge_cost(outcome.cost, ideal.optimum.cost, tolerance)
+    sets = _same_sets(study, study.coordinated.quantities, ideal.dispatches, wholesale, roles)
+    return combine([in_context("under coordination", cost), *sets])
+
+
+@claim(
+    "theorem-2",
+    "The two markets have the same set of valid price vectors. A participant whose "
+    "quantity and price are unique is paid the same in both.",
+    "Theorem 2, corrected",
+)
+def theorem_2(study: Study) -> Judgement | None:
+    if not study.feasible:
+        return None
+
+    def roles(lmps: Values) -> list[OptimalSet]:
+        return [optimal_prices(dso.pricing(lmps["lmp", dso.feeder.bus])) for dso in study.dsos]
+
+    wholesale = optimal_prices(study.clearing)
+    sets = _same_sets(study, study.coordinated.prices, study.ideal.prices, wholesale, roles)
+    return combine([*sets, *_same_payments(study)])
+
+
+def _same_sets(
+    study: Study,
+    coordinated: Values,
+    ideal: OptimalSet,
+    wholesale: OptimalSet,
+    roles: Callable[[Values], list[OptimalSet]],
+) -> Iterator[Judgement]:
+    """Both inclusions. Under a tie other optima are tried too, since solvers favour the same."""
+    tolerance = study.tolerance
+    yield in_context("under coordination", judge_membership(ideal, coordinated, tolerance))
+    if ideal.another:
+        other = dict(wholesale.another or wholesale.known)
+        for role in roles(other):
+            other |= role.another or role.known
+        yield in_context(
+            "at another coordinated optimum", judge_membership(ideal, other, tolerance)
+        )
+
+    context = "taking an ideal optimum to the ISO's and DSOs' problems"
+    for optimum in filter(None, (ideal.known, ideal.another)):
+        for role in (wholesale, *roles(optimum)):
+            share = {key: optimum[key] for key in role.known}
+            yield in_context(context, judge_membership(role, share, tolerance))
+
+
+def _same_payments(study: Study) -> Iterator[Judgement]:
+    ours, ideal = study.coordinated, named_outcome(study.ideal.outcome)
+    for market, answer in (("under coordination", ours), ("in the ideal market", ideal)):
+        yield in_context(market, judge_payments(answer, study.tariffs, study.tolerance))
+    for key, tariff in study.tariffs.items():
+        allowed = study.tolerance.of_payment(tariff.price(ideal.prices), ideal.quantities[key])
+        payment, why = ("payment", *key), "the ideal market pays"
+        same = equal(
+            describe(payment), ours.payments[key], ideal.payments[key], allowed, payment, why
+        )
+        if same.passed or (
+            _is_unique(study.ideal.dispatches, key)
+            and all(_is_unique(study.ideal.prices, price) for price in tariff.prices)
+        ):
+            yield same
+
+
+def _is_unique(optima: OptimalSet, key: Key) -> bool:
+    low, high = optima.interval(key)
+    return low is not None and high is not None and high - low <= DISTINCT

@@ -1,0 +1,75 @@
+"""Is a market finer than floating-point solvers can resolve?
+
+They work to about 1e-9. Where a market turns on a far smaller difference than any offer states,
+two right programs can disagree by a whole block, and a disagreement proves nothing.
+"""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from flint import fmpq
+
+from isodso.properties.audit import CASE, Market
+from isodso.properties.study import Study
+from isodso.reference.conflicts import least_violation
+from isodso.reference.program import Solution, Vector
+
+_FINE, _STEEP = 1e-5, 1e7
+# Below this, relative to its terms, a number is a rounded zero.
+_NOISE = 1e-13
+
+
+def near_tie(study: Study) -> str | None:
+    """A cheap look at the floating-point solution, for what is almost but not quite 0."""
+    if (solution := study.ideal.solution) is None:
+        shortfall = least_violation(study.ideal.program)[0]
+        return f"it misses feasibility by only {shortfall:.1e}" if shortfall < _FINE else None
+    for what, sizes, scale in _margins(solution):
+        fine = (sizes > _NOISE * (10 + scale)) & (sizes < _FINE)
+        if fine.any():
+            return f"{what} {sizes[fine].min():.1e}"
+    return None
+
+
+def _margins(solution: Solution) -> Iterator[tuple[str, Vector, Vector]]:
+    program, x = solution.program, solution.x
+    yield "two prices differ by only", np.abs(solution.reduced_costs), solution.reduced_cost_scale
+    room = np.minimum(np.abs(x - program.lower), np.abs(program.upper - x))
+    yield "a limit is missed by only", room, np.abs(x)
+
+
+def too_fine(study: Study, certificate: dict[str, Any]) -> str | None:
+    """Why floating point cannot be trusted on this market, judged by its exact solution too."""
+    return near_tie(study) or next(_exact_causes(study, certificate), None)
+
+
+def _exact_causes(study: Study, certificate: dict[str, Any]) -> Iterator[str]:
+    if ray := {key: Fraction(text) for key, text in certificate["ideal"].get("ray", {}).items()}:
+        ideal = Market(CASE(certificate["case"], "case")).ideal
+        shortfall = float(ideal.costless().bound(ray)[0] / sum(map(abs, ray.values())))
+        if shortfall < _FINE:
+            yield f"it misses feasibility by only {shortfall:.1e}"
+    for curve in certificate["curves"].values():
+        points = [(fmpq(one["mw"]), fmpq(one["cost"])) for one in curve.get("points", ())]
+        widths = [right[0] - left[0] for left, right in pairwise(points)]
+        slopes = [(right[1] - left[1]) / (right[0] - left[0]) for left, right in pairwise(points)]
+        if (width := float(min(widths, default=1))) < _FINE:
+            yield f"a segment of a curve is only {width:.1e} MW wide"
+        if (kink := float(min((b - a for a, b in pairwise(slopes)), default=1))) < _FINE:
+            yield f"a curve's slope rises by only {kink:.1e} $/MWh"
+    for name, size in _multipliers(certificate):
+        if 0 < size < _FINE or size > _STEEP:
+            yield f"the exact shadow price of {name} is {size:.1e}"
+
+
+def _multipliers(part: Any) -> Iterator[tuple[str, float]]:
+    for key, value in part.items() if isinstance(part, dict) else enumerate(part):
+        if key in ("case", "outcome", "decisions", "points"):
+            continue
+        if isinstance(value, dict | list):
+            yield from _multipliers(value)
+        elif "/" in str(key):
+            yield str(key), abs(float(fmpq(value)))

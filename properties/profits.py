@@ -1,0 +1,24 @@
+"""What an offer's blocks cost and can earn, in closed form. `sign` is -1 for demand."""
+
+from collections.abc import Sequence
+
+from isodso.reference import Block
+
+
+def cleared_cost(blocks: Sequence[Block], mw: float, sign: int = 1) -> float:
+    """The least cost of `mw` from these blocks, which are in merit order."""
+    cost = 0.0
+    for block in blocks:
+        cleared = min(max(mw, 0), block.mw)
+        cost += sign * block.price * cleared + block.slope * cleared**2 / 2
+        mw -= cleared
+    return cost
+
+
+def best_profit(blocks: Sequence[Block], income_per_mw: float, sign: int = 1) -> float:
+    profit = 0.0
+    for block in blocks:
+        margin = max(income_per_mw - sign * block.price, 0)
+        cleared = min(block.mw, margin / block.slope) if block.slope else block.mw
+        profit += margin * cleared - block.slope * cleared**2 / 2
+    return profit

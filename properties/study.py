@@ -1,0 +1,81 @@
+"""One market, solved both ways, with all that the claims ask about it worked out once."""
+
+from functools import cached_property
+from random import Random
+from typing import Any, NamedTuple
+
+from isodso.properties.audit import audit
+from isodso.properties.certify import certify
+from isodso.properties.tolerance import DEFAULT_TOLERANCE
+from isodso.properties.values import NamedAnswer, Tariff, market_tariffs, named_outcome
+from isodso.reference import Case, SolverError
+from isodso.reference.canonical import canonical
+from isodso.reference.coordination import Coordination
+from isodso.reference.dso import Dso
+from isodso.reference.formats import fingerprint
+from isodso.reference.ideal import Ideal
+from isodso.reference.program import Key, Solution
+
+
+class Settled(NamedTuple):
+    """A DSO with its award and price, and its solutions of (3) and (4) for them."""
+
+    dso: Dso
+    mw: float
+    lmp: float
+    dispatch: Solution
+    pricing: Solution
+
+
+class Study:
+    """Raises `SolverError` if the market cannot be solved."""
+
+    tolerance = DEFAULT_TOLERANCE
+
+    def __init__(self, case: Case) -> None:
+        self.case, self.fingerprint = case, fingerprint(canonical(case))
+        self.coordination, self.ideal = Coordination(case), Ideal(case)
+        self.dsos, self.outcome = self.coordination.dsos, self.coordination.outcome
+        self.feasible = self.outcome.status == "optimal" and self.ideal.solution is not None
+        # Solved now, because a warm solver breaks ties by what it was asked before.
+        self.settled = [self._settled(dso) for dso in self.dsos] if self.feasible else []
+
+    def _settled(self, dso: Dso) -> Settled:
+        mw, lmp = self.outcome.feeders[dso.feeder.id].mw, self.outcome.lmp[dso.feeder.bus]
+        return Settled(dso, mw, lmp, dispatch_on_curve(dso, mw), dso.pricing(lmp))
+
+    @property
+    def clearing(self) -> Solution:
+        """The ISO's solution of (2)."""
+        iso = self.coordination.iso
+        if iso is None or iso.solution is None:
+            raise ValueError("an infeasible market has no clearing")
+        return iso.solution
+
+    @cached_property
+    def coordinated(self) -> NamedAnswer:
+        return named_outcome(self.outcome)
+
+    @cached_property
+    def tariffs(self) -> dict[Key, Tariff]:
+        return market_tariffs(self.case, self.ideal.trees)
+
+    @cached_property
+    def certificate(self) -> dict[str, Any]:
+        return audited_certificate(self.case)
+
+    def chance(self, purpose: str) -> Random:
+        """Random choices that depend on the market alone, so that a replay repeats them."""
+        return Random(f"{self.fingerprint} {purpose}")
+
+
+def dispatch_on_curve(dso: Dso, mw: float) -> Solution:
+    if (solution := dso.dispatch_award(mw)) is None:
+        raise SolverError(f"feeder {dso.feeder.id!r} cannot deliver {mw} MW, which is on its curve")
+    return solution
+
+
+def audited_certificate(case: Case, refutes: str | None = None) -> dict[str, Any]:
+    certificate = certify(case, refutes)
+    audit(certificate)
+    return certificate

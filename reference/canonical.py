@@ -1,0 +1,32 @@
+"""One spelling for each case, so that equal cases are written and hashed alike."""
+
+from functools import cache
+from typing import Any, TypeVar
+
+from msgspec import Struct, structs
+
+Part = TypeVar("Part", bound=Struct)
+
+
+def canonical(part: Part) -> Part:
+    """Numbers become floats and defaults become the default objects, which msgspec leaves out."""
+    values = {}
+    for name, default in _defaults(type(part)):
+        if (value := getattr(part, name)) != default:
+            values[name] = value if name == "replay" else _spelt(value)
+    return type(part)(**values)
+
+
+def _spelt(value: Any) -> Any:
+    if isinstance(value, int | float):
+        return float(value) + 0.0
+    if isinstance(value, list):
+        return [_spelt(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _spelt(value[key]) for key in sorted(value)}
+    return canonical(value) if isinstance(value, Struct) else value
+
+
+@cache
+def _defaults(kind: type[Struct]) -> list[tuple[str, Any]]:
+    return [(field.name, field.default) for field in structs.fields(kind)]
