@@ -1,20 +1,119 @@
-"""The pages, from templates."""
+"""The pages, from templates. Each is one file that needs no script and no network."""
 
+from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 
-from markupsafe import escape
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
 
-from isodso.properties.record import Run
-from isodso.reference import Case, Outcome
+from isodso.properties.record import Answer, Run
+from isodso.reference import Case, InputError, Outcome
 from isodso.reference.files import StrPath, write_text
+from isodso.reference.text import interval, number, printable
+from isodso.reference.validation import validate_case
+from isodso.reports import wording
+from isodso.reports.charts import CANVAS
+from isodso.reports.comparison import compare, is_wide
+from isodso.reports.consistency import misfit
+from isodso.reports.coverage import matrix
+from isodso.reports.downloads import download, safe_stem
+from isodso.reports.examples import examples_of
+from isodso.reports.market import Market
+from isodso.reports.money import accounts
+from isodso.reports.panels import panels, size_in_words
+from isodso.reports.verdicts import grouped, headline
+
+PAGE_BYTES = 2_000_000
 
 
 def write_report(run: Run, folder: StrPath) -> None:
-    rows = "".join(f"<li>{escape(check.id)}: {check.verdict}</li>" for check in run.checks)
-    write_text(Path(folder, "index.html"), f"<!doctype html><h1>{run.standing}</h1><ul>{rows}</ul>")
+    """Write `index.html` for a run of `verify`, `conform` or `check`."""
+    write_text(Path(folder, "index.html"), run_page(run))
 
 
 def write_market_report(case: Case, outcome: Outcome, folder: StrPath) -> None:
-    write_text(
-        Path(folder, "index.html"), f"<!doctype html><h1>{escape(case.name)}: {outcome.status}</h1>"
+    """Write `index.html` for one cleared market."""
+    write_text(Path(folder, "index.html"), market_page(case, outcome))
+
+
+def run_page(run: Run) -> str:
+    examples = list(examples_of(run))
+
+    def page() -> str:
+        return _render(
+            "run.html", run=run, headline=headline(run), groups=grouped(run), examples=examples
+        )
+
+    # Words and downloads are always there. Drawings take the room that is left, the most urgent
+    # first, and the first is drawn whatever its size.
+    room, is_first = PAGE_BYTES - len(page().encode()), True
+    for example in examples:
+        if example.market is not None and (room > 0 or is_first):
+            drawing = _render("drawing.html", market=example.market, example=example)
+            if len(drawing.encode()) < room or is_first:
+                example.drawing, room = Markup(drawing), room - len(drawing.encode())
+            is_first = False
+    return page()
+
+
+def market_page(case: Case, outcome: Outcome) -> str:
+    validate_case(case)
+    if flaw := misfit(case, outcome):
+        raise InputError(f"the outcome does not fit the case: {flaw}")
+    market = Market(case, [Answer(label="This answer", outcome=outcome)], outcome.intervals)
+    stem = safe_stem(case.name or "case")
+    return _render(
+        "market.html",
+        market=market,
+        not_unique=sum(is_wide(market, ends) for ends in market.ranges.values()),
+        case_file=download(stem, case),
+        outcome_file=download(f"{stem}.outcome", outcome),
     )
+
+
+def _render(template: str, **context: object) -> str:
+    return _environment().get_template(template).render(context)
+
+
+def _as_text(value: object) -> object:
+    """Escaping stops markup. This also stops control characters, and those that reorder text."""
+    is_plain = isinstance(value, str) and not isinstance(value, Markup)
+    return printable(str(value)) if is_plain and not str(value).isprintable() else value
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        finalize=_as_text,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        clipped=wording.clipped,
+        command=wording.shell_command,
+        counted=wording.count,
+        duration=wording.duration,
+        figure=wording.figure,
+        grouped="{:,}".format,
+        interval=interval,
+        number=number,
+        percent=wording.percent,
+        sentence=wording.sentence,
+        signed=wording.signed,
+        some=wording.some,
+        span=wording.span,
+    )
+    environment.globals.update(
+        CANVAS=CANVAS,
+        VERSION=version("isodso"),
+        accounts=accounts,
+        compare=compare,
+        matrix=matrix,
+        panels=panels,
+        size_in_words=size_in_words,
+    )
+    return environment

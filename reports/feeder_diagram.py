@@ -1,0 +1,123 @@
+"""A feeder as the stations and links of a one-line diagram, below those of its grid."""
+
+from collections.abc import Sequence
+
+from isodso.reference import FeederLine
+from isodso.reference.case import PerPhase, by_phase, total
+from isodso.reports.grid_diagram import export_label
+from isodso.reports.labels import direction, net_in_words, other_value, participants
+from isodso.reports.ladder import Attachment, Label, Ladder, Link, Station, lay_out
+from isodso.reports.market import FeederState
+from isodso.reports.outline import Outline
+from isodso.reports.wording import NOISE, count, figure, limit_name, phased
+
+
+def feeder_diagram(
+    state: FeederState, outline: Outline, above: Sequence[Station], links: Sequence[Link] = ()
+) -> Ladder:
+    """The feeder hangs from the last station of `above`."""
+    feeder, market = state.feeder, state.market
+    model = f"three-phase, {feeder.exchange} exchange" if feeder.model != "balanced" else "balanced"
+    zone = f"Distribution feeder: {model}, {figure(feeder.base_kv)} kV"
+    position = {node: len(above) + index for index, node in enumerate(outline.order)}
+    stations = [
+        Station(zone, _node_label(state, node), _attachments(state, node, outline))
+        for node in outline.order
+    ]
+    inflow = direction(-state.result.mw) if state.result else 0
+    tie = Link(len(above) - 1, len(above), export_label(market, feeder.id), inflow, "tie")
+    lines = [
+        _link(state, node, upstream, position[upstream], position[node])
+        for node, upstream in outline.parent.items()
+    ]
+    return lay_out([*above, *stations], [*links, tie, *lines])
+
+
+def _node_label(state: FeederState, node: str) -> Label:
+    feeder, market, keys = state.feeder, state.market, state.price_keys(node)
+    is_substation = node == feeder.substation
+    notes = []
+    if is_substation:
+        notes.append(f"voltage held at {figure(feeder.substation_v_pu)} p.u.")
+    else:
+        if state.detail:
+            notes.append(f"voltage {phased(state.detail.voltage_pu[node])} p.u.")
+        low, high = feeder.voltage_limits(state.nodes[node])
+        ends = [f"{word} {figure(v)}" for word, v in (("min", low), ("max", high)) if v is not None]
+        if ends:
+            notes.append(", ".join(ends) + ("" if state.detail else " p.u."))
+    if state.detail and _is_nonzero(price := state.detail.reactive_price[node]):
+        notes.append(f"reactive price {phased(price)} $/Mvarh")
+    return Label(
+        "Substation" if is_substation else "Node",
+        node,
+        f"D-LMP {phased(state.result.dlmp[node])} $/MWh" if state.result else "",
+        notes,
+        [limit_name(limit) for limit in state.node_limits[node]],
+        other_value(market, keys, "$/MWh"),
+        any(map(market.at_issue, keys)),
+    )
+
+
+def _attachments(state: FeederState, node: str, outline: Outline) -> list[Attachment]:
+    market, here = state.market, state.nodes[node]
+    attached = participants(market, [(state.unit_key(unit), unit) for unit in state.units[node]])
+    loads = [
+        f"{phased(load)} {unit}"
+        for load, unit in ((here.load_mw, "MW"), (here.load_mvar, "Mvar"))
+        if _is_nonzero(load)
+    ]
+    if loads:
+        attached.append(Attachment("load", Label("Load", value=loads[0], notes=loads[1:])))
+    if hidden := outline.folded.get(node):
+        # With their net load here, the flows that are drawn still balance at every bar.
+        units = [unit for name in hidden for unit in state.units[name]]
+        supply = sum(unit.sign * market.values.get(state.unit_key(unit), 0) for unit in units)
+        net = supply - sum(total(state.nodes[name].load_mw) for name in hidden)
+        notes = [f"with {count(len(units), 'aggregator')}"] if units else []
+        label = Label(f"{count(len(hidden), 'node')} not drawn", "", net_in_words(net), notes)
+        attached.append(Attachment("rest", label))
+    return attached
+
+
+def _link(state: FeederState, node: str, drawn_upstream: str, upper: int, lower: int) -> Link:
+    line, upstream, _ = state.feeding[node]
+    length = state.depth[node] - state.depth[drawn_upstream]
+    notes = [f"the last of {length} in series"] if length > 1 else []
+    value, flow = "", 0
+    if state.detail:
+        mw, mvar = state.detail.flow_mw[line.id], state.detail.flow_mvar[line.id]
+        downwards = 1 if line.from_node == upstream else -1
+        flow = direction(downwards * total(mw))
+        # Every figure is in the arrow's direction, or downwards where there is no arrow.
+        sign = downwards * (flow or 1)
+        value = f"{phased(_times(sign, mw))} MW"
+        if _is_nonzero(mvar):
+            notes.append(f"{phased(_times(sign, mvar))} Mvar")
+    if state.feeder.model == "three_phase":
+        notes.append(f"phase{'s' * (len(state.tree.phases[node]) > 1)} {line.phases or 'abc'}")
+    limits = [limit_name(limit) for limit in state.line_limits[line.id]]
+    label = Label("Line", line.id, value, [*notes, *_line_data(line)], limits)
+    return Link(upper, lower, label, flow, "path" if length > 1 else "line")
+
+
+def _line_data(line: FeederLine) -> list[str]:
+    notes = [
+        f"limit {figure(limit)} {unit}"
+        for limit, unit in ((line.limit_mw, "MW"), (line.limit_mvar, "Mvar"))
+        if limit is not None
+    ]
+    r, x = line.r_ohm, line.x_ohm
+    if not isinstance(r, list) and not isinstance(x, list) and (r or x):
+        notes.append(f"r {figure(r)}, x {figure(x)} Ω")
+    if any(tap != 1 for tap in by_phase(line.tap).values()):
+        notes.append(f"tap {phased(line.tap)}")
+    return notes
+
+
+def _times(sign: int, value: PerPhase) -> PerPhase:
+    return {p: sign * v for p, v in value.items()} if isinstance(value, dict) else sign * value
+
+
+def _is_nonzero(value: PerPhase) -> bool:
+    return any(abs(part) > NOISE for part in by_phase(value).values())

@@ -1,0 +1,118 @@
+"""Every node and line of a large feeder, as a schematic that stretches to the page's width."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from isodso.reports.charts import CANVAS, Mark, Stroke
+from isodso.reports.market import FeederState
+from isodso.reports.wording import clipped
+
+MOST_MAPPED = 3000
+_TALLEST, _WIDEST_PITCH, _NARROWEST_PITCH = 520, 38, 3
+# The least width in pixels at which each class of label is shown, and a letter's size.
+_LABEL_WIDTHS = {"always": 250, "if-wide": 860}
+_LETTER_WIDTH, _LETTER_HEIGHT = 7.5, 16
+_LONGEST_NAME = 14
+
+
+class Name(NamedTuple):
+    x: float
+    y: float
+    text: str
+    anchor: str
+    style: str
+
+
+class FeederMap(NamedTuple):
+    height: int
+    strokes: list[Stroke]
+    marks: list[Mark]
+    names: list[Name]
+
+
+def feeder_map(state: FeederState, drawn: Sequence[str]) -> FeederMap:
+    """The nodes in `drawn` are named first; a roomy map names the others too."""
+    rows = _rows(state)
+    lowest, deepest = max(rows.values()), max(state.depth.values())
+    pitch = max(_NARROWEST_PITCH, min(_WIDEST_PITCH, _TALLEST // (lowest + 1)))
+    at = {
+        node: (state.depth[node] / deepest, (row + 0.5) / (lowest + 1))
+        for node, row in rows.items()
+    }
+    paths: dict[str, list[str]] = defaultdict(list)
+    for line, upstream, node in state.tree.branches:
+        (x0, y0), (x1, y1) = ([round(CANVAS * v) for v in at[end]] for end in (upstream, node))
+        style = f"phases-{len(state.tree.phases[node])}" if line.phases else "phases-3"
+        paths["binds" if state.line_limits[line.id] else style].append(f"M{x0} {y0}V{y1}H{x1}")
+        paths["nodes" if pitch > 12 else "nodes small"].append(f"M{x1} {y1}h.1")
+    strokes = [Stroke(style, "".join(paths[style])) for style in sorted(paths, reverse=True)]
+    marks = [
+        Mark(symbol, round(100 * at[node][0], 2), round(100 * at[node][1], 2))
+        for node in at
+        for symbol in _symbols(state, node)
+    ]
+    height = pitch * (lowest + 1)
+    wanted = list(dict.fromkeys([*drawn, *(at if pitch == _WIDEST_PITCH else [])]))
+    return FeederMap(height, strokes, marks, _names(wanted, at, height))
+
+
+def _rows(state: FeederState) -> dict[str, int]:
+    """A node shares its row with its longest branch. Others drop to the first row left free."""
+    reach = dict(state.depth)
+    children = defaultdict(list)
+    for _, upstream, node in reversed(state.tree.branches):
+        reach[upstream] = max(reach[upstream], reach[node])
+        children[upstream].append(node)
+
+    rows: dict[str, int] = {}
+    lowest_used: dict[int, int] = defaultdict(lambda: -1)
+    pending = [state.feeder.substation]
+    while pending:
+        node = pending.pop()
+        columns = range(state.depth[node], reach[node] + 1)
+        fork = rows[state.feeding[node].upstream] if node in state.feeding else -1
+        row = 1 + max(fork, *(lowest_used[column] for column in columns))
+        # The fork's own column carries the drop, so later branches must pass below it.
+        lowest_used.update(dict.fromkeys([columns[0] - 1, *columns], row))
+        while True:
+            rows[node] = row
+            if not children[node]:
+                break
+            *laterals, node = sorted(children[node], key=reach.__getitem__)
+            pending.extend(reversed(laterals))
+    return rows
+
+
+def _symbols(state: FeederState, node: str) -> Iterator[str]:
+    if node == state.feeder.substation:
+        yield "substation"
+    line = state.feeding[node].line.id if node in state.feeding else ""
+    if state.node_limits[node] or state.line_limits[line]:
+        yield "limit"
+    yield from sorted({f"map-{unit.kind}" for unit in state.units[node]}, reverse=True)
+
+
+def _names(nodes: Sequence[str], at: dict[str, tuple[float, float]], height: int) -> list[Name]:
+    """As many as fit without touching: a few on a phone, more on a wide page."""
+    placed: dict[str, Name] = {}
+    for style, width in _LABEL_WIDTHS.items():
+        boxes = [_box(name, width, height) for name in placed.values()]
+        for node in nodes:
+            if node in placed:
+                continue
+            x, y = at[node]
+            text = clipped(node if node.isprintable() else ascii(node), _LONGEST_NAME)
+            anchor = "middle" if len(text) < 4 or 0.2 < x < 0.8 else "start" if x < 0.5 else "end"
+            name = Name(round(100 * x, 2), round(100 * y, 2), text, anchor, style)
+            left, right, top = box = _box(name, width, height)
+            if all(b <= left or right <= a or abs(top - t) >= _LETTER_HEIGHT for a, b, t in boxes):
+                placed[node] = name
+                boxes.append(box)
+    return list(placed.values())
+
+
+def _box(name: Name, width: int, height: int) -> tuple[float, float, float]:
+    length = _LETTER_WIDTH * sum(1 if char.isascii() else 2 for char in name.text) + 4
+    left = name.x / 100 * width - length * {"start": 0, "middle": 0.5, "end": 1}[name.anchor]
+    return left, left + length, name.y / 100 * height

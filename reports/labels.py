@@ -1,0 +1,85 @@
+"""The words that the diagrams of a grid and of a feeder share."""
+
+from collections.abc import Sequence
+
+from isodso.reference import Aggregator, Generator
+from isodso.reference.program import Key
+from isodso.reports.ladder import Attachment, Label
+from isodso.reports.market import Market
+from isodso.reports.wording import NOISE, count, figure, some
+
+_MOST_UNITS = 8
+_MOST_BLOCKS = 4
+
+
+def direction(flow: float) -> int:
+    return (flow > NOISE) - (flow < -NOISE)
+
+
+def offer_in_words(unit: Generator | Aggregator) -> str:
+    blocks = [
+        f"{figure(block.mw)} MW at {figure(block.price)}"
+        + (f" rising to {figure(block.price + block.slope * block.mw)}" if block.slope else "")
+        for block in unit.blocks
+    ]
+    parts = [f"{'at least' if blocks else 'fixed at'} {figure(unit.min_mw)} MW"] * bool(unit.min_mw)
+    if unit.min_cost:
+        parts.append(f"fixed cost {figure(unit.min_cost)} $/h")
+    if blocks:
+        verb = "bids for" if _is_demand(unit) else "offers"
+        parts.append(f"{verb} {some(blocks, _MOST_BLOCKS)} $/MWh")
+    return "; ".join(parts) or "offers nothing"
+
+
+def other_value(market: Market, keys: Sequence[Key], unit: str) -> str:
+    """The second answer's values, on the phases where they differ."""
+    differing = [
+        f"{key[-1] if key[0] == 'dlmp' else ''} {figure(market.rival_values[key])}".strip()
+        for key in keys
+        if market.differs(key)
+    ]
+    return f"{', '.join(differing)} {unit}" if differing else ""
+
+
+def participants(
+    market: Market, units: Sequence[tuple[Key, Generator | Aggregator]]
+) -> list[Attachment]:
+    """The units at one place. Of a crowd, those in dispute and the largest."""
+
+    def rank(key: Key) -> tuple[bool, bool, float]:
+        return market.at_issue(key), market.differs(key), abs(market.values.get(key, 0))
+
+    if len(units) <= _MOST_UNITS:
+        return [_participant(market, *pair) for pair in units]
+    ranked = sorted(units, key=lambda pair: rank(pair[0]), reverse=True)
+    shown, rest = ranked[: _MOST_UNITS - 1], ranked[_MOST_UNITS - 1 :]
+    net = sum(market.values.get(key, 0) * (-1 if _is_demand(unit) else 1) for key, unit in rest)
+    others = Label(count(len(rest), "more unit"), value=net_in_words(net) if market.outcome else "")
+    return [*(_participant(market, *pair) for pair in shown), Attachment("rest", others)]
+
+
+def net_in_words(injection: float) -> str:
+    return f"net {'supply' if injection > NOISE else 'load'} {figure(abs(injection))} MW"
+
+
+def _participant(market: Market, key: Key, unit: Generator | Aggregator) -> Attachment:
+    notes = [offer_in_words(unit)]
+    if isinstance(unit, Aggregator):
+        if unit.tan_phi:
+            notes.append(f"{figure(unit.tan_phi)} Mvar a MW")
+        if unit.phases:
+            notes.append(f"on phase{'s' * (len(unit.phases) > 1)} {unit.phases}")
+    verb = "takes" if _is_demand(unit) else "makes"
+    label = Label(
+        "",
+        unit.id,
+        f"{verb} {figure(market.values[key])} MW" if market.outcome else "",
+        notes,
+        other=other_value(market, [key], "MW"),
+        at_issue=market.at_issue(key),
+    )
+    return Attachment("demand" if _is_demand(unit) else "generator", label)
+
+
+def _is_demand(unit: Generator | Aggregator) -> bool:
+    return isinstance(unit, Aggregator) and unit.kind == "demand"

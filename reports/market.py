@@ -1,0 +1,104 @@
+"""A case with its answers, indexed for the figures that draw it."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+from isodso.properties.findings import Finding
+from isodso.properties.record import Answer
+from isodso.properties.tolerance import DEFAULT_TOLERANCE, Tolerance
+from isodso.properties.values import Values, named_outcome
+from isodso.reference import Aggregator, Case, Feeder, Intervals, Outcome
+from isodso.reference.case import by_phase
+from isodso.reference.outcome import BindingLimit, Interval
+from isodso.reference.program import Key
+from isodso.reference.topology import Branch, tree_of
+from isodso.reports.consistency import misfit
+
+
+class Market:
+    """`outcome` is the first answer if it is optimal and fits the case: then it has every id.
+
+    `rival` is the second answer if it is optimal. It may lack ids, invent them, or hold NaN.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        answers: Sequence[Answer],
+        intervals: Intervals | None,
+        findings: Sequence[Finding] = (),
+        tolerance: Tolerance = DEFAULT_TOLERANCE,
+    ) -> None:
+        self.case, self.answers, self.tolerance = case, answers, tolerance
+        first, second = [*(answer.outcome for answer in answers), None, None][:2]
+        drawable = first and first.status == "optimal" and not misfit(case, first)
+        self.outcome = first if drawable else None
+        self.rival = second if second and second.status == "optimal" else None
+        self.conflict = first.conflict if first else None
+        self.values = values_of(self.outcome) if self.outcome else {}
+        self.rival_values = values_of(self.rival) if self.rival else {}
+        self.ranges = dict(_ranges(intervals)) if intervals else {}
+        self.flagged = {finding.key for finding in findings}
+
+    @cached_property
+    def feeders(self) -> list["FeederState"]:
+        return [FeederState(self, feeder) for feeder in self.case.feeders]
+
+    def differs(self, key: Key) -> bool:
+        if key not in self.values or key not in self.rival_values:
+            return False
+        return self.apart(self.values[key], self.rival_values[key])
+
+    def apart(self, value: float, other: float) -> bool:
+        return not abs(value - other) <= self.tolerance.of(value)
+
+    def at_issue(self, key: Key) -> bool:
+        """Does a finding name this value, or the payment for it?"""
+        return key in self.flagged or ("payment", *key) in self.flagged
+
+
+class FeederState:
+    def __init__(self, market: Market, feeder: Feeder) -> None:
+        self.market, self.feeder, self.tree = market, feeder, tree_of(feeder)
+        self.result = market.outcome.feeders[feeder.id] if market.outcome else None
+        self.detail = self.result.detail if self.result else None
+        self.rival = market.rival.feeders.get(feeder.id) if market.rival else None
+        self.nodes = {node.id: node for node in feeder.nodes}
+        self.feeding: dict[str, Branch] = {}
+        self.depth = {feeder.substation: 0}
+        for branch in self.tree.branches:
+            self.feeding[branch.downstream] = branch
+            self.depth[branch.downstream] = self.depth[branch.upstream] + 1
+        self.units: dict[str, list[Aggregator]] = defaultdict(list)
+        for unit in feeder.aggregators:
+            self.units[unit.node].append(unit)
+        self.node_limits: dict[str, list[BindingLimit]] = defaultdict(list)
+        self.line_limits: dict[str, list[BindingLimit]] = defaultdict(list)
+        for limit in self.detail.binding if self.detail else []:
+            at = self.node_limits if limit.kind.startswith("v_") else self.line_limits
+            at[limit.id].append(limit)
+
+    def price_keys(self, node: str) -> list[Key]:
+        return [("dlmp", self.feeder.id, node, phase) for phase in self.tree.phases[node]]
+
+    def unit_key(self, unit: Aggregator) -> Key:
+        return ("aggregator", self.feeder.id, unit.id)
+
+
+def values_of(outcome: Outcome) -> Values:
+    named = named_outcome(outcome)
+    cost: Values = {} if outcome.cost is None else {("cost",): outcome.cost}
+    payments = {("payment", *key): value for key, value in named.payments.items()}
+    return cost | named.quantities | named.prices | payments
+
+
+def _ranges(intervals: Intervals) -> Iterator[tuple[Key, Interval]]:
+    yield from ((("lmp", bus), ends) for bus, ends in intervals.lmp.items())
+    yield from ((("generator", unit), ends) for unit, ends in intervals.generators.items())
+    for name, feeder in intervals.feeders.items():
+        yield ("export", name), feeder.mw
+        yield from ((("aggregator", name, unit), ends) for unit, ends in feeder.aggregators.items())
+        for node, ranges in feeder.dlmp.items():
+            phases: dict[str, Interval] = by_phase(ranges)
+            yield from ((("dlmp", name, node, phase), ends) for phase, ends in phases.items())

@@ -1,0 +1,131 @@
+"""A market as panels: one for the grid and one for each feeder, or one for a small pair."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from isodso.reference import Case
+from isodso.reference.case import total
+from isodso.reference.topology import islands_of
+from isodso.reports.bid_charts import bid_charts
+from isodso.reports.charts import Chart
+from isodso.reports.feeder_diagram import feeder_diagram
+from isodso.reports.feeder_map import MOST_MAPPED, FeederMap, feeder_map
+from isodso.reports.grid_diagram import (
+    GRID_ZONE,
+    bus_label,
+    export_label,
+    grid_diagram,
+    is_drawable,
+)
+from isodso.reports.ladder import Ladder, Link, Station, lay_out
+from isodso.reports.market import FeederState, Market
+from isodso.reports.outline import MOST_DRAWN_WHOLE, outline_of
+from isodso.reports.profiles import lmp_chart, price_profile, voltage_profile
+from isodso.reports.tables import Table, feeder_tables, grid_tables
+from isodso.reports.wording import count, figure, some, span
+
+_MOST_BUSES_JOINED = 3
+_MOST_LISTED = 8
+_ROWS_IN_FULL, _ROWS_IN_BRIEF = 5000, 40
+
+
+@dataclass
+class Panel:
+    """`facts` stand in for a grid that is too large to draw."""
+
+    title: str
+    ladder: Ladder | None = None
+    facts: list[tuple[str, str]] = field(default_factory=list)
+    map: FeederMap | None = None
+    caption: str = ""
+    charts: list[Chart] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+
+
+def panels(market: Market, in_full: bool) -> list[Panel]:
+    """`in_full` adds the profiles of a small feeder, and every row of the tables."""
+    grid, feeders = market.case.transmission, market.feeders
+    tables = grid_tables(market, _ROWS_IN_FULL if in_full else _ROWS_IN_BRIEF)
+    small_grid = is_drawable(grid) and len(grid.buses) <= _MOST_BUSES_JOINED
+    if small_grid and len(feeders) == 1 and len(feeders[0].nodes) <= MOST_DRAWN_WHOLE:
+        joined = _feeder_panel(feeders[0], in_full, *grid_diagram(market, feeders[0].feeder.bus))
+        joined.title = "The market"
+        joined.tables[:0] = [t._replace(title=f"Grid {t.title.lower()}") for t in tables]
+        return [joined]
+
+    first = Panel("The grid", tables=tables)
+    if is_drawable(grid):
+        first.ladder = lay_out(*grid_diagram(market))
+    else:
+        first.facts = _grid_facts(market)
+    if market.outcome and len(grid.buses) > _MOST_BUSES_JOINED:
+        first.charts = [lmp_chart(market.case, market.outcome)]
+    return [first] + [
+        _feeder_panel(state, in_full, [Station(GRID_ZONE, bus_label(market, state.feeder.bus))])
+        for state in feeders
+    ]
+
+
+def size_in_words(case: Case) -> str:
+    grid, feeders = case.transmission, case.feeders
+    nodes = sum(len(feeder.nodes) for feeder in feeders)
+    units = sum(len(feeder.aggregators) for feeder in feeders)
+    words = f"{count(len(grid.buses), 'bus', 'buses')}, {count(len(grid.generators), 'generator')}"
+    if not feeders:
+        return f"{words} and no feeder"
+    inside = f"{count(nodes, 'node')} and {count(units, 'aggregator')}"
+    return f"{words}, and {count(len(feeders), 'feeder')} with {inside}"
+
+
+def _feeder_panel(
+    state: FeederState, in_full: bool, above: Sequence[Station], links: Sequence[Link] = ()
+) -> Panel:
+    outline = outline_of(state)
+    panel = Panel(
+        f"Feeder {state.feeder.id}",
+        feeder_diagram(state, outline, above, links),
+        charts=bid_charts(state),
+        tables=feeder_tables(state, _ROWS_IN_FULL if in_full else _ROWS_IN_BRIEF),
+    )
+    if in_full or len(state.nodes) > MOST_DRAWN_WHOLE or any(state.node_limits.values()):
+        panel.charts += [*voltage_profile(state), *price_profile(state)]
+    if outline.folded:
+        load = figure(sum(total(node.load_mw) for node in state.feeder.nodes))
+        panel.caption = (
+            f"{len(outline.order)} of {len(state.nodes):,} nodes are drawn: those with a limit, "
+            f"an offer or a value in dispute, and the forks. The whole fixed load is {load} MW."
+        )
+        if len(state.nodes) <= MOST_MAPPED:
+            panel.map = feeder_map(state, outline.order)
+    return panel
+
+
+def _grid_facts(market: Market) -> list[tuple[str, str]]:
+    grid, outcome = market.case.transmission, market.outcome
+    parts = [count(len(grid.buses), "bus", "buses"), count(len(grid.lines), "line")]
+    if (islands := len(islands_of(grid))) > 1:
+        parts.append(count(islands, "island"))
+    capacity = sum(u.min_mw + sum(block.mw for block in u.blocks) for u in grid.generators)
+    facts = [
+        ("Network", ", ".join(parts)),
+        ("Load", f"{figure(sum(bus.load_mw for bus in grid.buses))} MW"),
+        ("Offered", f"{figure(capacity)} MW by {count(len(grid.generators), 'generator')}"),
+    ]
+    if outcome is None:
+        return facts
+    made = [award.mw for award in outcome.generators.values() if figure(award.mw) != "0"]
+    facts.append(("Dispatched", f"{figure(sum(made))} MW by {count(len(made), 'generator')}"))
+    facts.append(("LMPs", f"{span(outcome.lmp.values())} $/MWh"))
+    if outcome.detail:
+        flows, binding = outcome.detail.flow_mw, {limit.id for limit in outcome.detail.binding}
+        lines = [
+            f"{line.id} (bus {line.from_bus} to {line.to_bus}, {figure(flows[line.id])} MW)"
+            for line in grid.lines
+            if line.id in binding
+        ]
+        facts.append(("Lines at their limit", some(lines, _MOST_LISTED, "\n") or "none"))
+    feeders = [
+        f"{feeder.id} {export_label(market, feeder.id).value} at bus {feeder.bus}"
+        for feeder in market.case.feeders
+    ]
+    return [*facts, ("Feeders", some(feeders, _MOST_LISTED, "\n") or "none")]

@@ -1,0 +1,87 @@
+"""Voltages and D-LMPs along a feeder, and the LMPs of a grid too large to draw."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+from isodso.reference import Case, Outcome
+from isodso.reference.case import PerPhase, by_phase
+from isodso.reports.charts import Axis, Chart, Point
+from isodso.reports.market import FeederState
+from isodso.reports.wording import figure, span
+
+_MOST_DOTS = 40
+
+
+def voltage_profile(state: FeederState) -> list[Chart]:
+    if state.detail is None or not state.feeding:
+        return []
+    voltages = state.detail.voltage_pu
+    values = [value for node in voltages.values() for value in by_phase(node).values()]
+    limits = [
+        (state.depth[node], limit)
+        for node in state.feeding
+        for limit in state.feeder.voltage_limits(state.nodes[node])
+        # A limit far from every voltage would only flatten the profile.
+        if limit is not None and min(values) - 0.1 <= limit <= max(values) + 0.1
+    ]
+    y = Axis("Voltage, p.u.", [*values, *(limit for _, limit in limits)], least=0.01)
+    chart = _along(state, "Voltage profile", y, voltages)
+    chart.draw("bound", _dashes(limits), "limits")
+    binding = [
+        (state.depth[limit.id], voltage)
+        for limits_here in state.node_limits.values()
+        for limit in limits_here
+        for phase, voltage in by_phase(voltages[limit.id]).items()
+        if phase == limit.phase
+    ]
+    chart.mark("limit", binding, "at its limit")
+    chart.note = f"Voltages: {span(values)} p.u."
+    return [chart]
+
+
+def price_profile(state: FeederState) -> list[Chart]:
+    if state.result is None or not state.feeding:
+        return []
+    prices, lmp = state.result.dlmp, state.market.values["lmp", state.feeder.bus]
+    values = [value for node in prices.values() for value in by_phase(node).values()]
+    y = Axis("D-LMP, $/MWh", [*values, lmp], least=1)
+    chart = _along(state, "D-LMPs along the feeder", y, prices)
+    chart.level("price", lmp, f"LMP: {figure(lmp)}")
+    chart.note = f"D-LMPs: {span(values)} $/MWh."
+    return [chart]
+
+
+def lmp_chart(case: Case, outcome: Outcome) -> Chart:
+    ranked = sorted(outcome.lmp, key=outcome.lmp.__getitem__)
+    at = {bus: (rank, outcome.lmp[bus]) for rank, bus in enumerate(ranked, 1)}
+    x = Axis("Buses, from the cheapest to the dearest", [1, len(ranked)], whole=True)
+    chart = Chart("LMPs across the grid", x, Axis("LMP, $/MWh", outcome.lmp.values(), least=1))
+    chart.draw("curve", [list(at.values())], "LMP")
+    chart.mark("award", [at[feeder.bus] for feeder in case.feeders], "a feeder's bus")
+    return chart
+
+
+def _along(state: FeederState, title: str, y: Axis, values: Mapping[str, PerPhase]) -> Chart:
+    """One stroke for each line, so the profile branches where the feeder does."""
+    chart = Chart(title, Axis("Lines from the substation", state.depth.values(), whole=True), y)
+    lines = defaultdict(list)
+    for _, upstream, node in state.tree.branches:
+        for phase in state.tree.phases[node]:
+            ends = [(state.depth[end], by_phase(values[end])[phase]) for end in (upstream, node)]
+            lines[phase].append(ends)
+    for phase in sorted(lines):
+        chart.draw(f"phase-{phase or 'a'}", lines[phase], phase and f"phase {phase}")
+        if len(state.nodes) <= _MOST_DOTS:
+            chart.mark(f"dot-{phase or 'a'}", (end for line in lines[phase] for end in line))
+    return chart
+
+
+def _dashes(limits: list[tuple[int, float]]) -> list[list[Point]]:
+    """Each limit over the depths at which it holds, joined where they are neighbours."""
+    runs: list[list[Point]] = []
+    for limit, depth in sorted({(limit, depth) for depth, limit in limits}):
+        if runs and runs[-1][1] == (depth - 0.5, limit):
+            runs[-1][1] = (depth + 0.5, limit)
+        else:
+            runs.append([(depth - 0.5, limit), (depth + 0.5, limit)])
+    return runs

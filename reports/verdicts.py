@@ -1,0 +1,88 @@
+"""Each check's verdict in words, and the run's in a sentence."""
+
+from typing import NamedTuple
+
+from isodso.properties.record import CheckResult, Run
+from isodso.reports.wording import count
+
+
+class Group(NamedTuple):
+    """Checks that ended alike. `tone` picks the colour and the symbol."""
+
+    id: str
+    tone: str
+    verdict: str
+    title: str
+    meaning: str
+
+
+_CLAIMS = (
+    Group("failed", "bad", "Refuted", "Refuted, unexpectedly", "These should hold, and do not."),
+    Group("missed", "bad", "Not refuted", "Not refuted, but should be",
+          "These are false, yet even their known witnesses passed."),
+    Group("undecided", "open", "Undecided", "Undecided",
+          "Some cases got no verdict. That is never counted as a pass."),
+    Group("expected", "note", "Refuted as expected", "Refuted, as expected",
+          "Misstatements in the paper, and tempting shortcuts. The tool is working."),
+    Group("known", "note", "Known failure", "Known failures",
+          "These fail, and the known-failures file says that they do."),
+    Group("holds", "good", "Holds", "Hold", "No case contradicts these."),
+    Group("unrefuted", "idle", "Not refuted here", "False in general, not refuted here",
+          "The cases of this run do not show the fault."),
+    Group("skipped", "idle", "Not tested", "Not tested", "No case of this run applied."),
+)  # fmt: skip
+_FOR_IMPLEMENTATIONS = {
+    "failed": ("Failed", "Failed", "A wrong answer or an error."),
+    "holds": ("Passed", "Passed", "Every answer was valid."),
+}
+_AS_EXPECTED = {
+    "expected": ("false claim is refuted, as expected", "false claims are refuted, as expected"),
+    "known": ("known failure remains", "known failures remain"),
+}
+
+
+def group_id(check: CheckResult) -> str:
+    if check.standing == "failed":
+        return "failed" if check.verdict == "refuted" else "missed"
+    if check.standing == "no verdict":
+        return "undecided"
+    if check.verdict == "refuted":
+        return "expected" if check.expected == "refuted" else "known"
+    if check.verdict == "skipped" or not check.cases:
+        return "skipped"
+    return "unrefuted" if check.expected == "refuted" else "holds"
+
+
+def grouped(run: Run) -> dict[Group, list[CheckResult]]:
+    """The groups that have members, the most urgent first."""
+    groups = {}
+    for group in _CLAIMS:
+        if run.kind != "verify" and group.id in _FOR_IMPLEMENTATIONS:
+            group = Group(group.id, group.tone, *_FOR_IMPLEMENTATIONS[group.id])
+        if members := [check for check in run.checks if group_id(check) == group.id]:
+            groups[group] = members
+    return groups
+
+
+def headline(run: Run) -> str:
+    sizes = {group.id: len(members) for group, members in grouped(run).items()}
+    noun = "claim" if run.kind == "verify" else "check"
+    if run.standing == "failed":
+        failed = sizes.get("failed", 0) + sizes.get("missed", 0)
+        tested = count(len(run.checks) - sizes.get("skipped", 0), noun)
+        how = "did not get the expected verdict" if run.kind == "verify" else "failed"
+        return f"Failed: {failed} of {tested} {how}"
+    if run.cut_short:
+        return "No verdict: the run was cut short"
+    if "undecided" in sizes:
+        return f"No verdict: {count(sizes['undecided'], noun)} could not be decided"
+    if run.standing == "no verdict":
+        return "No verdict: nothing was checked"
+    parts = [
+        count(sizes[name], one, many) for name, (one, many) in _AS_EXPECTED.items() if name in sizes
+    ]
+    if "holds" in sizes:
+        passed = count(sizes["holds"], "check") + " passed"
+        held = count(sizes["holds"], "claim holds", "claims hold") + " on every case checked"
+        parts.insert(0, held if run.kind == "verify" else passed)
+    return "; ".join(parts) or "No claim was confirmed or refuted by these cases"

@@ -1,0 +1,89 @@
+"""Numbers, counts and commands as a page writes them."""
+
+import shlex
+from collections.abc import Iterable, Mapping, Sequence
+
+from isodso.reference.case import PerPhase
+from isodso.reference.outcome import BindingLimit
+from isodso.reference.text import number
+
+# Below this a value is the solver's rounding error.
+NOISE = 1e-9
+
+
+def figure(value: float) -> str:
+    """Four decimals, but a small value does not vanish."""
+    return f"{value:.3g}" if NOISE < abs(value) < 0.01 else number(value, 4)
+
+
+def signed(value: float) -> str:
+    return "+" * (value > NOISE) + figure(value)
+
+
+def span(values: Iterable[float]) -> str:
+    ordered = sorted(values)
+    low, high = figure(ordered[0]), figure(ordered[-1])
+    return low if low == high else f"{low} to {high}"
+
+
+def phased(value: PerPhase) -> str:
+    """For example `0.5`, or `a 0.1, c 0.2`."""
+    if isinstance(value, Mapping):
+        return ", ".join(f"{phase} {figure(value[phase])}" for phase in sorted(value))
+    return figure(value)
+
+
+def count(amount: int, noun: str, plural: str = "") -> str:
+    return f"{amount:,} {noun if amount == 1 else plural or noun + 's'}"
+
+
+def some(words: Sequence[str], most: int, separator: str = ", ") -> str:
+    rest = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return separator.join(words[:most]) + rest
+
+
+def clipped(text: str, most: int) -> str:
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:] + "." * (not text.endswith((".", "!", "?")))
+
+
+def percent(share: float) -> str:
+    if share > 100:
+        return f"{share:.3g} times"
+    return "<0.1%" if 0 < share < 0.001 else number(100 * share, 1) + "%"
+
+
+def duration(seconds: float) -> str:
+    return f"{number(seconds, 1)} s" if seconds < 120 else f"{number(seconds / 60, 1)} min"
+
+
+def limit_name(limit: BindingLimit) -> str:
+    kinds = {
+        "limit_mw": "MW limit",
+        "limit_mvar": "Mvar limit",
+        "v_min_pu": "lower voltage limit",
+        "v_max_pu": "upper voltage limit",
+    }
+    return kinds[limit.kind] + (f", phase {limit.phase}" if limit.phase else "")
+
+
+def shell_command(arguments: Iterable[str]) -> str:
+    """One line that a shell splits into exactly these arguments, whatever they hold."""
+    return " ".join(map(_quoted, arguments))
+
+
+def _quoted(argument: str) -> str:
+    if argument.isprintable():
+        return shlex.quote(argument)
+    return "$'" + "".join(map(_escaped, argument)) + "'"
+
+
+def _escaped(char: str) -> str:
+    if char.isprintable() and char not in "\\'!":
+        return char
+    # A byte of a file name that is not UTF-8 reaches Python as one of these surrogates.
+    errors = "surrogateescape" if "\udc80" <= char <= "\udcff" else "surrogatepass"
+    return "".join(f"\\{byte:03o}" for byte in char.encode("utf-8", errors))
