@@ -10,7 +10,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from isodso.conformance.checks import Op
-from isodso.conformance.questions import Question
+from isodso.conformance.questions import Question, is_small
 from isodso.conformance.results import Result
 from isodso.properties import Finding, Tolerance
 from isodso.properties.record import Answer, Counterexample, Exchange, Run
@@ -30,18 +30,16 @@ from isodso.reference.files import StrPath
 from isodso.reference.text import number
 
 _LONGEST_REPLY = 2**20
-# Beyond this many buses and nodes, certificates and ranges take more than a moment.
-_SMALL = 60
 
 
-class ReplayNote(Struct, frozen=True, kw_only=True, omit_defaults=True):
+class ReplayNote(Struct, frozen=True, kw_only=True):
     """The `replay` object of a saved case. A DSO's op is about the case's only feeder."""
 
     check: str
     op: Op
     mw: float | None = None
     lmp: float | None = None
-    tolerance: Tolerance
+    tolerance: Tolerance = Tolerance()
     reply: str | None = None
 
 
@@ -78,7 +76,7 @@ def counterexample(
     )
     with suppress(SolverError):
         example = replace(example, answers=_answers(result))
-        if _is_small(case):
+        if is_small(case):
             example = replace(example, intervals=intervals(case))
     return _certified(example, case)
 
@@ -106,14 +104,10 @@ def _finite(finding: Finding) -> Finding:
     return finding if usable else replace(finding, received=None)
 
 
-def _is_small(case: Case) -> bool:
-    return len(case.transmission.buses) + sum(len(f.nodes) for f in case.feeders) <= _SMALL
-
-
 def _certified(example: Counterexample, case: Case) -> Counterexample:
     from isodso.properties.certify import certify
 
-    if not _is_small(case):
+    if not is_small(case):
         return replace(example, certificate_note="The case is large; run `isodso certify` on it.")
     try:
         certificate: dict[str, Any] = certify(case)

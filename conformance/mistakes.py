@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -28,10 +29,11 @@ class Mistake(NamedTuple):
     fits: Callable[[Result, Tolerance], bool]
 
     def explains(self, result: Result, tolerance: Tolerance) -> bool:
-        try:
-            return result.answered and self.fits(result, tolerance)
-        except (SolverError, InputError):
-            return False
+        if self.cause not in result.explained_by:
+            result.explained_by[self.cause] = False
+            with suppress(SolverError, InputError):
+                result.explained_by[self.cause] = result.answered and self.fits(result, tolerance)
+        return result.explained_by[self.cause]
 
 
 def likely_cause(

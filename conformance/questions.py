@@ -24,6 +24,11 @@ from isodso.reference.iso import Iso
 Reply: TypeAlias = Outcome | Clearing | Settlement | Curve | None
 
 
+def is_small(case: Case) -> bool:
+    """Whether it can be solved many times over, or certified, in a moment."""
+    return len(case.transmission.buses) + sum(len(f.nodes) for f in case.feeders) <= 60
+
+
 class Market:
     """A case, of which the reference solves each part when a question first needs it."""
 
@@ -65,6 +70,10 @@ class Question:
     @property
     def is_for_dso(self) -> bool:
         return self.op in ("curve", "settle")
+
+    @property
+    def is_small(self) -> bool:
+        return is_small(self.market.case)
 
     @property
     def dso(self) -> Dso:

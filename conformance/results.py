@@ -1,5 +1,6 @@
 """What came of one question, and the counts of each check over a run."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
@@ -9,10 +10,16 @@ from isodso.properties import Judgement, Tolerance
 from isodso.properties.record import CheckResult, Counterexample, Origin, Verdict
 from isodso.reference import SolverError
 
+# An error of this many tolerances is plain to a reader: by default, 0.01.
+_CLEAR = 20
 
-@dataclass
+
+@dataclass(eq=False)
 class Result:
-    """`reply` means something only if the question was `answered`. `text` is what came back."""
+    """`reply` means something only if the question was `answered`. `text` is what came back.
+
+    `case` is the key under which a run counts it. `explained_by` remembers tests of mistakes.
+    """
 
     question: Question
     origin: Origin
@@ -22,10 +29,23 @@ class Result:
     undecided: str = ""
     text: str | None = None
     stderr: str = ""
+    case: str = ""
+    explained_by: dict[str, bool] = field(default_factory=dict)
 
     @property
     def failed(self) -> list[str]:
         return [check for check, judgement in self.judgements.items() if not judgement.passed]
+
+    def fails_clearly(self, check: str) -> bool:
+        return self.judgements[check].residual >= _CLEAR
+
+    def kind(self, check: str) -> str:
+        """Tells failures apart roughly, so that many of one kind do not crowd out another."""
+        finding = self.judgements[check].findings[0]
+        if self.answered:
+            return f"{self.question.op} {finding.key[:1]}"
+        words = re.sub(r"""'[^']*'|"[^"]*"|[-+]?\d[\d.e+-]*""", "", finding.message)
+        return words.partition(";")[0].rpartition(", ")[2][:200]
 
     def judge(self, subject: str, reply: Reply, tolerance: Tolerance) -> None:
         self.answered, self.reply = True, reply

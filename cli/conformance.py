@@ -1,0 +1,136 @@
+"""`isodso conform`, `isodso serve` and `isodso vectors`."""
+
+import signal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+
+import typer
+from msgspec.structs import replace
+from typer.core import TyperCommand
+
+from isodso.cli import runs
+from isodso.cli.check import KnownFailures
+from isodso.cli.terminal import progress, say, warn
+from isodso.conformance import defaults
+from isodso.properties import Tolerance
+from isodso.reference import InputError, load_case
+
+if TYPE_CHECKING:
+    from isodso.properties.record import Run
+
+Timeout = Annotated[float, typer.Option(metavar="SECONDS", help="The longest wait for one reply.")]
+_FAILURES_FOLDER = Path("isodso-report")
+
+
+class WithCommand(TyperCommand):
+    """Keeps the words after `--` apart, as `context.obj`."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        split = args.index("--") if "--" in args else len(args)
+        ctx.obj = args[split + 1 :]
+        return super().parse_args(ctx, args[:split])
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        command = "-- COMMAND..." if self.name == "conform" else "[-- COMMAND...]"
+        return [*super().collect_usage_pieces(ctx), command]
+
+
+def register(app: typer.Typer) -> None:
+    app.command(cls=WithCommand)(conform)
+    app.command()(serve)
+    app.command()(vectors)
+
+
+def conform(
+    context: typer.Context,
+    sources: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="CASE", help="Test on these in place of the fixed vectors."),
+    ] = None,
+    cases: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            min=0,
+            help=f"Cases to generate: {defaults.CASES}, or with CASEs none, on their networks.",
+        ),
+    ] = None,
+    seed: Annotated[int | None, typer.Option(metavar="S", help="Random by default.")] = None,
+    timeout: Timeout = defaults.TIMEOUT,
+    report: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help=f"Write a report. After a failure the default is {_FAILURES_FOLDER}.",
+        ),
+    ] = None,
+    junit: runs.Junit = None,
+    as_json: runs.AsJson = False,
+    checks: runs.Checks = None,
+    known_failures: KnownFailures = None,
+    shrink_seconds: Annotated[
+        float, typer.Option(metavar="SECONDS", help="Time for making counterexamples smaller.")
+    ] = defaults.SHRINK_SECONDS,
+    fail_fast: Annotated[
+        bool, typer.Option("--fail-fast", help="Stop testing at the first failure.")
+    ] = False,
+    atol: runs.Atol = runs.ATOL,
+    rtol: runs.Rtol = runs.RTOL,
+) -> None:
+    """Test an implementation over the protocol."""
+    if not context.obj:
+        raise InputError("no COMMAND; put it after --, as in `isodso conform -- python adapter.py`")
+    from isodso.conformance import api
+    from isodso.conformance.checks import read_known_failures
+
+    stop_on_any_request()
+    with progress() as show:
+        run = api.conform(
+            context.obj,
+            cases=cases,
+            given=[load_case(source) for source in sources or ()],
+            seed=seed,
+            checks=checks or (),
+            known_failures=read_known_failures(known_failures) if known_failures else (),
+            tolerance=Tolerance(absolute=atol, relative=rtol),
+            timeout=timeout,
+            shrink_seconds=shrink_seconds,
+            fail_fast=fail_fast,
+            progress=show,
+        )
+    if report is None and run.standing == "failed":
+        report = _FAILURES_FOLDER
+    warn(f"Seed: {run.seed}")
+    conclude(run, context.obj, report, junit, as_json)
+
+
+def stop_on_any_request() -> None:
+    """The child has a session of its own, so a closed terminal reaches it only through us."""
+    runs.stop_politely_on_sigterm()
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
+
+
+def conclude(
+    run: "Run", command: list[str], report: Path | None, junit: Path | None, as_json: bool
+) -> NoReturn:
+    from isodso.conformance.evidence import with_files
+
+    run = replace(run, command=runs.typed_command())
+    runs.finish(with_files(run, report, command) if report else run, report, junit, as_json)
+
+
+def serve() -> None:
+    """Put the reference solver behind the protocol, on standard input and output."""
+    from isodso.conformance import Reference, serve
+
+    serve(Reference())
+
+
+def vectors(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Export the fixed cases with their answers, and the JSON Schemas."""
+    from isodso.conformance.export import export_vectors
+
+    with progress() as show:
+        count = export_vectors(folder, show)
+    say(f"Wrote {count} cases with their answers, and the schemas. See {folder / 'index.json'}.")

@@ -1,0 +1,149 @@
+"""What a run has covered, and the failures that it keeps to look into."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+
+from isodso.conformance.checks import OPS, subject_of
+from isodso.conformance.examiner import OF_A_PROCESS
+from isodso.conformance.questions import Market, Question
+from isodso.conformance.results import Result, Tally
+from isodso.conformance.syllabus import Syllabus, features_for, features_needed
+from isodso.generators import FEATURES
+from isodso.generators.profiles import features_of
+from isodso.generators.simplify import complexity
+from isodso.properties.record import Coverage, Origin
+from isodso.properties.regimes import REGIMES, SIZES, regimes_of, size_class
+from isodso.reference import SolverError, coordinate
+
+_FAILURES_PER_KIND, _KINDS_PER_CHECK = 8, 6
+_PASSES_PER_OP, _PASS_STRIDE = 24, 5
+_UNDECIDED_SHOWN = 3
+
+
+class Ledger:
+    def __init__(self, checks: Sequence[str], known_failures: Collection[str]) -> None:
+        self.tallies = {check: Tally(check) for check in checks}
+        self.known_failures = known_failures
+        self.cases: set[str] = set()
+        self.generated = self.answers_judged = 0
+        self.has_new_failure = False
+        # By check and kind, the smallest failures.
+        self.failures: dict[str, dict[str, list[Result]]] = defaultdict(dict)
+        self.undecided: list[Result] = []
+        # By op, some right answers, which rule out mistakes that would have spoilt them.
+        self.passes: dict[str, list[Result]] = defaultdict(list)
+        self._requests: Counter[tuple[str, str]] = Counter()
+        self._failed_requests: Counter[tuple[str, str]] = Counter()
+        self._passed: Counter[str] = Counter()
+        self._regimes: Counter[str] = Counter()
+        self._sizes: Counter[str] = Counter()
+        self._beyond_features: list[str] = []
+
+    def add(self, case: str, result: Result) -> None:
+        op, result.case = result.question.op, case
+        self.cases.add(case)
+        self.answers_judged += result.answered
+        failed = [check for check in result.failed if check in self.tallies]
+        for check, judgement in result.judgements.items():
+            if check in self.tallies:
+                self.tallies[check].add(case, judgement)
+        for feature in features_needed(result.question) or ["core"]:
+            self._requests[op, feature] += 1
+            self._failed_requests[op, feature] += bool(failed)
+        for check in failed:
+            self._keep(check, result)
+        if result.undecided:
+            self._add_undecided(case, result)
+        elif not result.failed and len(self.passes[op]) < _PASSES_PER_OP:
+            if self._passed[op] % _PASS_STRIDE == 0 and result.question.is_small:
+                self.passes[op].append(result)
+            self._passed[op] += 1
+
+    def _keep(self, check: str, result: Result) -> None:
+        self.has_new_failure |= check not in self.known_failures
+        kinds, kind = self.failures[check], result.kind(check)
+        if kind in kinds or len(kinds) < _KINDS_PER_CHECK:
+            kept = [*kinds.get(kind, []), result]
+            kinds[kind] = sorted(kept, key=lambda one: clearest_first(check, one))
+            del kinds[kind][_FAILURES_PER_KIND:]
+
+    def add_unasked(self, case: str, origin: Origin, question: Question, why: Exception) -> None:
+        self.cases.add(case)
+        undecided = f"the reference could not make the requests: {why}"
+        self._add_undecided(case, Result(question, origin, undecided=undecided))
+
+    def _add_undecided(self, case: str, result: Result) -> None:
+        self.tallies[f"{result.question.op}.status"].add_undecided(case)
+        if len(self.undecided) < _UNDECIDED_SHOWN:
+            self.undecided.append(result)
+
+    def finish_case(self, name: str, origin: Origin, market: Market, syllabus: Syllabus) -> None:
+        case = market.case
+        used = {f for op in syllabus.ops for f in features_for(op, features_of(case))}
+        if origin == "given" and (lacking := sorted(used.difference(syllabus.features))):
+            self._beyond_features.append(
+                f"the parts of case {case.name or name!r} that need {', '.join(lacking)}"
+            )
+        if name not in self.cases:
+            return
+        self.generated += origin == "generated"
+        self._sizes[size_class(case)] += 1
+        with suppress(SolverError):
+            self._regimes.update(regimes_of(market.ideal, coordinate(case)))
+
+    @property
+    def regimes(self) -> dict[str, int]:
+        return {name: self._regimes[name] for name in REGIMES}
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return {name: self._sizes[name] for name in SIZES}
+
+    def coverage(self, ops: Collection[str], features: Collection[str]) -> list[Coverage]:
+        return [
+            Coverage(
+                op=op,
+                feature=feature,
+                cases=self._requests[op, feature],
+                failed=self._failed_requests[op, feature],
+                declared=op in ops and feature in ("core", *features),
+            )
+            for op in OPS
+            for feature in ("core", *FEATURES)
+            if feature == "core" or features_for(op, [feature])
+        ]
+
+    def annotated(self, ops: Collection[str], is_process: bool) -> list[Tally]:
+        """The tallies, each skipped one saying why."""
+        for check, tally in self.tallies.items():
+            if tally.cases:
+                continue
+            if ops and subject_of(check) in OPS and subject_of(check) not in ops:
+                tally.note = f"The op {subject_of(check)} is not declared."
+            elif check in OF_A_PROCESS and not is_process:
+                tally.note = "Applies only to a command."
+            else:
+                tally.note = "No answer gave this check anything to judge."
+        return list(self.tallies.values())
+
+    def not_tested(self, ops: Collection[str], features: Collection[str]) -> list[str]:
+        chosen = {subject_of(check) for check in self.tallies}
+        asked = {feature for (_, feature), count in self._requests.items() if count}
+        return [
+            *(f"op {op} (not declared)" for op in OPS if op not in ops),
+            *(f"op {op} (not selected)" for op in ops if op not in chosen),
+            *(f"feature {name} (not declared)" for name in FEATURES if name not in features),
+            *(f"feature {name} (no request used it)" for name in features if name not in asked),
+            *(
+                f"check {check} (no answer gave it anything to judge)"
+                for check, tally in self.tallies.items()
+                if subject_of(check) in ops and not tally.cases
+            ),
+            *self._beyond_features,
+        ]
+
+
+def clearest_first(check: str, result: Result) -> tuple[bool, tuple[int, int]]:
+    """Small cases first, but those that fail by little last."""
+    return not result.fails_clearly(check), complexity(result.question.case)

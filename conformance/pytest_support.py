@@ -1,0 +1,78 @@
+"""A conformance run as pytest tests, one for each check."""
+
+import warnings
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from isodso.conformance.api import conform
+from isodso.conformance.checks import selected
+from isodso.conformance.evidence import with_files
+from isodso.properties.record import CheckResult, Run, save_run
+from isodso.reference.files import StrPath
+from isodso.reference.formats import to_json
+from isodso.reference.text import printable
+
+_WHOLE_RUN = "run"
+_LONGEST_REQUEST = 6000
+
+
+def conformance_tests(
+    implementation: object, *, report: StrPath | None = None, **options: Any
+) -> Callable[[str], None]:
+    """A parametrised test; assign it to a name that starts with `test_`.
+
+    It takes the options of `conform`, with seed 0 by default. The run is made once, when the first
+    test needs it. With `report`, its record and counterexamples are saved in that folder.
+    """
+    import pytest
+
+    options.setdefault("seed", 0)
+
+    @cache
+    def attempt() -> Run | Exception:
+        try:
+            run = conform(implementation, **options)
+        except Exception as error:
+            return error
+        if report is not None:
+            command = run.implementation.command if run.implementation else []
+            save_run(run := with_files(run, report, command), report)
+        return run
+
+    @pytest.mark.parametrize("check", [*selected(options.get("checks", ())), _WHOLE_RUN])
+    def test(check: str) -> None:
+        if isinstance(run := attempt(), Exception):
+            raise run
+        if check == _WHOLE_RUN:
+            for warning in run.warnings:
+                warnings.warn(warning, stacklevel=1)
+            if run.cut_short:
+                pytest.fail(f"the run was cut short: {run.cut_short}", pytrace=False)
+            return
+        result = next(result for result in run.checks if result.id == check)
+        if result.standing != "as expected":
+            pytest.fail(_explained(result), pytrace=False)
+        if result.verdict == "refuted":
+            pytest.xfail("a known failure")
+        if result.verdict == "skipped":
+            pytest.skip(result.note)
+
+    return test
+
+
+def _explained(check: CheckResult) -> str:
+    lines = [f"{check.id} is {check.verdict}. {check.statement} {check.note}".strip()]
+    for example in check.counterexamples:
+        lines += [
+            "",
+            example.summary,
+            *(f"- {finding.message}" for finding in example.findings[1:]),
+        ]
+        if example.likely_cause:
+            lines.append(f"Likely cause: {example.likely_cause}")
+        if example.file:
+            lines.append(f"Saved as {example.replay[2]}")
+        if example.exchange:
+            lines += [to_json(example.exchange.request)[:_LONGEST_REQUEST], example.exchange.stderr]
+    return printable("\n".join(lines).strip())

@@ -1,0 +1,80 @@
+"""Running a saved counterexample again. Nothing in the file is ever executed."""
+
+from collections.abc import Sequence
+
+from isodso.conformance.awards import Terms
+from isodso.conformance.campaign import Campaign
+from isodso.conformance.channels import Channel, open_channel
+from isodso.conformance.checks import selected
+from isodso.conformance.evidence import ReplayNote
+from isodso.conformance.examiner import Examiner
+from isodso.conformance.ledger import Ledger
+from isodso.conformance.questions import Market, Question
+from isodso.conformance.replies import PROTOCOL, BadReply
+from isodso.conformance.requests import Json
+from isodso.generators import FEATURES
+from isodso.properties import Tolerance
+from isodso.properties.record import Run
+from isodso.reference import Case, InputError
+from isodso.reference.files import naming, parse_json
+from isodso.reference.formats import convert
+from isodso.reference.validation import MAX_MAGNITUDE
+
+_TIMES_IF_UNREPEATABLE = 20
+
+
+def read_note(case: Case) -> ReplayNote:
+    with naming("replay"):
+        note = convert(case.replay, ReplayNote)
+        if note.op in ("curve", "settle") and len(case.feeders) != 1:
+            raise InputError(f"{note.op} needs a case with one feeder, not {len(case.feeders)}")
+        usable = (
+            value is not None and abs(value) <= MAX_MAGNITUDE for value in (note.mw, note.lmp)
+        )
+        if note.op == "settle" and not all(usable):
+            raise InputError(f"settle needs mw and lmp, each within {MAX_MAGNITUDE:g} of 0")
+    return note
+
+
+def replay(
+    case: Case, note: ReplayNote, command: Sequence[str], timeout: float, tolerance: Tolerance
+) -> Run:
+    """Send the saved request to `command`; with none, judge the saved reply again."""
+    channel = open_channel(list(command), timeout) if command else _Recording(note)
+    terms = Terms(note.mw or 0.0, note.lmp or 0.0) if note.op == "settle" else None
+    campaign = Campaign(Examiner(channel, tolerance), Ledger(selected([note.op]), ()))
+    times = _TIMES_IF_UNREPEATABLE if note.check == "protocol.repeatable" else 1
+    return campaign.replay(Question(note.op, Market(case), 0, terms), times)
+
+
+class _Recording(Channel):
+    command: Sequence[str] = ()
+
+    def __init__(self, note: ReplayNote) -> None:
+        if note.reply is None or note.check.startswith("protocol."):
+            raise InputError("this failure shows only in a running program; add -- COMMAND")
+        self._op, self._reply = note.op, note.reply
+
+    @property
+    def log(self) -> str:
+        return ""
+
+    @property
+    def warnings(self) -> list[str]:
+        return ["judged the reply that is saved in the file; to ask a program, add -- COMMAND"]
+
+    def start(self) -> Json:
+        ops, features = [self._op], list(FEATURES)
+        return {"protocol": PROTOCOL, "name": "saved reply", "ops": ops, "features": features}
+
+    def ask(self, request: Json) -> Json:
+        try:
+            reply = parse_json(self._reply, finite=False)
+        except InputError as error:
+            raise BadReply(f"the reply cannot be read: {error}", text=self._reply) from None
+        if not isinstance(reply, dict):
+            raise BadReply("the reply is not a JSON object", text=self._reply)
+        return reply
+
+    def close(self) -> None:
+        pass

@@ -1,0 +1,194 @@
+"""From a run's failures to a few small counterexamples, one for each cause."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from random import Random
+from time import monotonic
+
+from isodso.conformance.awards import Terms, terms_along, tidied
+from isodso.conformance.channels import CannotStart
+from isodso.conformance.evidence import counterexample
+from isodso.conformance.examiner import OF_A_PROCESS, Examiner
+from isodso.conformance.ledger import Ledger, clearest_first
+from isodso.conformance.mistakes import Mistake, likely_cause
+from isodso.conformance.questions import Market, Question
+from isodso.conformance.replies import BadReply
+from isodso.conformance.results import Result
+from isodso.conformance.syllabus import Syllabus
+from isodso.generators.simplify import complexity, simplify
+from isodso.properties.findings import failure
+from isodso.reference import Case, SolverError
+
+_CAUSES_PER_CHECK = 3
+_MOST_CANDIDATES = 1500
+_SETTLEMENTS_TRIED = 4
+_CONFIRMATIONS = 3
+_REPEATABLE = "protocol.repeatable"
+
+
+class _OutOfTime(Exception):
+    pass
+
+
+@dataclass
+class _Fault:
+    """The failures of one check that have one cause, by the smallest of them."""
+
+    check: str
+    mistake: Mistake | None
+    found: Result
+    best: Result
+
+
+class Investigation:
+    def __init__(self, examiner: Examiner, syllabus: Syllabus, ledger: Ledger) -> None:
+        self._examiner, self._syllabus, self._ledger = examiner, syllabus, ledger
+        self._faults: list[_Fault] = []
+
+    def _failures(self, check: str) -> list[Result]:
+        kinds = self._ledger.failures.get(check, {}).values()
+        kept = [result for results in kinds for result in results]
+        return sorted(kept, key=lambda result: clearest_first(check, result))
+
+    def _cause(self, check: str, result: Result) -> Mistake | None:
+        passes = self._ledger.passes[result.question.op]
+        others = self._failures(check)[:12]
+        return likely_cause(check, result, self._examiner.tolerance, others, passes)
+
+    def _grouped(self, check: str) -> list[_Fault]:
+        faults: list[_Fault] = []
+        unexplained: set[str] = set()
+        tolerance = self._examiner.tolerance
+        for result in self._failures(check):
+            if len(faults) == _CAUSES_PER_CHECK:
+                break
+            kind = "" if result.answered else result.kind(check)
+            if kind in unexplained or any(
+                fault.mistake and fault.mistake.explains(result, tolerance) for fault in faults
+            ):
+                continue
+            if (mistake := self._cause(check, result)) is None:
+                unexplained.add(kind)
+            faults.append(_Fault(check, mistake, result, result))
+        return faults
+
+    def shrink(self, seconds: float, show: Callable[[str, int, int], None]) -> None:
+        """Each fault gets a share of the time that is left. A known failure gets none."""
+        for check in self._ledger.tallies:
+            self._faults += self._grouped(check)
+        end = monotonic() + seconds
+        skipped = {_REPEATABLE, *self._ledger.known_failures}
+        faults = [fault for fault in self._faults if fault.check not in skipped]
+        for done, fault in enumerate(faults):
+            if (left := end - monotonic()) <= 0:
+                return
+            show("Shrinking", done, len(faults))
+            # Later faults start from the earlier witnesses, so the first need most of the time.
+            deadline = monotonic() + left / min(len(faults) - done, 3)
+            with suppress(_OutOfTime):
+                self._shrink(fault, faults[:done], deadline)
+            self._confirm(fault)
+
+    def _shrink(self, fault: _Fault, earlier: list[_Fault], deadline: float) -> None:
+        def fails(case: Case) -> bool:
+            best = fault.best.question
+            if best.is_for_dso and case.feeders == [best.dso.feeder]:
+                return True
+            with suppress(SolverError):
+                for question in filter(self._syllabus.allows, _alike(best, case)):
+                    if monotonic() > deadline:
+                        raise _OutOfTime
+                    result = self._examiner.ask(question, fault.found.origin)
+                    if self._shows(fault, result):
+                        fault.best = result
+                        return True
+            return False
+
+        start = fault.best.question.case
+        witnesses = sorted((other.best.question.case for other in earlier), key=complexity)
+        for case in witnesses[:6]:
+            if complexity(case) < complexity(start) and fails(case):
+                start = fault.best.question.case
+        simplify(start, fails, _MOST_CANDIDATES)
+
+    def _shows(self, fault: _Fault, result: Result) -> bool:
+        """The same fault, and no nearer to passing than is clear to a reader."""
+        check, found = fault.check, fault.found
+        if check not in result.failed:
+            return False
+        if not result.answered:
+            return result.kind(check) == found.kind(check)
+        if found.fails_clearly(check) and not result.fails_clearly(check):
+            return False
+        return fault.mistake is None or fault.mistake.explains(result, self._examiner.tolerance)
+
+    def _confirm(self, fault: _Fault) -> None:
+        """A witness must fail when it is sent alone to a fresh process, as a replay sends it."""
+        for result in dict.fromkeys((fault.best, fault.found)):
+            with suppress(BadReply, CannotStart):
+                self._examiner.channel.start()
+            tries = (
+                self._examiner.ask(result.question, result.origin)
+                for _ in range(1 if fault.check in OF_A_PROCESS else _CONFIRMATIONS)
+            )
+            if all(fault.check in again.failed for again in tries):
+                fault.best = result
+                return
+        fault.best = found = fault.found
+        wrong = found.judgements[fault.check].findings[0].message
+        found.judgements[_REPEATABLE] = failure(
+            f"{wrong}; asked again, it did not fail {fault.check}, so its answers depend on chance "
+            "or on earlier requests"
+        )
+        self._ledger.tallies[_REPEATABLE].add(found.case, found.judgements[_REPEATABLE])
+        self._ledger.tallies[fault.check].note = f"A replay may pass: see {_REPEATABLE}."
+        if all(other.check != _REPEATABLE for other in self._faults):
+            self._faults.append(_Fault(_REPEATABLE, None, found, found))
+
+    def file_counterexamples(self) -> None:
+        tallies, tolerance = self._ledger.tallies, self._examiner.tolerance
+        for check in set(self._ledger.failures) - {fault.check for fault in self._faults}:
+            self._faults += [_Fault(check, None, one, one) for one in self._failures(check)[:1]]
+        for fault in self._faults:
+            mistake = fault.mistake
+            if mistake is None and fault.best is not fault.found:
+                # Shrinking strips a case of all but one of several faults.
+                mistake = self._cause(fault.check, fault.best)
+            example = counterexample(fault.check, fault.best, tolerance, mistake and mistake.cause)
+            examples = tallies[fault.check].examples
+            if not any(
+                other.summary == example.summary
+                or (mistake is not None and other.likely_cause == mistake.cause)
+                for other in examples
+            ):
+                examples.append(example)
+        for result in self._ledger.undecided:
+            check = f"{result.question.op}.status"
+            tallies[check].examples.append(counterexample(check, result, tolerance))
+
+
+def _alike(question: Question, case: Case) -> Iterator[Question]:
+    """The same op on another case. Its curve differs, so `settle` needs other terms."""
+    market = Market(case)
+    if not question.is_for_dso:
+        yield Question(question.op, market)
+    elif len(case.feeders) != 1:
+        return
+    elif question.terms is None:
+        yield Question(question.op, market)
+    else:
+        yield from (Question("settle", market, 0, t) for t in _terms_near(question.terms, market))
+
+
+def _terms_near(terms: Terms, market: Market) -> list[Terms]:
+    """The old price at its new export, then the positions most like the old one."""
+    if (curve := market.dsos[0].curve) is None:
+        return []
+    along = sorted(
+        terms_along(curve, Random(0)),
+        key=lambda other: (other.position != terms.position, abs(other.lmp - terms.lmp)),
+    )
+    mw = tidied(min(curve, key=lambda point: point[1] - terms.lmp * point[0])[0])
+    same_price = [] if terms.position == "inside" else [terms._replace(mw=mw)]
+    return [*same_price, *along][:_SETTLEMENTS_TRIED]

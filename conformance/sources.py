@@ -1,0 +1,58 @@
+"""Where a run's cases come from."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import count as counting
+from random import Random
+from typing import NamedTuple
+
+from isodso.conformance.disguises import disguised
+from isodso.conformance.vectors import load_vectors
+from isodso.generators import draw_cases, markets, variations
+from isodso.properties.record import Origin
+from isodso.reference import Case
+from isodso.reference.formats import fingerprint
+from isodso.reference.validation import validate_case
+
+# Cases are drawn this many at a time, so that memory does not grow with the run.
+_DRAWN_AT_ONCE = 250
+
+
+class Batch(NamedTuple):
+    """Cases with their fingerprints. `depth` is how closely each feeder's curve is explored."""
+
+    cases: Iterable[tuple[str, Origin, Case]]
+    size: int
+    depth: int
+
+
+def fixed(given: Sequence[Case]) -> Batch:
+    for case in given:
+        validate_case(case)
+    origin: Origin = "given" if given else "vector"
+    cases = {fingerprint(case): case for case in given or load_vectors().values()}
+    return Batch(
+        [(key, origin, case) for key, case in cases.items()], len(cases), 8 if given else 2
+    )
+
+
+def generated(given: Sequence[Case], count: int, features: Collection[str], seed: int) -> Batch:
+    """`count` distinct cases; fewer only if the given networks allow no more."""
+
+    def draw() -> Iterator[tuple[str, Origin, Case]]:
+        strategies = [variations(case) for case in given] or [markets(features=features)]
+        seen = {key for key, _, _ in fixed(given).cases}
+        size = min(_DRAWN_AT_ONCE, -(-count // len(strategies)))
+        left, fruitless = count, 0
+        for turn in counting():
+            if not left or fruitless > len(strategies):
+                return
+            fruitless += 1
+            for case in draw_cases(strategies[turn % len(strategies)], size, seed + (turn << 32)):
+                if left and (key := fingerprint(case)) not in seen:
+                    seen.add(key)
+                    if not given and (random := Random(key)).random() < 0.5:
+                        case = disguised(case, random)
+                    left, fruitless = left - 1, 0
+                    yield key, "generated", case
+
+    return Batch(draw(), count, 1)

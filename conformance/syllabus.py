@@ -1,0 +1,89 @@
+"""Which questions a case gives rise to, within what an implementation declares."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from random import Random
+
+from msgspec.structs import replace
+
+from isodso.conformance.awards import HIGHEST_PRICE, Terms, terms_along, tidied
+from isodso.conformance.checks import OPS, Op
+from isodso.conformance.questions import Market, Question
+from isodso.generators.profiles import features_of
+from isodso.reference import Case, Feeder
+from isodso.reference.formats import fingerprint
+
+_OF_FEEDERS = frozenset({"three_phase", "tap"})
+_OF_GRIDS = frozenset({"quadratic", "phase_shift", "islands"})
+_WHOLE: tuple[Op, ...] = ("ideal", "coordinate")
+
+
+def features_for(op: str, features: Collection[str]) -> frozenset[str]:
+    """A DSO's op never sees the grid, and `clear` never sees a feeder."""
+    if op in _WHOLE:
+        return frozenset(features)
+    return (_OF_GRIDS if op == "clear" else _OF_FEEDERS).intersection(features)
+
+
+def features_needed(question: Question) -> frozenset[str]:
+    case = question.market.case
+    if question.is_for_dso:
+        case = replace(case, feeders=[case.feeders[question.feeder]])
+    return features_for(question.op, features_of(case))
+
+
+@dataclass(frozen=True)
+class Syllabus:
+    ops: Sequence[Op]
+    features: Collection[str]
+
+    def allows(self, question: Question) -> bool:
+        return question.op in self.ops and features_needed(question).issubset(self.features)
+
+    def questions(self, market: Market, depth: int) -> Iterator[Question]:
+        """Each feeder is settled at its ends, and at up to `depth` kinks and `depth` segments."""
+        return filter(self.allows, self._all(market, depth))
+
+    def _all(self, market: Market, depth: int) -> Iterator[Question]:
+        feeders = range(len(market.case.feeders))
+        yield from (Question("curve", market, index) for index in feeders)
+        yield from (Question(op, market) for op in OPS if op not in ("curve", "settle"))
+        if not {"settle", *_WHOLE} & set(self.ops):
+            return
+        for index in feeders:
+            if not features_needed(Question("curve", market, index)).issubset(self.features):
+                continue
+            random = _random_for(market.case, market.case.feeders[index])
+            along = settlements(market, index, depth, random)
+            if "settle" in self.ops:
+                yield from along
+                yield from _as_cleared(market, index)
+            # A market shows one point of a curve, so a whole-market op is led to others too.
+            for settlement in along[: 1 if "settle" in self.ops else 2 + depth]:
+                around = Market(settlement.case)
+                yield from (Question(op, around) for op in _WHOLE)
+
+
+def _random_for(case: Case, feeder: Feeder) -> Random:
+    """The same feeder always gets the same questions."""
+    return Random(fingerprint(replace(case, feeders=[feeder])))
+
+
+def settlements(market: Market, feeder: int, depth: int, random: Random) -> list[Question]:
+    if (curve := market.dsos[feeder].curve) is None:
+        return []
+    taken: list[Terms] = []
+    for terms in sorted(terms_along(curve, random), key=lambda _: random.random()):
+        if sum(other.position == terms.position for other in taken) < depth:
+            taken.append(terms)
+    return [Question("settle", market, feeder, terms) for terms in taken]
+
+
+def _as_cleared(market: Market, feeder: int) -> Iterator[Question]:
+    solution, dso = market.iso.solution, market.dsos[feeder]
+    if solution is None or dso.curve is None:
+        return
+    mw, lmp = solution.value("export", dso.feeder.id), solution.dual("lmp", dso.feeder.bus)
+    if abs(lmp) <= HIGHEST_PRICE:
+        mw = min(max(mw, dso.curve[0][0]), dso.curve[-1][0])
+        yield Question("settle", market, feeder, Terms(tidied(mw), tidied(lmp)))
