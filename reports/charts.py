@@ -30,7 +30,7 @@ class Axis:
         middle = (ordered[0] + ordered[-1]) / 2
         width = max(ordered[-1] - ordered[0], least, 1e-3 * abs(middle))
         self.title, self.whole = title, whole
-        self.low, self.high = middle - 0.57 * width, middle + 0.57 * width
+        self.low, self.high = middle - 0.6 * width, middle + 0.6 * width
 
     def share(self, value: float) -> float:
         return (min(max(value, self.low), self.high) - self.low) / (self.high - self.low)

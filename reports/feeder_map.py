@@ -1,6 +1,6 @@
 """Every node and line of a large feeder, as a schematic that stretches to the page's width."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from isodso.reports.market import FeederState
 from isodso.reports.wording import clipped
 
 MOST_MAPPED = 3000
-_TALLEST, _WIDEST_PITCH, _NARROWEST_PITCH = 520, 38, 3
+_TALLEST, _WIDEST_PITCH, _NARROWEST_PITCH = 560, 38, 3
 # The least width in pixels at which each class of label is shown, and a letter's size.
 _LABEL_WIDTHS = {"always": 250, "if-wide": 860}
 _LETTER_WIDTH, _LETTER_HEIGHT = 7.5, 16
@@ -53,12 +53,16 @@ def feeder_map(state: FeederState, drawn: Sequence[str]) -> FeederMap:
         for symbol in _symbols(state, node)
     ]
     height = pitch * (lowest + 1)
-    wanted = list(dict.fromkeys([*drawn, *(at if pitch == _WIDEST_PITCH else [])]))
+    first = sorted(drawn, key=lambda node: not any(_symbols(state, node)))
+    wanted = list(dict.fromkeys([*first, *(at if pitch == _WIDEST_PITCH else [])]))
     return FeederMap(height, strokes, marks, _names(wanted, at, height))
 
 
 def _rows(state: FeederState) -> dict[str, int]:
-    """A node shares its row with its longest branch. Others drop to the first row left free."""
+    """A node shares its row with its longest branch, and the others go to the nearest free row.
+
+    A lateral of the trunk takes the emptier side, above or below, and its own laterals follow it.
+    """
     reach = dict(state.depth)
     children = defaultdict(list)
     for _, upstream, node in reversed(state.tree.branches):
@@ -66,22 +70,27 @@ def _rows(state: FeederState) -> dict[str, int]:
         children[upstream].append(node)
 
     rows: dict[str, int] = {}
-    lowest_used: dict[int, int] = defaultdict(lambda: -1)
-    pending = [state.feeder.substation]
+    # By side and depth, how far from the trunk the drawing already extends.
+    extent: Counter[tuple[int, int]] = Counter()
+    pending = [(state.feeder.substation, 0)]
     while pending:
-        node = pending.pop()
-        columns = range(state.depth[node], reach[node] + 1)
-        fork = rows[state.feeding[node].upstream] if node in state.feeding else -1
-        row = 1 + max(fork, *(lowest_used[column] for column in columns))
-        # The fork's own column carries the drop, so later branches must pass below it.
-        lowest_used.update(dict.fromkeys([columns[0] - 1, *columns], row))
-        while True:
-            rows[node] = row
-            if not children[node]:
-                break
+        node, row = pending.pop()
+        if node in state.feeding:
+            columns = range(state.depth[node], reach[node] + 1)
+            sides = [1, -1] if row == 0 else [1 if row > 0 else -1]
+            free = {s: 1 + max(abs(row), *(extent[s, c] for c in columns)) for s in sides}
+            side = min(sides, key=free.__getitem__)
+            row = side * free[side]
+            # The fork's own column carries the drop, so later branches must pass beyond it.
+            for column in (columns[0] - 1, *columns):
+                extent[side, column] = max(extent[side, column], free[side])
+        rows[node] = row
+        while children[node]:
             *laterals, node = sorted(children[node], key=reach.__getitem__)
-            pending.extend(reversed(laterals))
-    return rows
+            pending.extend((lateral, row) for lateral in reversed(laterals))
+            rows[node] = row
+    top = min(rows.values())
+    return {node: row - top for node, row in rows.items()}
 
 
 def _symbols(state: FeederState, node: str) -> Iterator[str]:

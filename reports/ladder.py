@@ -47,6 +47,7 @@ class Link(NamedTuple):
     label: Label
     flow: int = 0
     kind: Literal["line", "path", "tie"] = "line"
+    phases: int = 0
 
 
 class Wire(NamedTuple):
@@ -66,6 +67,7 @@ class Row:
     joints: list[int] = field(default_factory=list)
     continues: bool = False
     flow: int = 0
+    phases: int = 0
 
 
 class Ladder(NamedTuple):
@@ -73,6 +75,10 @@ class Ladder(NamedTuple):
 
     stem: int
     zones: list[list[Row]]
+
+    @property
+    def rows(self) -> list[Row]:
+        return [row for rows in self.zones for row in rows]
 
 
 def lay_out(stations: Sequence[Station], links: Sequence[Link]) -> Ladder:
@@ -119,7 +125,7 @@ def _rows(
     above, below = _wires(placed, index - 0.5), _wires(placed, index + 0.5)
     for link, x in placed:
         if link.lower == index:
-            yield Row("link", above, link.label, link.kind, x, flow=link.flow)
+            yield Row("link", above, link.label, link.kind, x, flow=link.flow, phases=link.phases)
 
     joints = sorted({x for link, x in placed if index in (link.upper, link.lower)})
     start = min(joints, default=stem)

@@ -56,7 +56,7 @@ def accounts(market: Market) -> list[Account]:
     grid = market.case.transmission
     loads = _loads(market, [(("lmp", bus.id), bus.load_mw) for bus in grid.buses])
     generators = [_paid(market, f"generator {u.id}", ("generator", u.id)) for u in grid.generators]
-    dsos = [_paid(market, f"the DSO of {f.id}", ("export", f.id)) for f in market.case.feeders]
+    dsos = [_paid(market, f"feeder {f.id}", ("export", f.id)) for f in market.case.feeders]
     entries = [*loads, *_shortened(generators, "generator"), *_shortened(dsos, "DSO")]
     return [_account(market, "The ISO", "the ISO", entries), *map(_dso_account, market.feeders)]
 

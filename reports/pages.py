@@ -78,8 +78,9 @@ def _render(template: str, **context: object) -> str:
 
 def _as_text(value: object) -> object:
     """Escaping stops markup. This also stops control characters, and those that reorder text."""
-    is_plain = isinstance(value, str) and not isinstance(value, Markup)
-    return printable(str(value)) if is_plain and not str(value).isprintable() else value
+    if not isinstance(value, str) or isinstance(value, Markup) or value.isprintable():
+        return value
+    return wording.NO_BREAK.join(map(printable, value.split(wording.NO_BREAK)))
 
 
 @cache

@@ -26,12 +26,13 @@ from isodso.reports.wording import count, figure, some, span
 
 _MOST_BUSES_JOINED = 3
 _MOST_LISTED = 8
+_ROWS_OF_TWO_CHARTS = 16
 _ROWS_IN_FULL, _ROWS_IN_BRIEF = 5000, 40
 
 
 @dataclass
 class Panel:
-    """`facts` stand in for a grid that is too large to draw."""
+    """`charts` go beside the diagram, and `charts_below` under it."""
 
     title: str
     ladder: Ladder | None = None
@@ -39,6 +40,7 @@ class Panel:
     map: FeederMap | None = None
     caption: str = ""
     charts: list[Chart] = field(default_factory=list)
+    charts_below: list[Chart] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
 
 
@@ -53,12 +55,10 @@ def panels(market: Market, in_full: bool) -> list[Panel]:
         joined.tables[:0] = [t._replace(title=f"Grid {t.title.lower()}") for t in tables]
         return [joined]
 
-    first = Panel("The grid", tables=tables)
+    first = Panel("The grid", facts=_grid_facts(market), tables=tables)
     if is_drawable(grid):
         first.ladder = lay_out(*grid_diagram(market))
-    else:
-        first.facts = _grid_facts(market)
-    if market.outcome and len(grid.buses) > _MOST_BUSES_JOINED:
+    if market.outcome and not is_drawable(grid):
         first.charts = [lmp_chart(market.case, market.outcome)]
     return [first] + [
         _feeder_panel(state, in_full, [Station(GRID_ZONE, bus_label(market, state.feeder.bus))])
@@ -81,14 +81,17 @@ def _feeder_panel(
     state: FeederState, in_full: bool, above: Sequence[Station], links: Sequence[Link] = ()
 ) -> Panel:
     outline = outline_of(state)
+    ladder = feeder_diagram(state, outline, above, links)
     panel = Panel(
         f"Feeder {state.feeder.id}",
-        feeder_diagram(state, outline, above, links),
+        ladder,
         charts=bid_charts(state),
         tables=feeder_tables(state, _ROWS_IN_FULL if in_full else _ROWS_IN_BRIEF),
     )
     if in_full or len(state.nodes) > MOST_DRAWN_WHOLE or any(state.node_limits.values()):
-        panel.charts += [*voltage_profile(state), *price_profile(state)]
+        has_room = len(ladder.rows) > _ROWS_OF_TWO_CHARTS or not panel.charts
+        place = panel.charts if has_room else panel.charts_below
+        place += [*voltage_profile(state), *price_profile(state)]
     if outline.folded:
         load = figure(sum(total(node.load_mw) for node in state.feeder.nodes))
         panel.caption = (

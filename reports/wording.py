@@ -9,6 +9,7 @@ from isodso.reference.text import number
 
 # Below this a value is the solver's rounding error.
 NOISE = 1e-9
+NO_BREAK = "\u00a0"
 
 
 def figure(value: float) -> str:
@@ -27,10 +28,13 @@ def span(values: Iterable[float]) -> str:
 
 
 def phased(value: PerPhase) -> str:
-    """For example `0.5`, or `a 0.1, c 0.2`."""
-    if isinstance(value, Mapping):
-        return ", ".join(f"{phase} {figure(value[phase])}" for phase in sorted(value))
-    return figure(value)
+    """For example `0.5`, `a 0.1, c 0.2` or `a=b=c 0.3`."""
+    if not isinstance(value, Mapping):
+        return figure(value)
+    figures = {phase: figure(value[phase]) for phase in sorted(value)}
+    if len(set(figures.values())) == 1:
+        figures = {"=".join(figures): figures[min(figures)]}
+    return ", ".join(f"{phase}{NO_BREAK}{text}" for phase, text in figures.items())
 
 
 def count(amount: int, noun: str, plural: str = "") -> str:
