@@ -1,8 +1,9 @@
 """What an offer's blocks cost and can earn, in closed form. `sign` is -1 for demand."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from isodso.reference import Block
+from isodso.reference import Block, Case
+from isodso.reference.program import Key
 
 
 def cleared_cost(blocks: Sequence[Block], mw: float, sign: int = 1) -> float:
@@ -12,6 +13,18 @@ def cleared_cost(blocks: Sequence[Block], mw: float, sign: int = 1) -> float:
         cleared = min(max(mw, 0), block.mw)
         cost += sign * block.price * cleared + block.slope * cleared**2 / 2
         mw -= cleared
+    return cost
+
+
+def offer_cost(case: Case, quantities: Mapping[Key, float]) -> float:
+    cost = 0.0
+    for generator in case.transmission.generators:
+        mw = quantities["generator", generator.id] - generator.min_mw
+        cost += generator.min_cost + cleared_cost(generator.blocks, mw)
+    for feeder in case.feeders:
+        for unit in feeder.aggregators:
+            mw = quantities["aggregator", feeder.id, unit.id] - unit.min_mw
+            cost += unit.min_cost + cleared_cost(unit.blocks, mw, unit.sign)
     return cost
 
 

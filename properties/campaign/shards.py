@@ -26,15 +26,19 @@ def run_fixed(plan: Plan, origin: Origin, case: Case) -> Shard:
     return Shard(number=None, trials=[trial], seconds=dict(watch.seconds))
 
 
+def drawn_for(plan: Plan, number: int) -> list[Case]:
+    skipped = WARM_UP if number else 0
+    cases = draw_cases(plan.strategy(number), plan.shard_size + skipped, plan.shard_seed(number))
+    return cases[skipped:]
+
+
 def run_generated(plan: Plan, number: int) -> Shard:
-    watch, skipped = Stopwatch(), WARM_UP if number else 0
+    watch = Stopwatch()
     with watch.timing("drawing"):
-        drawn = draw_cases(
-            plan.strategy(number), plan.shard_size + skipped, plan.shard_seed(number)
-        )
+        drawn = drawn_for(plan, number)
     trials: list[Trial] = []
     seen: set[tuple[str, str, bool]] = set()
-    for case in drawn[skipped:]:
+    for case in drawn:
         told = {name for name, _, telling in seen if telling}
         trials.append(trial := try_case(plan, case, "generated", watch, told))
         kinds = {

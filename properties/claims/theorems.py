@@ -8,6 +8,7 @@ from isodso.properties.convexity import judge_convexity
 from isodso.properties.findings import Judgement, combine, describe, equal, failure, in_context
 from isodso.properties.judging import judge_cost, judge_payments, judge_status
 from isodso.properties.membership import judge_membership
+from isodso.properties.profits import offer_cost
 from isodso.properties.study import Study, dispatch_on_curve
 from isodso.properties.values import Values, named_outcome
 from isodso.reference import Curve
@@ -82,7 +83,15 @@ def theorem_1(study: Study) -> Judgement:
 
     cost = judge_cost(outcome.cost, ideal.optimum.cost, tolerance)
     sets = _same_sets(study, study.coordinated.quantities, ideal.dispatches, wholesale, roles)
-    return combine([in_context("under coordination", cost), *sets])
+    ties = (_costs_the_least(study, one) for one in [ideal.dispatches.another] if one)
+    return combine([in_context("under coordination", cost), *sets, *ties])
+
+
+def _costs_the_least(study: Study, quantities: Values) -> Judgement:
+    """Both sets come from the same code, so a tie is confirmed from the offers themselves."""
+    cost = offer_cost(study.case, quantities)
+    judgement = judge_cost(cost, study.ideal.optimum.cost, study.tolerance)
+    return in_context("at a dispatch that was taken for another optimum", judgement)
 
 
 @claim(
