@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from isodso.properties.findings import Finding
+from isodso.properties.findings import Figure, Finding
 from isodso.properties.record import Answer
+from isodso.reference import Curve
+from isodso.reference.curve import cost_at
 from isodso.reference.outcome import Interval
 from isodso.reference.program import Key
 from isodso.reference.text import interval, number
-from isodso.reports.market import Market, values_of
+from isodso.reports.market import FeederState, Market, values_of
 
 _MOST_SHOWN_WHOLE = 20
 _MOST_ROWS = 24
@@ -44,13 +46,19 @@ class Comparison(NamedTuple):
     hidden_differing: int
 
 
-def compare(market: Market, findings: Sequence[Finding] = ()) -> Comparison | None:
+def compare(market: Market, findings: Sequence[Finding] = (), op: str = "") -> Comparison | None:
+    """With the `op` of one role, only what that role was asked for."""
     answers = market.answers
     if len(answers) < 2 and not (market.outcome and market.ranges):
         return None
     columns = [values_of(answer.outcome) for answer in answers]
     ranges = {f.key: f.valid for f in findings if f.valid and f.key[:1] != ("payment",)}
-    ranges |= market.ranges
+    ranges |= {
+        key: ends
+        for key, ends in market.ranges.items()
+        # `settle` fixes the export, which narrows the range that a quantity has in the market.
+        if not (op == "settle" and key[0] == "aggregator" and is_wide(market, ends))
+    }
 
     def line(key: Key) -> Line:
         valid = ranges.get(key)
@@ -64,7 +72,7 @@ def compare(market: Market, findings: Sequence[Finding] = ()) -> Comparison | No
         text = interval(valid) if valid else ""
         return Line(_GROUPS[_GROUP_OF.get(key[0], 3)], name, cells, text, key in market.flagged)
 
-    lines = {key: line(key) for column in columns for key in column if _is_asked(market, key)}
+    lines = {key: line(key) for column in columns for key in column if _is_asked(op, key)}
 
     def interest(key: Key) -> int:
         wide = key in ranges and is_wide(market, ranges[key])
@@ -73,8 +81,18 @@ def compare(market: Market, findings: Sequence[Finding] = ()) -> Comparison | No
     shown = set(lines)
     if len(lines) > _MOST_SHOWN_WHOLE:
         shown = set(sorted(filter(interest, lines), key=interest, reverse=True)[:_MOST_ROWS])
-    kept = sorted((lines[k] for k in lines if k in shown), key=lambda n: _GROUPS.index(n.group))
+    outwards = [key for state in market.feeders for n in state.depth for key in state.price_keys(n)]
+    place = {key: index for index, key in enumerate(outwards, 1)}
+    order = sorted(lines, key=lambda key: (_GROUPS.index(lines[key].group), place.get(key, 0)))
+    kept = [lines[key] for key in order if key in shown]
     hidden = [lines[key] for key in lines if key not in shown]
+    for state in market.feeders:
+        points = _curve_lines(state, op)
+        first = set(sorted(range(len(points)), key=lambda i: not points[i].differs)[:_MOST_ROWS])
+        kept += [point for index, point in enumerate(points) if index in first]
+        hidden += [point for index, point in enumerate(points) if index not in first]
+    if not kept and not _status(answers):
+        return None
     return Comparison(
         [answer.label for answer in answers],
         [*_status(answers), *kept],
@@ -84,18 +102,45 @@ def compare(market: Market, findings: Sequence[Finding] = ()) -> Comparison | No
     )
 
 
+def agrees(figure: Figure) -> bool:
+    """Does ours round to the paper's figure? It prints at least two decimals where they matter."""
+    decimals = max(2, len(number(figure.paper).partition(".")[2]))
+    return abs(figure.ours - figure.paper) <= 0.501 * 10.0**-decimals
+
+
 def is_wide(market: Market, ends: Interval) -> bool:
     low, high = ends
     return low is None or high is None or market.apart(low, high)
 
 
-def _is_asked(market: Market, key: Key) -> bool:
-    """An ISO's answer holds nothing from inside a feeder, and that is not a difference."""
-    kind, *names = key[1:] if key[0] == "payment" else key
-    if market.rival is None or kind not in ("aggregator", "dlmp") or key in market.flagged:
-        return True
-    feeder = market.rival.feeders.get(names[0])
-    return feeder is not None and bool(feeder.dlmp or feeder.aggregators)
+def _is_asked(op: str, key: Key) -> bool:
+    inside_feeder = key[key[0] == "payment"] in ("aggregator", "dlmp")
+    return {"curve": False, "settle": inside_feeder, "clear": not inside_feeder}.get(op, True)
+
+
+def _curve_lines(state: FeederState, op: str) -> list[Line]:
+    """Both curves' ends, and their costs at each breakpoint of either."""
+    market, name = state.market, state.feeder.id
+    ours = state.result.curve if state.result else None
+    theirs = sorted(state.rival.curve or []) if state.rival else []
+    wanted = op == "curve" or ("curve", name) in market.flagged
+    if not (wanted and ours and theirs and len(market.answers) == 2):
+        return []
+
+    def cost(curve: Curve, mw: float) -> float | None:
+        slack = market.tolerance.of(mw)
+        return cost_at(curve, mw) if curve[0][0] - slack <= mw <= curve[-1][0] + slack else None
+
+    pairs = {"Least export, MW": (ours[0][0], theirs[0][0])}
+    pairs["Greatest export, MW"] = ours[-1][0], theirs[-1][0]
+    costs = {
+        f"Cost at {number(mw)} MW, $/h": (cost(ours, mw), cost(theirs, mw))
+        for mw, _ in sorted([*ours, *theirs])
+    }
+    return [
+        Line(f"Bid curve of {name}", title, [_cell(market, v, pair[0], None, "none") for v in pair])
+        for title, pair in (pairs | costs).items()
+    ]
 
 
 def _status(answers: Sequence[Answer]) -> list[Line]:
@@ -104,9 +149,15 @@ def _status(answers: Sequence[Answer]) -> list[Line]:
     return [Line(_GROUPS[0], "Status", cells)] if "infeasible" in statuses else []
 
 
-def _cell(market: Market, value: float | None, first: float | None, valid: Interval | None) -> Cell:
+def _cell(
+    market: Market,
+    value: float | None,
+    first: float | None,
+    valid: Interval | None,
+    absent: str = "missing",
+) -> Cell:
     if value is None:
-        return Cell("missing", differs=first is not None)
+        return Cell(absent, differs=first is not None)
     low, high = valid or (None, None)
     allowed = market.tolerance.of(value)
     outside = (low is not None and value < low - allowed) or (

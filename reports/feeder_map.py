@@ -10,9 +10,11 @@ from isodso.reports.wording import clipped
 
 MOST_MAPPED = 3000
 _TALLEST, _WIDEST_PITCH, _NARROWEST_PITCH = 560, 38, 3
-# The least width in pixels at which each class of label is shown, and a letter's size.
+# The least width in pixels at which each class of label is shown.
 _LABEL_WIDTHS = {"always": 250, "if-wide": 860}
-_LETTER_WIDTH, _LETTER_HEIGHT = 7.5, 16
+_LETTER_WIDTH, _APART, _MARK_RADIUS = 7.5, 15, 6
+# From a node to the baseline of its name: above it if there is room, or else below.
+_DROPS = (-12, 20)
 _LONGEST_NAME = 14
 
 
@@ -22,6 +24,7 @@ class Name(NamedTuple):
     text: str
     anchor: str
     style: str
+    drop: int
 
 
 class FeederMap(NamedTuple):
@@ -55,7 +58,7 @@ def feeder_map(state: FeederState, drawn: Sequence[str]) -> FeederMap:
     height = pitch * (lowest + 1)
     first = sorted(drawn, key=lambda node: not any(_symbols(state, node)))
     wanted = list(dict.fromkeys([*first, *(at if pitch == _WIDEST_PITCH else [])]))
-    return FeederMap(height, strokes, marks, _names(wanted, at, height))
+    return FeederMap(height, strokes, marks, _names(wanted, at, marks, height))
 
 
 def _rows(state: FeederState) -> dict[str, int]:
@@ -102,26 +105,31 @@ def _symbols(state: FeederState, node: str) -> Iterator[str]:
     yield from sorted({f"map-{unit.kind}" for unit in state.units[node]}, reverse=True)
 
 
-def _names(nodes: Sequence[str], at: dict[str, tuple[float, float]], height: int) -> list[Name]:
-    """As many as fit without touching: a few on a phone, more on a wide page."""
+def _names(
+    nodes: Sequence[str], at: dict[str, tuple[float, float]], marks: Sequence[Mark], height: int
+) -> list[Name]:
+    """As many as touch neither each other nor a mark: a few on a phone, more on a wide page."""
     placed: dict[str, Name] = {}
     for style, width in _LABEL_WIDTHS.items():
         boxes = [_box(name, width, height) for name in placed.values()]
-        for node in nodes:
-            if node in placed:
-                continue
+        centres = [(mark.x / 100 * width, mark.y / 100 * height) for mark in marks]
+        boxes += [(x - _MARK_RADIUS, x + _MARK_RADIUS, y) for x, y in centres]
+        for node in (node for node in nodes if node not in placed):
             x, y = at[node]
             text = clipped(node if node.isprintable() else ascii(node), _LONGEST_NAME)
             anchor = "middle" if len(text) < 4 or 0.2 < x < 0.8 else "start" if x < 0.5 else "end"
-            name = Name(round(100 * x, 2), round(100 * y, 2), text, anchor, style)
-            left, right, top = box = _box(name, width, height)
-            if all(b <= left or right <= a or abs(top - t) >= _LETTER_HEIGHT for a, b, t in boxes):
-                placed[node] = name
-                boxes.append(box)
+            for drop in _DROPS:
+                name = Name(round(100 * x, 2), round(100 * y, 2), text, anchor, style, drop)
+                left, right, middle = box = _box(name, width, height)
+                if all(b <= left or right <= a or abs(middle - m) >= _APART for a, b, m in boxes):
+                    placed[node] = name
+                    boxes.append(box)
+                    break
     return list(placed.values())
 
 
 def _box(name: Name, width: int, height: int) -> tuple[float, float, float]:
-    length = _LETTER_WIDTH * sum(1 if char.isascii() else 2 for char in name.text) + 4
+    """Its left, its right and the height of its middle, in pixels."""
+    length = sum(_LETTER_WIDTH * (1 if char.isascii() else 2) for char in name.text) + 4
     left = name.x / 100 * width - length * {"start": 0, "middle": 0.5, "end": 1}[name.anchor]
-    return left, left + length, name.y / 100 * height
+    return left, left + length, name.y / 100 * height + name.drop - 4

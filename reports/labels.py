@@ -66,7 +66,7 @@ def _participant(market: Market, key: Key, unit: Generator | Aggregator) -> Atta
     notes = [offer_in_words(unit)]
     if isinstance(unit, Aggregator):
         if unit.tan_phi:
-            notes.append(f"{figure(unit.tan_phi)} Mvar a MW")
+            notes.append(f"{figure(unit.tan_phi)} Mvar per MW")
         if unit.phases:
             notes.append(f"on phase{'s' * (len(unit.phases) > 1)} {unit.phases}")
     verb = "takes" if _is_demand(unit) else "makes"

@@ -140,14 +140,12 @@ def _shortened(entries: list[Entry], noun: str) -> list[Entry]:
     named, rest = ranked[: _MOST_NAMED // 2], ranked[_MOST_NAMED // 2 :]
     # Sellers and buyers stay apart, so that each sum has a meaningful mean price.
     sides = {
-        "selling": [entry for entry in rest if entry.mw > NOISE],
-        "buying": [entry for entry in rest if entry.mw < -NOISE],
+        "other selling": [entry for entry in rest if entry.mw > NOISE],
+        "other buying": [entry for entry in rest if entry.mw < -NOISE],
         "idle": [entry for entry in rest if abs(entry.mw) <= NOISE],
     }
     return named + [
-        _summed(count(len(side), f"other {word} {noun}"), side)
-        for word, side in sides.items()
-        if side
+        _summed(count(len(side), f"{word} {noun}"), side) for word, side in sides.items() if side
     ]
 
 

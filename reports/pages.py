@@ -14,7 +14,7 @@ from isodso.reference.text import interval, number, printable
 from isodso.reference.validation import validate_case
 from isodso.reports import wording
 from isodso.reports.charts import CANVAS
-from isodso.reports.comparison import compare, is_wide
+from isodso.reports.comparison import agrees, compare, is_wide
 from isodso.reports.consistency import misfit
 from isodso.reports.coverage import matrix
 from isodso.reports.downloads import download, safe_stem
@@ -107,11 +107,13 @@ def _environment() -> Environment:
         signed=wording.signed,
         some=wording.some,
         span=wording.span,
+        unbroken=wording.unbroken,
     )
     environment.globals.update(
         CANVAS=CANVAS,
         VERSION=version("isodso"),
         accounts=accounts,
+        agrees=agrees,
         compare=compare,
         matrix=matrix,
         panels=panels,

@@ -95,8 +95,8 @@ def _feeder_panel(
     if outline.folded:
         load = figure(sum(total(node.load_mw) for node in state.feeder.nodes))
         panel.caption = (
-            f"{len(outline.order)} of {len(state.nodes):,} nodes are drawn: those with a limit, "
-            f"an offer or a value in dispute, and the forks. The whole fixed load is {load} MW."
+            f"Drawn here: {len(outline.order)} of {len(state.nodes):,} nodes, chosen for their "
+            f"limits, offers and disputed values. The feeder's whole fixed load is {load} MW."
         )
         if len(state.nodes) <= MOST_MAPPED:
             panel.map = feeder_map(state, outline.order)

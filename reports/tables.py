@@ -59,11 +59,12 @@ def feeder_tables(state: FeederState, most: int) -> list[Table]:
         for unit in state.feeder.aggregators
     )
     nodes = "Load MW|Load Mvar|Voltage p.u.|D-LMP|Valid range|Reactive price"
+    by_phase = " by phase" if state.feeder.model == "three_phase" else ""
     lines = "r Ω|x Ω|Tap|Limit MW|Limit Mvar|Flow MW|Flow Mvar"
     return [
         *_table("Breakpoints", "", "Export MW|Cost $/h|$/MWh up to here", points, most),
         *_table("Aggregators", "Aggregator|Node|Phases|Offer", f"tan φ|{_AWARD}", units, most),
-        *_table("Nodes", "Node|Phase|Binds", nodes, _node_rows(state), most),
+        *_table(f"Nodes{by_phase}", "Node|Phase|Binds", nodes, _node_rows(state), most),
         *_table("Lines", "Line|From|To|Phases|Binds", lines, _line_rows(state), most),
     ]
 

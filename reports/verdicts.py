@@ -23,7 +23,7 @@ _CLAIMS = (
     Group("undecided", "open", "Undecided", "Undecided",
           "Some cases got no verdict. That is never counted as a pass."),
     Group("expected", "note", "Refuted as expected", "Refuted, as expected",
-          "Misstatements in the paper, and tempting shortcuts. The tool is working."),
+          "Misstatements in the paper, and tempting shortcuts. Refuting them is the right result."),
     Group("known", "note", "Known failure", "Known failures",
           "These fail, and the known-failures file says that they do."),
     Group("holds", "good", "Holds", "Hold", "No case contradicts these."),
@@ -70,8 +70,9 @@ def headline(run: Run) -> str:
     if run.standing == "failed":
         failed = sizes.get("failed", 0) + sizes.get("missed", 0)
         tested = count(len(run.checks) - sizes.get("skipped", 0), noun)
-        how = "did not get the expected verdict" if run.kind == "verify" else "failed"
-        return f"Failed: {failed} of {tested} {how}"
+        if run.kind == "verify":
+            return f"Failed: {failed} of {tested} did not get the expected verdict"
+        return f"{failed} of {tested} failed"
     if run.cut_short:
         return "No verdict: the run was cut short"
     if "undecided" in sizes:

@@ -1,5 +1,6 @@
 """Numbers, counts and commands as a page writes them."""
 
+import re
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -51,7 +52,12 @@ def clipped(text: str, most: int) -> str:
 
 
 def sentence(text: str) -> str:
-    return text[:1].upper() + text[1:] + "." * (not text.endswith((".", "!", "?")))
+    return text[:1].upper() + text[1:] + "." * (not text.endswith((".", "!", "?", "…")))
+
+
+def unbroken(text: str) -> str:
+    """Keep each number on one line with its unit."""
+    return re.sub(r"(?<=\d) (?=MW|Mvar|p\.u\.|\$/|kV|Ω)", NO_BREAK, text)
 
 
 def percent(share: float) -> str:
