@@ -1,6 +1,8 @@
 """The exact bid curve: the lower boundary of the feasible (export, cost) pairs."""
 
+from bisect import bisect_left
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import pairwise
 from typing import TypeAlias
 
@@ -8,7 +10,8 @@ import numpy as np
 
 from isodso.reference.case import Curve
 from isodso.reference.errors import SolverError
-from isodso.reference.program import Program
+from isodso.reference.magnify import is_sharp, sharpened
+from isodso.reference.program import Program, Solution
 from isodso.reference.simplex import Simplex
 
 Point: TypeAlias = tuple[float, float]
@@ -18,7 +21,7 @@ Oracle: TypeAlias = Callable[[float, float], Point | None]
 # Exports closer than the solver's tolerance are one export.
 _SAME_EXPORT = 1e-9
 # A kink counts once it is deeper than rounding error in the chord's own terms.
-_ROUNDING = 1e-11
+_COST_ROUNDING, _EXPORT_ROUNDING = 1e-11, 4e-15
 # Steeper chords are scaled down, since the solver's tolerance is absolute.
 _LARGEST_PRICE = 1e4
 
@@ -38,36 +41,45 @@ def trace_curve(lowest: Oracle) -> Curve | None:
             raise SolverError("HiGHS found the same feeder both feasible and infeasible")
         return point
 
-    done, pending = [left], [vertex(0, 1), vertex(1, 0)]
-    seen = {left, *pending}
-    while pending:
-        start, end = done[-1], pending[-1]
-        if end[0] - start[0] <= _SAME_EXPORT:
-            done[-1] = min(start, pending.pop(), key=lambda point: point[1])
+    seen = {left, vertex(0, 1), vertex(1, 0)}
+    points, index = sorted(seen), 0
+    while index + 1 < len(points):
+        if (redundant := _redundant(points, index)) is not None:
+            del points[redundant]
+            index = max(index - 1, 0)
             continue
+        start, end = points[index : index + 2]
         slope = (end[1] - start[1]) / (end[0] - start[0])
         weight = _LARGEST_PRICE / max(_LARGEST_PRICE, abs(slope))
         point = vertex(weight, weight * slope)
-        if point not in seen and _is_below(point, start, end):
-            seen.add(point)
-            pending.append(point)
-        else:
-            done.append(pending.pop())
+        if point in seen or not _is_below(point, start, end):
+            index += 1
+            continue
+        seen.add(point)
+        # Under a near tie the point can lie beside the chord, so it is sorted into its place.
+        place = bisect_left(points, point)
+        points.insert(place, point)
+        index = min(index, max(place - 1, 0))
+    return points
 
-    # Under a tie a vertex of the program can fall inside a segment.
-    curve: Curve = []
-    for point in done:
-        while len(curve) > 1 and not _is_below(curve[-1], curve[-2], point):
-            curve.pop()
-        curve.append(point)
-    return curve
+
+def _redundant(points: Curve, index: int) -> int | None:
+    """A point at or after `index` that is no breakpoint. Under a tie, a vertex need not be one."""
+    start, end = points[index : index + 2]
+    if end[0] - start[0] <= _SAME_EXPORT:
+        return index + (start[1] <= end[1])
+    if index + 2 < len(points) and not _is_below(end, start, points[index + 2]):
+        return index + 1
+    if index > 0 and not _is_below(start, points[index - 1], end):
+        return index
+    return None
 
 
 def _is_below(point: Point, start: Point, end: Point) -> bool:
     slope = (end[1] - start[1]) / (end[0] - start[0])
     depth = start[1] + slope * (point[0] - start[0]) - point[1]
-    scale = 1 + abs(start[1]) + abs(end[1]) + abs(slope) * (1 + abs(start[0]) + abs(end[0]))
-    return depth > _ROUNDING * scale
+    cost_error = _COST_ROUNDING * (1 + abs(start[1]) + abs(end[1]) + abs(slope))
+    return depth > cost_error + _EXPORT_ROUNDING * abs(slope) * (abs(start[0]) + abs(end[0]))
 
 
 def whole_feeder_oracle(program: Program, export: int) -> Oracle:
@@ -84,6 +96,10 @@ def whole_feeder_oracle(program: Program, export: int) -> Oracle:
         if result == "infeasible":
             return None
         x = simplex.primal()
+        if not is_sharp(program, x):
+            asked = replace(program, cost=weight * program.cost)
+            asked.cost[export] -= price
+            x = sharpened(Solution(asked, x, simplex.dual())).x
         return float(x[export]) + 0.0, program.constant + float(program.cost @ x)
 
     return lowest

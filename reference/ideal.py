@@ -7,6 +7,7 @@ from isodso.reference.case import Case
 from isodso.reference.conflicts import describe_conflict
 from isodso.reference.coordination import Coordination, assemble
 from isodso.reference.equations import add_feeder, add_grid
+from isodso.reference.magnify import sharpened
 from isodso.reference.optima import OptimalSet, optimal_dispatches, optimal_prices
 from isodso.reference.outcome import OUTCOME_FORMAT, FeederIntervals, Interval, Intervals, Outcome
 from isodso.reference.program import Builder, Solution
@@ -27,7 +28,8 @@ class Ideal:
         for feeder in case.feeders:
             model.add(("lmp", feeder.bus), 1, add_feeder(model, feeder, self.trees[feeder.id]))
         self.program = model.build()
-        self.solution = solve(self.program)
+        solution = solve(self.program)
+        self.solution = solution and sharpened(solution)
 
     @property
     def optimum(self) -> Solution:

@@ -19,6 +19,8 @@ from isodso.reference.simplex import Bounds, Simplex
 # Both exceed the tolerance of common solvers, which cannot tell such cases from exact ties.
 TIE, TOUCH = 1e-6, 1e-7
 _ROUNDING = 1e-11
+# On a slope this flat, the solver's error in a price moves a quantity by 1e-4 MW or more.
+_FLAT, _PRICE_ERROR = 2e-5, 2e-9
 # Optima closer than this are the same optimum.
 DISTINCT = 1e-6
 
@@ -32,10 +34,11 @@ def at_bounds(solution: Solution) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]
 def optimal_dispatches(solution: Solution) -> "OptimalSet":
     program, x = solution.program, solution.x
     priced = np.abs(solution.reduced_costs) > TIE + _ROUNDING * solution.reduced_cost_scale
-    # A strictly convex cost has one optimal quantity.
-    pinned = priced | (program.slope > 0)
-    lower = np.where(pinned, 0, np.minimum(program.lower - x, 0))
-    upper = np.where(pinned, 0, np.maximum(program.upper - x, 0))
+    # A strictly convex cost has one optimal quantity, known only as well as its price is.
+    with np.errstate(divide="ignore"):
+        reach = np.where(priced | (program.slope > _FLAT), 0, _PRICE_ERROR / np.abs(program.slope))
+    lower = np.clip(program.lower - x, -reach, 0)
+    upper = np.clip(program.upper - x, 0, reach)
     kinds = ("generator", "export", "aggregator")
     shown = {key: index for key, index in program.variables.items() if key[0] in kinds}
     zero = np.zeros(len(program.rhs))

@@ -16,6 +16,21 @@ SOLVER_TOLERANCE = 1e-9
 # Below this many rows, presolve costs more than it saves.
 _PRESOLVE_ROWS = 300
 _DUAL, _PRIMAL = 1, 4
+# Scaling makes a tiny impedance look like a sound pivot, which costs the flows half their digits.
+# Without it, HiGHS's perturbed costs can exceed our tolerance, and then it loops for ever.
+_USUAL = {
+    "presolve": "off",
+    "simplex_strategy": _DUAL,
+    "simplex_scale_strategy": 0,
+    "dual_simplex_cost_perturbation_multiplier": 0.0,
+}
+_SCALED = {"simplex_scale_strategy": 2, "dual_simplex_cost_perturbation_multiplier": 1.0}
+_COLD_STARTS: tuple[dict[str, Any], ...] = (
+    {},
+    {"simplex_strategy": _PRIMAL},
+    _SCALED,
+    {**_SCALED, "presolve": "on"},
+)
 _RESULTS: dict[Any, Result] = {
     highspy.HighsModelStatus.kOptimal: "optimal",
     highspy.HighsModelStatus.kInfeasible: "infeasible",
@@ -31,13 +46,15 @@ class Simplex:
         self._highs: Any = highspy._core._Highs()
         self._configure(
             output_flag=False,
-            presolve="on" if height > _PRESOLVE_ROWS else "off",
+            **_USUAL | {"presolve": "on" if height > _PRESOLVE_ROWS else "off"},
             primal_feasibility_tolerance=SOLVER_TOLERANCE,
             dual_feasibility_tolerance=SOLVER_TOLERANCE,
             small_matrix_value=1e-12,
             # A limit in iterations, unlike one in seconds, gives the same verdict on any machine.
             simplex_iteration_limit=10_000 + 50 * (height + width),
         )
+        # A last resort, since HiGHS can also loop without counting iterations.
+        self._patience_s = 10 + (height + width) / 100
         sizes = (width, height, len(matrix.values))
         column_wise, minimise, continuous = 1, 1, np.zeros(width, np.int32)
         self._accepted(
@@ -69,21 +86,17 @@ class Simplex:
 
     def run(self) -> Result:
         """Solve warm. Any answer but an optimum must be confirmed from cold."""
-        self._highs.run()
-        if _RESULTS.get(self._highs.getModelStatus()) == "optimal":
-            return "optimal"
-        return self.run_cold()
+        return "optimal" if _RESULTS.get(self._run()) == "optimal" else self.run_cold()
 
     def run_cold(self) -> Result:
-        for strategy, presolve in ((_DUAL, "off"), (_PRIMAL, "off"), (_DUAL, "on")):
+        for options in _COLD_STARTS:
             self._highs.clearSolver()
-            self._configure(presolve=presolve, simplex_strategy=strategy)
-            self._highs.run()
-            self._configure(presolve="off", simplex_strategy=_DUAL)
-            status = self._highs.getModelStatus()
+            self._configure(**_USUAL | options)
+            status = self._run()
+            self._configure(**_USUAL)
             result = _RESULTS.get(status)
             # Presolve has called feasible programs infeasible, so it may only find optima.
-            if result == "optimal" or (result and presolve == "off"):
+            if result == "optimal" or (result and "presolve" not in options):
                 return result
         raise SolverError(f"HiGHS stopped with status '{self._highs.modelStatusToString(status)}'")
 
@@ -99,6 +112,10 @@ class Simplex:
     def dual(self) -> Vector:
         return np.array(self._highs.getSolution().row_dual)
 
+    def violation(self) -> float:
+        """By how much the solution breaks a bound, which HiGHS allows up to its tolerance."""
+        return float(self._highs.getInfoValue("max_primal_infeasibility")[1])
+
     def basic(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         """Which columns, and which rows' slacks, are in the basis."""
         basis, inside = self._highs.getBasis(), highspy.HighsBasisStatus.kBasic
@@ -106,6 +123,11 @@ class Simplex:
             np.array([status == inside for status in basis.col_status], bool),
             np.array([status == inside for status in basis.row_status], bool),
         )
+
+    def _run(self) -> Any:
+        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + self._patience_s)
+        self._highs.run()
+        return self._highs.getModelStatus()
 
     def _configure(self, **options: object) -> None:
         for name, value in options.items():
