@@ -71,7 +71,7 @@ def _result(campaign: Campaign, claim: Claim, score: Score) -> CheckResult:
         source=claim.source,
         refuted=refuted,
         undecided=undecided,
-        certified=max(score.certified, witness is not None),
+        certified=max(score.certified, int(witness is not None)),
         residual=score.residual,
         found_afresh=score.refuted_afresh if searched else None,
         note=" ".join(notes),
