@@ -18,7 +18,7 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from isodso.reference.errors import InputError
-from isodso.reference.files import StrPath
+from isodso.reference.files import StrPath, read_bytes
 
 Phasors: TypeAlias = NDArray[np.complex128]
 # A bus and one of its numbered nodes. Node 0 is the ground.
@@ -91,6 +91,7 @@ def as_complex(parts: list[float]) -> Phasors:
 
 
 def solve_circuit(path: StrPath) -> Circuit:
+    read_bytes(path)  # A mistyped name should not send the user off to install an extra.
     if find_spec("opendssdirect") is None:
         raise InputError(
             "reading OpenDSS files needs the opendss extra: pip install 'isodso[opendss]'"

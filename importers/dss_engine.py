@@ -14,16 +14,18 @@ from opendssdirect import DSSException
 from isodso.importers.dss_circuit import ANSWER_FILE, Circuit, Element, Point, SolvedBus, Winding
 from isodso.importers.dss_script import Script, Vocabulary
 from isodso.reference.errors import InputError
+from isodso.reference.files import StrPath
 
 _ITERATIONS = 200
 _VARIABLE_LOAD = 0
 
 
 def _new_engine() -> Any:
-    engine = opendssdirect.NewContext()
-    # A second lock: the commands that these allow are never sent.
+    # A second lock, which holds for every context: the commands that these allow are never sent.
     for allow in ("AllowChangeDir", "AllowDOScmd", "AllowEditor", "AllowForms"):
-        getattr(engine.Basic, allow)(False)
+        getattr(opendssdirect.Basic, allow)(False)
+    engine = opendssdirect.NewContext()
+    engine.Basic.DataPath(str(Path.cwd()))
     return engine
 
 
@@ -54,7 +56,7 @@ def _complaint(error: Exception) -> InputError:
     return InputError("OpenDSS says: " + re.sub(r"\s+", " ", str(error))[:400].strip())
 
 
-def _solved(path: Path) -> Circuit:
+def solved_here(path: StrPath) -> Circuit:
     engine = _new_engine()
 
     def execute(command: str) -> None:
@@ -64,7 +66,7 @@ def _solved(path: Path) -> Circuit:
             raise _complaint(error) from None
 
     script = Script(_vocabulary(), execute)
-    script.run(path)
+    script.run(Path(path))
     if not engine.Basic.NumCircuits():
         raise InputError("defines no circuit; give the master file, the one with 'New Circuit'")
     solution = engine.Solution
@@ -157,7 +159,7 @@ def _windings(engine: Any, buses: list[str]) -> list[Winding]:
 
 def _answer(path: Path) -> Circuit | str:
     try:
-        return _solved(path)
+        return solved_here(path)
     except DSSException as error:
         return str(_complaint(error))
     except InputError as error:

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -48,8 +49,9 @@ class _Names:
 
     @staticmethod
     def _loose(name: str) -> str:
-        whole = _WHOLE.fullmatch(name[: MAX_ID_LENGTH + 1])
-        return whole[1] if whole else re.sub(r"\.(m|dss)$", "", name.casefold())
+        name = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+        whole = _WHOLE.fullmatch(name) if len(name) <= MAX_ID_LENGTH else None
+        return whole[1] if whole else re.sub(r"\.(m|dss)$", "", name)
 
     def find(self, cell: str, place: str) -> str:
         matches = self._loosely.get(self._loose(cell), [])
@@ -59,7 +61,8 @@ class _Names:
             return matches[0]
         if matches:
             raise InputError(f"{place}: {cell[:40]!r} may be any of {listed(matches)}")
-        if self._loose(cell.partition(".")[0]) in self._loosely:
+        bare, _, nodes = cell.partition(".")
+        if nodes[:1].isdigit() and self._loose(bare) in self._loosely:
             hint = "give the bare name here, and phases in the phases column"
         elif close := difflib.get_close_matches(cell[:40].casefold(), self._names, n=1):
             hint = f"did you mean {close[0]!r}?"
@@ -119,7 +122,7 @@ def read_offers(
     note(warnings, outsized, "aggregator", what)
     if text.guessed and (foreign := [draft.id for draft in every if not draft.id.isascii()]):
         warnings.append(
-            f"the file is not Unicode and was read as Windows-1252, which gives {listed(foreign)}; "
+            f"the file is not UTF-8 and was read as Windows-1252, which gives {listed(foreign)}; "
             "if that is wrong, name the code page with --encoding"
         )
     return Offers(aggregators, left_out, warnings)

@@ -54,7 +54,13 @@ def _decoded(content: bytes, encoding: str | None) -> tuple[str, bool]:
     try:
         return decode(content), False
     except InputError:
-        return content.decode("cp1252", "replace"), True
+        # Only the bytes that are not UTF-8: a name may be pasted in from another file.
+        return re.sub("[\udc80-\udcff]", _western, content.decode(errors="surrogateescape")), True
+
+
+def _western(escaped: re.Match[str]) -> str:
+    # The five bytes that Windows-1252 lacks stay apart, so that different ids still differ.
+    return escaped[0].encode(errors="surrogateescape").decode("cp1252", "backslashreplace")
 
 
 def rounded(value: float, digits: int = 12) -> float:

@@ -18,7 +18,7 @@ _HEADER_WITHIN_ROWS = 200
 _UNIT = re.compile(r"([^(\[]*)[(\[](.*)[)\]]")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\xad"))
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+)")
-_GROUPING = " '\u2019\xa0\u202f\u2009"
+_GROUPING = " '\u2019"
 _MARKS: dict[DecimalMark, tuple[str, str]] = {"point": (".", ","), "comma": (",", ".")}
 _NUMBER = {
     name: re.compile(
@@ -91,7 +91,8 @@ def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _cleaned(cell: str) -> str:
-    cell = cell.translate(_INVISIBLE).strip()
+    # Spaces that look alike must not make two aggregators of one.
+    cell = re.sub(r"[^\S\n]+", " ", cell.translate(_INVISIBLE)).strip()
     # `="007"` is how exports keep a spreadsheet from turning text into a number.
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 
