@@ -2,23 +2,21 @@
 
 import os
 import signal
-from math import inf
+from math import inf, isnan
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NoReturn
 
 import typer
 
 from isodso.cli.runs import (
-    EXITS,
     AsJson,
     Checks,
     Junit,
     finish,
     show_counterexamples,
-    show_run,
     typed_command,
 )
-from isodso.cli.terminal import Exit, progress, say, table, warn
+from isodso.cli.terminal import progress, say, table, warn
 from isodso.reference import Case, InputError, load_case
 
 _DEFAULT_CASES = 1000
@@ -70,6 +68,8 @@ def verify(
     as_json: AsJson = False,
 ) -> None:
     """Check the paper's claims on generated and built-in markets, or on your own."""
+    if time_budget is not None and isnan(time_budget):
+        raise InputError("--time-budget must be a number of seconds")
     given = [load_case(source) for source in sources or ()]
     # A worker solves small problems on one core, and idle BLAS threads would spin on the others.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
@@ -122,11 +122,13 @@ def _list_claims(names: list[str]) -> None:
     table("Claims", ["claim", "expected", "statement"], rows, left=3)
 
 
-def replay_claims(case: Case, source: str) -> Exit:
+def replay_claims(
+    case: Case, source: str, report: Path | None = None, as_json: bool = False
+) -> NoReturn:
     """Check the claim that a saved counterexample names, or every claim if it names none."""
     from isodso.properties.campaign.conduct import Campaign
     from isodso.properties.campaign.plan import make_plan
-    from isodso.properties.campaign.results import record_of
+    from isodso.properties.campaign.results import expecting_witness, record_of
     from isodso.properties.campaign.workers import Workers
     from isodso.properties.claims import CLAIMS
 
@@ -136,15 +138,10 @@ def replay_claims(case: Case, source: str) -> Exit:
         raise InputError(f"{source}: replay, check: {name!r:.80} is not a claim of `isodso verify`")
     campaign = Campaign(make_plan([case], checks=[name] if name else ()))
     campaign.conduct(Workers())
-    run = record_of(campaign)
-    if name is None or run.cut_short:
-        show_run(run)
-        return EXITS[run.standing]
-    (check,) = run.checks
-    say(check.statement)
-    show_counterexamples(check)
-    saved_as_witness = check.expected == "refuted" and note.get("verdict") != "undecided"
-    if saved_as_witness and check.verdict in ("holds", "skipped"):
-        say("This market is no longer a counterexample.")
-        return Exit.FAILED
-    return EXITS[run.standing]
+    run = record_of(campaign, typed_command(), report)
+    if name is not None and note.get("verdict") != "undecided":
+        run = expecting_witness(run)
+    if name is not None and not as_json and run.standing == "as expected":
+        say(CLAIMS[name].statement)
+        show_counterexamples(run.checks[0])
+    finish(run, report, None, as_json)

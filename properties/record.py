@@ -3,14 +3,14 @@
 import platform
 from datetime import UTC, datetime
 from importlib.metadata import version
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any, Final, Literal, TypeAlias
 
 from msgspec import Struct
 
 from isodso.properties.findings import Figure, Finding
 from isodso.properties.tolerance import Tolerance
-from isodso.reference import Case, Intervals, Outcome, save
+from isodso.reference import Case, InputError, Intervals, Outcome, save
 from isodso.reference.files import StrPath, naming, read_json, write_text
 from isodso.reference.formats import convert, require_format, to_json
 from isodso.reference.validation import validate_case
@@ -165,10 +165,18 @@ def save_run(run: Run, folder: StrPath) -> None:
     for check in run.checks:
         for example in check.counterexamples:
             if example.case is not None and example.file:
-                save(example.case, Path(folder, example.file))
+                save(example.case, _inside(folder, example.file))
             if example.certificate is not None and example.certificate_file:
-                write_text(Path(folder, example.certificate_file), to_json(example.certificate))
+                write_text(_inside(folder, example.certificate_file), to_json(example.certificate))
     write_text(Path(folder, "run.json"), to_json(run))
+
+
+def _inside(folder: StrPath, name: str) -> Path:
+    """A record may come from anyone, and must not name files elsewhere."""
+    relative = PureWindowsPath(name)
+    if relative.anchor or ".." in relative.parts or not relative.parts or "\0" in name:
+        raise InputError(f"{name!r}: a counterexample's file must lie inside the report's folder")
+    return Path(folder, name)
 
 
 def load_run(path: StrPath) -> Run:

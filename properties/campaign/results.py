@@ -47,6 +47,17 @@ def record_of(campaign: Campaign, command: Sequence[str] = (), folder: Path | No
     )
 
 
+def expecting_witness(run: Run) -> Run:
+    """For the replay of a witness: a false claim that it does not refute is then a failure."""
+    checks = [
+        replace(check, verdict="holds", found_afresh=False, note="This market is no witness.")
+        if check.expected == "refuted" and check.verdict in ("holds", "skipped")
+        else check
+        for check in run.checks
+    ]
+    return replace(run, checks=checks)
+
+
 def _result(campaign: Campaign, claim: Claim, score: Score) -> CheckResult:
     plan, witness = campaign.plan, campaign.witnesses.get(claim.id)
     holds, refuted, undecided = (score.verdicts[v] for v in ("holds", "refuted", "undecided"))

@@ -140,11 +140,13 @@ class Cluster(_Executed):
         super().__init__()
         try:
             from distributed import Client
+            from distributed.comm import get_address_host_port
         except ImportError:
             raise InputError(
                 "--scheduler needs Dask: install isodso with its `dask` extra"
             ) from None
         try:
+            get_address_host_port(address)
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"--scheduler {address}: cannot connect: {error}") from None

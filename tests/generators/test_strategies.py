@@ -1,0 +1,133 @@
+from collections import Counter, defaultdict
+
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from msgspec import Struct, structs
+
+from isodso import generators as gen
+from isodso import reference
+from isodso.generators.profiles import features_of
+from isodso.generators.search import find_and_shrink
+from isodso.generators.simplify import simplify
+from isodso.properties.campaign.plan import make_plan
+from isodso.properties.campaign.shards import drawn_for
+from isodso.properties.regimes import REGIMES, regimes_of
+from isodso.properties.study import Study
+from isodso.reference import Case, bid_curve, clear, coordinate, load_case, parse_case, to_document
+from isodso.reference.formats import fingerprint
+
+quick = settings(
+    max_examples=40,
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+
+
+def parts_of(value):
+    if isinstance(value, Struct):
+        yield value
+        value = structs.astuple(value)
+    if isinstance(value, list | tuple):
+        for item in value:
+            yield from parts_of(item)
+
+
+def shape_of(feeder):
+    degrees = Counter(end for line in feeder.lines for end in (line.from_node, line.to_node))
+    if len(feeder.lines) < 4:
+        return "small"
+    most = max(degrees.values())
+    return "chain" if most == 2 else "star" if most == len(feeder.lines) else "bushy"
+
+
+def test_the_default_run_covers_every_regime_shape_and_field():
+    plan = make_plan(count=1000)
+    cases = {fingerprint(case): case for shard in range(6) for case in drawn_for(plan, shard)}
+    regimes, values = Counter(), defaultdict(set)
+    for case in cases.values():
+        study = Study(case)
+        regimes.update(regimes_of(study.ideal, study.outcome))
+        for part in parts_of([case.transmission, case.feeders]):
+            for name in part.__struct_fields__:
+                values[type(part).__name__, name].add(repr(getattr(part, name)))
+    assert len(cases) > 550
+    assert [name for name in REGIMES if regimes[name] < 0.02 * len(cases)] == []
+
+    kinds = [reference.Transmission, reference.Bus, reference.GridLine, reference.Generator]
+    kinds += [reference.Feeder, reference.Node, reference.FeederLine, reference.Aggregator]
+    kinds += [reference.Block]
+    fields = [(kind.__name__, name) for kind in kinds for name in kind.__struct_fields__]
+    assert [field for field in fields if len(values[field]) < 2] == []
+    assert {repr(one) for one in ("a", "b", "c", "ab", "ac", "bc")} <= values[
+        "FeederLine", "phases"
+    ]
+
+    feeders = [feeder for case in cases.values() for feeder in case.feeders]
+    assert {"chain", "star", "bushy"} <= set(map(shape_of, feeders))
+    assert 25 <= max(len(feeder.nodes) for feeder in feeders) <= 35
+
+
+def test_the_large_profile_reaches_300_nodes():
+    cases = gen.draw_cases(gen.markets(profile="large"), 60, seed=0)
+    assert max(len(feeder.nodes) for case in cases for feeder in case.feeders) >= 280
+
+
+@quick
+@given(gen.markets(infeasible=False))
+def test_markets_are_valid_and_feasible_by_construction(case):
+    assert parse_case(to_document(case)) == case
+    assert coordinate(case).status == "optimal"
+
+
+@quick
+@given(st.data(), st.sets(st.sampled_from(gen.FEATURES)))
+def test_markets_use_only_the_features_asked_for(data, features):
+    assert features_of(data.draw(gen.markets(features=features))) <= features
+
+
+@quick
+@given(gen.feeders(), gen.grids())
+def test_feeders_and_grids_are_feasible_alone(feeder, grid):
+    assert bid_curve(feeder)
+    assert clear(grid, []).status == "optimal"
+
+
+@quick
+@given(gen.offers("generation"), gen.offers("demand"), gen.loads("ac"))
+def test_offers_are_convex_and_loads_keep_to_their_phases(supply, demand, load):
+    assert [block.price for block in supply] == sorted(block.price for block in supply)
+    assert [-block.price for block in demand] == sorted(-block.price for block in demand)
+    assert load == 0 or set(load) <= {"a", "c"}
+
+
+def test_variations_keep_the_network_and_change_the_offers():
+    base = load_case("three-phase")
+    cases = gen.draw_cases(gen.variations(base), 30, seed=0)
+    assert len(cases) == 30
+    assert all(case.feeders[0].lines == base.feeders[0].lines for case in cases)
+    assert len({repr(case.feeders[0].aggregators) for case in cases}) > 15
+    assert len({repr(case.feeders[0].nodes) for case in cases}) > 2
+
+
+def test_a_seed_decides_the_cases():
+    first, again, other = (gen.draw_cases(gen.markets(), 15, seed) for seed in (1, 1, 2))
+    assert first == again != other
+
+
+def test_a_failure_shrinks_to_a_few_nodes():
+    def has_a_tap(case: Case):
+        return "tap" in features_of(case)
+
+    found = find_and_shrink(gen.markets(), has_a_tap, count=200, seed=0, budget=100)
+    smallest = simplify(found, has_a_tap)
+    (feeder,) = smallest.feeders
+    assert (len(feeder.nodes), feeder.aggregators, len(smallest.transmission.buses)) == (2, [], 1)
+
+
+@pytest.mark.parametrize("options", [{"profile": "huge"}, {"features": ["losses"]}])
+def test_an_unknown_option_is_named(options):
+    with pytest.raises(reference.InputError, match=r"huge|losses"):
+        gen.draw_cases(gen.markets(**options), 1, seed=0)

@@ -1,0 +1,60 @@
+"""The second formulation against answers that are not the reference's."""
+
+from random import Random
+
+import pytest
+from msgspec.structs import replace
+from support import DATA
+
+from isodso.properties import second_problems
+from isodso.properties.claims import check_claim
+from isodso.properties.conic import conic_costs, costs_in_block_order
+from isodso.reference import Block, SolverError, load_case, load_outcome
+
+
+@pytest.mark.parametrize("name", ["illustrative", "three-phase", "below-cost", "paper-240"])
+def test_scs_gives_the_cost_and_prices_of_an_independent_implementation(name):
+    expected = load_outcome(DATA / "outcomes" / f"{name}.outcome.json")
+    curves = {key: feeder.curve for key, feeder in expected.feeders.items()}
+    for outcome in (
+        second_problems.solve_ideal(load_case(name), "SCS"),
+        second_problems.coordinate(load_case(name), curves, "SCS"),
+    ):
+        assert outcome.cost == pytest.approx(expected.cost, abs=1e-5)
+        assert outcome.lmp == pytest.approx(expected.lmp, abs=1e-5)
+
+
+def test_scs_lands_inside_a_tie_and_passes():
+    case = load_case("tied-offers")
+    assert 0.01 < second_problems.solve_ideal(case, "SCS").generators["G"].mw < 0.99
+    assert check_claim("independent-formulation", case).passed
+
+
+def test_it_is_undecided_when_no_solver_converges(monkeypatch):
+    def gives_up(_, solver):
+        raise SolverError(f"{solver} gave up")
+
+    monkeypatch.setattr(second_problems, "minimum", gives_up)
+    with pytest.raises(SolverError, match="SCS gave up; CLARABEL gave up; HIGHS gave up"):
+        check_claim("independent-formulation", load_case("illustrative"))
+
+
+def test_a_circular_limit_and_a_quadratic_cost_act():
+    class First(Random):
+        def choice(self, options):
+            return options[0]
+
+    # Only DDG2 is left, with tan phi 0.75 behind a limit of 0.05 MVA: 0.04 MW at most.
+    feeder = load_case("illustrative").feeders[0]
+    feeder = replace(feeder, aggregators=[replace(feeder.aggregators[1], tan_phi=0.75)])
+    exports, costs = zip(*conic_costs(feeder, {("ds", ""): 0}, First()), strict=True)
+    assert exports == pytest.approx([0.005 * n for n in range(1, 8)], abs=1e-7)
+    assert costs == pytest.approx([15 * mw + mw**2 for mw in exports], abs=1e-7)
+
+
+def test_blocks_in_order_cost_what_they_say():
+    feeder = load_case("tied-offers").feeders[0]
+    blocks = [Block(mw=1, price=30), Block(mw=1, price=10)]
+    feeder = replace(feeder, aggregators=[replace(feeder.aggregators[0], blocks=blocks)])
+    costs = dict(costs_in_block_order(feeder, [0.5, 1.5, 3]))
+    assert costs == pytest.approx({0.5: 15, 1.5: 35}, abs=1e-6)
