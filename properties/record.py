@@ -185,7 +185,8 @@ def load_run(path: StrPath) -> Run:
         require_format(document, RUN_FORMAT)
         run = convert(document, Run)
         for check in run.checks:
-            for example in check.counterexamples:
+            for index, example in enumerate(check.counterexamples):
                 if example.case is not None:
-                    validate_case(example.case)
+                    with naming(f"check {check.id[:80]!r}, counterexamples[{index}], case"):
+                        validate_case(example.case)
     return run
