@@ -55,6 +55,8 @@ def _check_flaws(check: CheckResult) -> Iterator[str]:
     yield from _counts("", parts, check.cases)
     if check.residual < 0:
         yield f"residual: must not be negative, but is {check.residual}"
+    if check.residual > 1 and check.verdict == "holds":
+        yield f"residual: is {check.residual} times the tolerance, but the verdict is 'holds'"
     refuting = check.refuted or any(one.verdict == "refuted" for one in check.counterexamples)
     if refuting and check.verdict in ("holds", "skipped"):
         yield f"verdict: is {check.verdict!r}, but the check has cases that refute it"
