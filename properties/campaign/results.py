@@ -15,6 +15,7 @@ from isodso.properties.claims.tables import NOT_REPRODUCED
 from isodso.properties.record import CheckResult, Counterexample, Run, Verdict, current_versions
 from isodso.properties.regimes import REGIMES, SIZES
 from isodso.reference.canonical import canonical
+from isodso.reference.formats import fingerprint
 
 _UNDECIDED_SHOWN = 3
 _OUTSIDE_THE_MODEL = (
@@ -26,7 +27,8 @@ _OUTSIDE_THE_MODEL = (
 def record_of(campaign: Campaign, command: Sequence[str] = (), folder: Path | None = None) -> Run:
     """With a `folder`, each counterexample is given a file in it and a command that replays it."""
     plan, tally = campaign.plan, campaign.tally
-    checks = [_result(campaign, CLAIMS[name], score) for name, score in tally.scores.items()]
+    shown: dict[tuple[str, str], str] = {}
+    checks = [_result(campaign, CLAIMS[name], one, shown) for name, one in tally.scores.items()]
     return Run(
         cases=len(tally.fingerprints),
         checks=[_filed(check, folder) for check in checks] if folder else checks,
@@ -58,11 +60,21 @@ def expecting_witness(run: Run) -> Run:
     return replace(run, checks=checks)
 
 
-def _result(campaign: Campaign, claim: Claim, score: Score) -> CheckResult:
+def _result(
+    campaign: Campaign, claim: Claim, score: Score, shown: dict[tuple[str, str], str]
+) -> CheckResult:
+    """A market that cannot be solved leaves every claim undecided, but is `shown` only once."""
     plan, witness = campaign.plan, campaign.witnesses.get(claim.id)
     holds, refuted, undecided = (score.verdicts[v] for v in ("holds", "refuted", "undecided"))
-    examples = [undecided_example(lead) for lead in score.leads_with("undecided")]
-    notes = list(_notes(plan, claim))
+    examples, notes, elsewhere = [*filter(None, [witness])], list(_notes(plan, claim)), set()
+    for lead in score.leads_with("undecided")[:_UNDECIDED_SHOWN]:
+        place = shown.setdefault((fingerprint(lead.case), lead.mark.reason), claim.id)
+        if place == claim.id:
+            examples.append(undecided_example(lead))
+        else:
+            elsewhere.add(place)
+    if elsewhere:
+        notes.append(f"For its undecided markets, see {', '.join(sorted(elsewhere))}.")
     if refuted and witness is None:
         notes.append("No failure could be certified, so none counts as a refutation.")
         refuted, undecided = 0, undecided + refuted
@@ -87,7 +99,7 @@ def _result(campaign: Campaign, claim: Claim, score: Score) -> CheckResult:
         found_afresh=score.refuted_afresh if searched else None,
         note=" ".join(notes),
         figures=score.figures,
-        counterexamples=[*filter(None, [witness]), *examples[:_UNDECIDED_SHOWN]],
+        counterexamples=examples,
     )
 
 
