@@ -1,5 +1,6 @@
 """The seam to HiGHS: one linear program, changed in place and solved from its last basis."""
 
+from collections.abc import Iterator
 from typing import Any, Literal, TypeAlias
 
 import highspy
@@ -89,16 +90,21 @@ class Simplex:
         return "optimal" if _RESULTS.get(self._run()) == "optimal" else self.run_cold()
 
     def run_cold(self) -> Result:
+        for result in self.cold_starts():
+            return result
+        status = self._highs.modelStatusToString(self._highs.getModelStatus())
+        raise SolverError(f"HiGHS stopped with status '{status}'")
+
+    def cold_starts(self) -> Iterator[Result]:
+        """Solve afresh in one way after another, and yield each result that can be trusted."""
         for options in _COLD_STARTS:
             self._highs.clearSolver()
             self._configure(**_USUAL | options)
-            status = self._run()
+            result = _RESULTS.get(self._run())
             self._configure(**_USUAL)
-            result = _RESULTS.get(status)
             # Presolve has called feasible programs infeasible, so it may only find optima.
             if result == "optimal" or (result and "presolve" not in options):
-                return result
-        raise SolverError(f"HiGHS stopped with status '{self._highs.modelStatusToString(status)}'")
+                yield result
 
     def optimum(self) -> Vector:
         """The solution of a program that is known to have one."""

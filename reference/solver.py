@@ -1,5 +1,7 @@
 """Solving a program, with an answer only if it meets the optimality conditions."""
 
+from itertools import chain
+
 import numpy as np
 
 from isodso.reference.errors import SolverError
@@ -35,12 +37,11 @@ class WarmSolver:
             simplex.set_bounds(changed, program.lower[changed], program.upper[changed])
         self._last = program
 
-        for run in (simplex.run, simplex.run_cold):
-            result = run()
-            if result == "infeasible":
-                return None
+        if (first := simplex.run()) == "infeasible":
+            return None
+        for result in chain([first], simplex.cold_starts()):
             if result == "optimal":
                 solution = Solution(program, simplex.primal(), simplex.dual())
                 if is_optimal(solution):
                     return solution
-        raise SolverError(f"HiGHS's answer ({result}) does not meet the optimality conditions")
+        raise SolverError(f"HiGHS's answer ({first}) does not meet the optimality conditions")
