@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from statistics import median
 
 from hypothesis import strategies as st
@@ -11,7 +12,7 @@ from isodso.generators.choices import limit_above, pick, position, round_up, tid
 from isodso.generators.power_flow import FeederState, sweep
 from isodso.generators.profiles import Profile, profile_named
 from isodso.generators.random_offers import sites
-from isodso.reference import Aggregator, Block, Case, Feeder, Transmission
+from isodso.reference import Aggregator, Block, Case, Feeder, SolverError, Transmission, clear
 from isodso.reference.case import PerPhase, by_phase
 from isodso.reference.topology import Tree, tree_of
 
@@ -19,22 +20,38 @@ _LOAD_LEVELS = (1, 0.8, 0.6, 0.9, 0.4, 1.1, 0.7, 0.2)
 _TYPICAL_PRICE = 20
 
 
-@st.composite
-def variations(draw: st.DrawFn, case: Case, *, profile: str = "default") -> Case:
+def variations(case: Case, *, profile: str = "default") -> st.SearchStrategy[Case]:
     """Markets on `case`'s lines and limits, with other load levels, prices and aggregators.
 
     Where a feeder breaks its limits at every load level, those limits are widened just enough,
     because an infeasible market tests almost nothing.
     """
-    palette = profile_named(profile)
+    # Offers far from the price at their bus would only ever clear at a curve's ends.
+    shifts = [round(price - _TYPICAL_PRICE) for price in _usual_prices(case)]
+    return _markets(case, profile_named(profile), shifts)
+
+
+def _usual_prices(case: Case) -> list[float]:
+    """Each feeder's LMP in the grid alone, or else the grid's middle offer."""
     grid = case.transmission
-    prices = [block.price for unit in grid.generators for block in unit.blocks]
-    # Offers far from the grid's prices would only ever clear at a curve's ends.
-    price_shift = round(median(prices) - _TYPICAL_PRICE) if prices else 0
-    feeders = [_draw_feeder(draw, palette, feeder, price_shift) for feeder in case.feeders]
-    return replace(
-        case, name=None, replay=None, transmission=_draw_grid(draw, grid), feeders=feeders
-    )
+    prices = [block.price for unit in grid.generators for block in unit.blocks] or [_TYPICAL_PRICE]
+    lmp: dict[str, float] = {}
+    with suppress(SolverError):
+        lmp = clear(grid, []).lmp
+    return [lmp.get(feeder.bus) or median(prices) for feeder in case.feeders]
+
+
+def _markets(case: Case, palette: Profile, shifts: list[int]) -> st.SearchStrategy[Case]:
+    @st.composite
+    def market(draw: st.DrawFn) -> Case:
+        feeders = [
+            _draw_feeder(draw, palette, feeder, shift)
+            for feeder, shift in zip(case.feeders, shifts, strict=True)
+        ]
+        grid = _draw_grid(draw, case.transmission)
+        return replace(case, name=None, replay=None, transmission=grid, feeders=feeders)
+
+    return market()
 
 
 def _draw_grid(draw: st.DrawFn, grid: Transmission) -> Transmission:
@@ -55,7 +72,7 @@ def _draw_feeder(draw: st.DrawFn, palette: Profile, feeder: Feeder, price_shift:
     tree = tree_of(feeder)
     load = sum(abs(mw) for node in feeder.nodes for mw in by_phase(node.load_mw).values())
     # Offers beyond the feeder's own load are what reach the limits of a stiff network.
-    size = tidy((float(f"{load / 3:.1g}") or 1) * pick(draw, (1, 3, 1, 5)))
+    size = tidy((float(f"{load / 3:.1g}") or 1) * pick(draw, (1, 3, 5, 10)))
     aggregators = []
     for number, site in enumerate(draw(st.lists(sites(palette), min_size=1, max_size=12)), 1):
         fraction = (site.where + position(draw) / 60) / 60
