@@ -17,12 +17,13 @@ from unittest import mock
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.optimize import linprog
 
 from isodso.importers.matpower_feeder import read_feeder
 from isodso.importers.matpower_grid import read_grid
 from isodso.reference import InputError, SolverError, clear
 
-CPU_SECONDS = {"isodso": 60, "pips": 10, "clarabel": 30}
+CPU_SECONDS = {"isodso": 60, "pips": 10, "model": 30}
 
 
 def folder(package, *parts):
@@ -72,10 +73,8 @@ def pypower_cost(path):
     return float(result["f"]) if result["success"] else "does not converge"
 
 
-def clarabel_cost(path):
-    """PYPOWER's model, given to Clarabel: PIPS gives up on many large or infeasible grids."""
-    import clarabel
-
+def model_cost(path):
+    """PYPOWER's model with a sturdier solver: PIPS gives up on many large or infeasible grids."""
     verdicts = []
 
     def solve(hessian, cost, matrix, low, high, least, most, *_):
@@ -83,29 +82,41 @@ def clarabel_cost(path):
         low, high = np.r_[low, least], np.r_[high, most]
         fixed = low == high
         above, below = np.isfinite(high) & ~fixed, np.isfinite(low) & ~fixed
-        cones = [
-            clarabel.ZeroConeT(int(fixed.sum())),
-            clarabel.NonnegativeConeT(int(above.sum() + below.sum())),
-        ]
-        settings = clarabel.DefaultSettings()
-        settings.verbose, settings.max_threads = False, 1
-        answer = clarabel.DefaultSolver(
-            sparse.csc_matrix(sparse.triu(hessian)),
-            np.ravel(cost),
-            sparse.csc_matrix(sparse.vstack([rows[fixed], rows[above], -rows[below]])),
-            np.r_[low[fixed], high[above], -low[below]],
-            cones,
-            settings,
-        ).solve()
-        verdicts.append(str(answer.status))
+        equal = rows[fixed], low[fixed]
+        at_most = sparse.vstack([rows[above], -rows[below]]), np.r_[high[above], -low[below]]
+        if hessian.count_nonzero():
+            verdict, value = by_clarabel(hessian, np.ravel(cost), equal, at_most)
+        else:
+            answer = linprog(np.ravel(cost), *at_most, *equal, (None, None), method="highs-ipm")
+            verdict = {0: "solved", 2: "infeasible"}.get(answer.status, "gives up")
+            value = answer.fun or 0.0
+        verdicts.append(verdict)
         count, zeros = matrix.shape[0], np.zeros(len(cost))
         duals = {"mu_l": np.zeros(count), "mu_u": np.zeros(count), "lower": zeros, "upper": zeros}
-        return np.array(answer.x), answer.obj_val, int(verdicts[0] == "Solved"), {}, duals
+        return zeros, value, 1, {}, duals
 
     pytest.importorskip("pypower.api")
     with mock.patch.object(sys.modules["pypower.dcopf_solver"], "qps_pypower", solve):
         cost = pypower_cost(path)
-    return {"Solved": cost, "PrimalInfeasible": "infeasible"}.get(verdicts[0], verdicts[0])
+    return cost if verdicts == ["solved"] else verdicts[0]
+
+
+def by_clarabel(hessian, cost, equal, at_most):
+    import clarabel
+
+    scale = np.abs(cost).max() or 1.0
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.max_threads = False, 1
+    answer = clarabel.DefaultSolver(
+        sparse.csc_matrix(sparse.triu(hessian)) / scale,
+        cost / scale,
+        sparse.csc_matrix(sparse.vstack([equal[0], at_most[0]])),
+        np.r_[equal[1], at_most[1]],
+        [clarabel.ZeroConeT(len(equal[1])), clarabel.NonnegativeConeT(len(at_most[1]))],
+        settings,
+    ).solve()
+    verdicts = {"Solved": "solved", "AlmostSolved": "solved", "PrimalInfeasible": "infeasible"}
+    return verdicts.get(str(answer.status), "gives up"), answer.obj_val * scale
 
 
 def our_cost(path):
@@ -163,14 +174,14 @@ def compare(path, earlier):
     row["isodso"] = within_cpu_limit(CPU_SECONDS["isodso"], our_cost, path)
     row["pips"] = within_cpu_limit(CPU_SECONDS["pips"], pypower_cost, path)
     if difference(row["isodso"], row["pips"]) > 1e-6:
-        row["clarabel"] = within_cpu_limit(CPU_SECONDS["clarabel"], clarabel_cost, path)
+        row["model"] = within_cpu_limit(CPU_SECONDS["model"], model_cost, path)
     return row
 
 
 def summarise(rows):
     groups = defaultdict(list)
     for row in rows:
-        peer = "clarabel" if "clarabel" in row else "pips"
+        peer = "model" if "model" in row else "pips"
         gap = difference(row.get("isodso"), row.get(peer))
         if row["grid"]:
             group = "refused"

@@ -6,9 +6,9 @@ import re
 import numpy as np
 import pytest
 from matpower_sweep import (
-    clarabel_cost,
     data_file,
     every_file,
+    model_cost,
     our_cost,
     plain_tables,
     pypower_cost,
@@ -64,7 +64,7 @@ def test_every_small_grid_has_pypowers_cost_or_is_infeasible_for_both():
     for path in files:
         if path.stem not in REFUSED and not path.stem.endswith("__sad"):
             if (cost := our_cost(path)) == "infeasible":
-                assert clarabel_cost(path) == "infeasible", path
+                assert model_cost(path) == "infeasible", path
             else:
                 assert cost == pytest.approx(pypower_cost(path), rel=1e-6), path
                 feasible += 1
