@@ -53,7 +53,7 @@ def _total(bid: _Bid, x: Axis) -> Chart:
     (mw, lmp), costs = bid.award, [cost for _, cost in (*bid.curve, *bid.other_curve)]
     chart = Chart("Total bid curve", x, Axis("Cost, $/h", costs, _least(costs)))
     cost = cost_at(bid.curve, mw)
-    chart.draw("curve", [bid.curve], "least cost of each export")
+    chart.draw("curve", [bid.curve] if len(bid.curve) > 1 else [], "least cost of each export")
     chart.mark("point", bid.curve if len(bid.curve) <= _MOST_DOTS else [])
     ends = [x.low, x.high]
     if abs(lmp) > NOISE:

@@ -20,9 +20,7 @@ def feeder_diagram(
     """The feeder hangs from the last station of `above`."""
     feeder, market = state.feeder, state.market
     model = f"three-phase, {feeder.exchange} exchange" if feeder.model != "balanced" else "balanced"
-    zone = f"Distribution feeder: {model}, {figure(feeder.base_kv)} kV"
-    if len(feeder.nodes) > 1:
-        zone += ", " + _voltage_limits(feeder.v_min_pu, feeder.v_max_pu)
+    zone = f"Feeder: {model}, {figure(feeder.base_kv)} kV"
     # Nobody checks an outline by hand, so it leaves impedances and reactive power to the tables.
     whole = not outline.folded
     position = {node: len(above) + index for index, node in enumerate(outline.order)}
@@ -50,6 +48,8 @@ def _node_label(state: FeederState, node: str, whole: bool) -> Label:
     notes = []
     if is_substation:
         notes.append(f"voltage held at {figure(feeder.substation_v_pu)} p.u.")
+        if len(feeder.nodes) > 1:
+            notes.append(_voltage_limits(feeder.v_min_pu, feeder.v_max_pu) + " beyond")
     else:
         if state.detail:
             notes.append(f"voltage {phased(state.detail.voltage_pu[node])} p.u.")

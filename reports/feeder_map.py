@@ -16,6 +16,7 @@ _LETTER_WIDTH, _APART, _MARK_RADIUS = 7.5, 15, 6
 # From a node to the baseline of its name: above it if there is room, or else below.
 _DROPS = (-12, 20)
 _LONGEST_NAME = 14
+_DEEPEST_ROOMY = 40
 
 
 class Name(NamedTuple):
@@ -39,6 +40,7 @@ def feeder_map(state: FeederState, drawn: Sequence[str]) -> FeederMap:
     rows = _rows(state)
     lowest, deepest = max(rows.values()), max(state.depth.values())
     pitch = max(_NARROWEST_PITCH, min(_WIDEST_PITCH, _TALLEST // (lowest + 1)))
+    roomy = pitch > _WIDEST_PITCH / 2 and deepest <= _DEEPEST_ROOMY
     at = {
         node: (state.depth[node] / deepest, (row + 0.5) / (lowest + 1))
         for node, row in rows.items()
@@ -48,7 +50,7 @@ def feeder_map(state: FeederState, drawn: Sequence[str]) -> FeederMap:
         (x0, y0), (x1, y1) = ([round(CANVAS * v) for v in at[end]] for end in (upstream, node))
         style = f"phases-{len(state.tree.phases[node])}" if line.phases else "phases-3"
         paths["binds" if state.line_limits[line.id] else style].append(f"M{x0} {y0}V{y1}H{x1}")
-        paths["nodes" if pitch > 12 else "nodes small"].append(f"M{x1} {y1}h.1")
+        paths["nodes" if roomy else "nodes small"].append(f"M{x1} {y1}h.1")
     strokes = [Stroke(style, "".join(paths[style])) for style in sorted(paths, reverse=True)]
     marks = [
         Mark(symbol, round(100 * at[node][0], 2), round(100 * at[node][1], 2))
@@ -57,7 +59,7 @@ def feeder_map(state: FeederState, drawn: Sequence[str]) -> FeederMap:
     ]
     height = pitch * (lowest + 1)
     first = sorted(drawn, key=lambda node: not any(_symbols(state, node)))
-    wanted = list(dict.fromkeys([*first, *(at if pitch == _WIDEST_PITCH else [])]))
+    wanted = list(dict.fromkeys([*first, *(at if roomy else [])]))
     return FeederMap(height, strokes, marks, _names(wanted, at, marks, height))
 
 

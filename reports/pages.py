@@ -90,7 +90,6 @@ def _environment() -> Environment:
         autoescape=True,
         undefined=StrictUndefined,
         finalize=_as_text,
-        trim_blocks=True,
         lstrip_blocks=True,
     )
     environment.filters.update(

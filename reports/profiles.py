@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from isodso.reference import Case, Outcome
 from isodso.reference.case import PerPhase, by_phase
 from isodso.reports.charts import Axis, Chart, Point
+from isodso.reports.consistency import usable
 from isodso.reports.market import FeederState
 from isodso.reports.wording import figure, span
 
@@ -44,9 +45,16 @@ def price_profile(state: FeederState) -> list[Chart]:
         return []
     prices, lmp = state.result.dlmp, state.market.values["lmp", state.feeder.bus]
     values = [value for node in prices.values() for value in by_phase(node).values()]
-    y = Axis("D-LMP, $/MWh", [*values, lmp], least=1)
+    others = [
+        (depth, state.market.rival_values[key])
+        for node, depth in state.depth.items()
+        for key in state.price_keys(node)
+        if state.market.differs(key) and usable(state.market.rival_values[key])
+    ]
+    y = Axis("D-LMP, $/MWh", [*values, lmp, *(price for _, price in others)], least=1)
     chart = _along(state, "D-LMPs along the feeder", y, prices)
     chart.level("price", lmp, f"LMP: {figure(lmp)}")
+    chart.mark("other-point", others, "second answer, where it differs")
     chart.note = f"D-LMPs: {span(values)} $/MWh."
     return [chart]
 
@@ -69,10 +77,14 @@ def _along(state: FeederState, title: str, y: Axis, values: Mapping[str, PerPhas
         for phase in state.tree.phases[node]:
             ends = [(state.depth[end], by_phase(values[end])[phase]) for end in (upstream, node)]
             lines[phase].append(ends)
-    for phase in sorted(lines):
-        chart.draw(f"phase-{phase or 'a'}", lines[phase], phase and f"phase {phase}")
-        if len(state.nodes) <= _MOST_DOTS:
-            chart.mark(f"dot-{phase or 'a'}", (end for line in lines[phase] for end in line))
+    # The substation may have phases that no line carries, so it always gets its dots.
+    dotted = state.nodes if len(state.nodes) <= _MOST_DOTS else [state.feeder.substation]
+    for phase in state.tree.phases[state.feeder.substation]:
+        meaning = phase and f"phase {phase}"
+        chart.draw(f"phase-{phase or 'a'}", lines[phase], meaning)
+        nodes = [node for node in dotted if phase in state.tree.phases[node]]
+        dots = [(state.depth[node], by_phase(values[node])[phase]) for node in nodes]
+        chart.mark(f"dot-{phase or 'a'}", dots, "" if lines[phase] else meaning)
     return chart
 
 

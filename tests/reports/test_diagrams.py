@@ -38,7 +38,7 @@ def test_the_papers_example():
         "Bus 2 LMP 25 $/MWh",
         "Load 5.2 MW",
         "Feeder DSO exports 0.2 MW",
-        "Substation 1 D-LMP 25 $/MWh voltage held at 1 p.u.",
+        "Substation 1 D-LMP 25 $/MWh voltage held at 1 p.u. · limits 0.95 to 1.05 p.u. beyond",
         "DDG1 makes 0.1 MW offers 0.5 MW at 25 $/MWh",
         "Line ds 0.1 MW at its MW limit limit 0.1 MW",
         "Node 2 D-LMP 15 $/MWh voltage 1 p.u.",
