@@ -239,4 +239,9 @@ MISTAKES = (
     Mistake("the curve's cost is shifted to start at 0", ["curve", "points"], _curve_from_zero),
     Mistake("the cost leaves out each bid's cost at its first point", ["cost"], _cost_without_bids),
     *(Mistake(m.cause, _OF_THE_MODEL, partial(_solves_misread_case, m)) for m in MISREADINGS),
+    Mistake(
+        "the miss is small: tighten the solver's tolerances and write more digits, or raise --atol",
+        ["cost", "dispatch", "prices", "payments", "curve", "points"],
+        lambda result, _: not any(map(result.fails_clearly, result.failed)),
+    ),
 )

@@ -1,0 +1,60 @@
+"""The second look that a narrow miss gets, for the sake of interior-point solvers.
+
+Such a solver stops at a small duality gap. A limit that almost binds then carries a price of about
+gap / slack, and a block that almost ties clears about gap / price difference. Those errors can
+exceed any fixed tolerance, so an answer also passes if a gap within the relative tolerance explains
+its miss. An answer that breaks a balance or a limit gains nothing here.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from isodso.properties import Judgement, Tolerance
+from isodso.reference.optima import OptimalSet, at_bounds
+from isodso.reference.program import Key, Solution
+
+# In tolerances: by default 0.004, so that an error of 0.01 is rejected whatever the gap.
+NARROW_MISS = 8
+_TINY = 1e-12
+
+
+def reconsidered(
+    judgement: Judgement,
+    aspect: str,
+    solution: Solution,
+    values: Mapping[Key, float],
+    tolerance: Tolerance,
+) -> Judgement:
+    gap = tolerance.relative * (1 + float(np.abs(solution.program.cost) @ np.abs(solution.x)))
+    near = (_near_dispatches if aspect == "dispatch" else _near_prices)(solution, values, gap)
+    distance = near.distance(values, {key: tolerance.of(value) for key, value in values.items()})
+    return Judgement(residual=max(distance, 0.0)) if distance <= 1 else judgement
+
+
+def _near_dispatches(solution: Solution, values: Mapping[Key, float], gap: float) -> OptimalSet:
+    """Each variable may move as far as costs no more than the gap."""
+    program, x = solution.program, solution.x
+    reach = np.minimum(
+        gap / np.maximum(np.abs(solution.reduced_costs), _TINY),
+        np.sqrt(2 * gap / np.maximum(program.slope, _TINY**2)),
+    )
+    reach[reach > 1e3] = np.inf
+    moves = np.clip(program.lower - x, -reach, 0), np.clip(program.upper - x, 0, reach)
+    zero = np.zeros(len(program.rhs))
+    shown = {key: program.variables[key] for key in values}
+    return OptimalSet(x, shown, moves, program.matrix, (zero, zero))
+
+
+def _near_prices(solution: Solution, values: Mapping[Key, float], gap: float) -> OptimalSet:
+    """Each bound may carry a price whose product with its slack is no more than the gap."""
+    program, x, reduced = solution.program, solution.x, solution.reduced_costs
+    at_lower, at_upper = at_bounds(solution)
+    on_lower = np.where(at_lower, np.inf, gap / np.maximum(x - program.lower, _TINY))
+    on_upper = np.where(at_upper, np.inf, gap / np.maximum(program.upper - x, _TINY))
+    curved = np.sqrt(2 * gap * program.slope)
+    least = np.minimum(reduced - on_lower, 0) - curved
+    most = np.maximum(reduced + on_upper, 0) + curved
+    free = np.full(len(program.rhs), np.inf)
+    shown = {key: program.equations[key] for key in values}
+    return OptimalSet(solution.y, shown, (-free, free), program.matrix.transposed(), (least, most))

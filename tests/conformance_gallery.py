@@ -1,0 +1,321 @@
+"""Wrong implementations, and right ones that differ, all made from the independent example.
+
+A wrong one is the example with one edit to its source, as a programmer might have slipped.
+Run this file with a name to put that implementation behind the protocol.
+"""
+
+import random
+import sys
+from itertools import pairwise
+from pathlib import Path
+from types import ModuleType
+from typing import NamedTuple
+
+EXAMPLES = Path(__file__).parent.parent / "examples" / "conformance"
+SOURCE = (EXAMPLES / "independent.py").read_text(encoding="utf-8")
+FEEDER = ("curve", "settle", "ideal", "coordinate")
+GRID = ("clear", "ideal", "coordinate")
+RETAIL = ("settle", "ideal", "coordinate")
+PRICING = ("settle", "coordinate")
+CURVE = ("curve", "coordinate")
+BIDS = ("clear", "coordinate")
+
+
+class Fault(NamedTuple):
+    """`ops` can each show the fault. `cause` is part of the likely cause, where it is known."""
+
+    old: str
+    new: str
+    ops: tuple[str, ...]
+    features: tuple[str, ...] = ()
+    cause: str | None = None
+
+
+def of_phases(old, new, ops=FEEDER, cause=None):
+    return Fault(old, new, ops, ("three_phase",), cause)
+
+
+def of_taps(new, cause=None, features=("tap",)):
+    return Fault('-(on(line["tap"], p) ** 2)', new, FEEDER, features, cause)
+
+
+def limit(kind, new, cause=None):
+    name = {"P": "limit_mw", "Q": "limit_mvar"}[kind]
+    start = f'("{kind}", f, line["id"], p), *'
+    new = new.replace("LIMIT", f'line["{name}"]')
+    return Fault(f'{start}within(line["{name}"])', start + new, FEEDER, (), cause)
+
+
+def grid_limit(new, cause=None):
+    start, name = '("line", line["id"]), *', 'line["limit_mw"]'
+    return Fault(f"{start}within({name})", start + new.replace("LIMIT", name), GRID, (), cause)
+
+
+def voltage(new, cause=None):
+    return Fault('= node["v_min_pu"], node["v_max_pu"]', f"= {new}", FEEDER, (), cause)
+
+
+def points(new, cause=None, ops=CURVE):
+    return Fault('"curve": points}', f'"curve": {new}}}', ops, (), cause)
+
+
+def pricing(new, cause=None):
+    return Fault("dispatch[0], pricing[1])", f"dispatch[0], {new})", PRICING, (), cause)
+
+
+def dlmp(new, cause=None):
+    old = 'duals["P", f, node, p]'
+    return Fault(old, new.replace("DUAL", old), RETAIL, (), cause)
+
+
+def lmp(new):
+    old = 'duals["bus", bus["id"]]'
+    return Fault(old, new.replace("DUAL", old), GRID)
+
+
+def blocks(new, ops=("curve", "clear", "settle", "ideal", "coordinate")):
+    return Fault('enumerate(offer["blocks"])', f"enumerate({new})", ops)
+
+
+TAN_PHI = 'sign_of(unit) * unit["tan_phi"] / len(own)'
+SHIFT = '-grid["base_mva"] * math.radians(line["shift_deg"])'
+PAYMENT = '"payment": sign_of(unit) * price * mw'
+SLOPE = 'sign * block["price"], block["slope"]'
+KINK = "depth < 1e-8 * (1 + abs(slope))"
+
+WRONG = {
+    "no-mvar-limit": limit("Q", "within(None)", "Mvar limits are ignored"),
+    "no-mw-limit": limit("P", "within(None)", "MW limits are ignored"),
+    "mw-limit-downstream-only": limit("P", "(-INF, within(LIMIT)[1])"),
+    "mw-limit-upstream-only": limit("P", "(within(LIMIT)[0], INF)"),
+    "mvar-limit-downstream-only": limit("Q", "(-INF, within(LIMIT)[1])"),
+    "mvar-limit-upstream-only": limit("Q", "(within(LIMIT)[0], INF)"),
+    "zero-mw-limit-is-none": limit("P", "within(LIMIT or None)"),
+    "zero-mvar-limit-is-none": limit("Q", "within(LIMIT or None)"),
+    "no-limit-is-100-mw": limit("P", "within(100 if LIMIT is None else LIMIT)"),
+    "no-upper-voltage": voltage('node["v_min_pu"], None', "upper voltage limit"),
+    "no-lower-voltage": voltage('None, node["v_max_pu"]', "lower voltage limit"),
+    "node-voltage-limits-ignored": voltage('feeder["v_min_pu"], feeder["v_max_pu"]', "node's own"),
+    "node-cannot-loosen-its-floor": voltage(
+        'max(node["v_min_pu"], feeder["v_min_pu"]), node["v_max_pu"]'
+    ),
+    "voltage-limit-linearised": Fault("base * high**2", "base * (2 * high - 1)", FEEDER),
+    "substation-at-1-pu": Fault('feeder["substation_v_pu"]', "1", FEEDER, (), "taken as 1"),
+    "substation-held-to-limits": Fault(
+        'low = high = feeder["substation_v_pu"]',
+        'low = high = min(high, max(low, feeder["substation_v_pu"]))',
+        FEEDER,
+    ),
+    "drop-without-factor-2": Fault(
+        '2 * line["r_ohm"], 2 * line["x_ohm"]', 'line["r_ohm"], line["x_ohm"]', FEEDER
+    ),
+    "demand-without-mvar": Fault(
+        TAN_PHI, f"(sign_of(unit) > 0) * {TAN_PHI}", FEEDER, (), "demand aggregators draw no"
+    ),
+    "demand-injects-mvar": Fault(TAN_PHI, 'unit["tan_phi"] / len(own)', FEEDER),
+    "leading-power-factor-lags": Fault('unit["tan_phi"]', 'abs(unit["tan_phi"])', FEEDER),
+    "negative-load-dropped": Fault(
+        'on(node["load_mw"], p)', 'max(on(node["load_mw"], p), 0)', FEEDER
+    ),
+    "capacitor-dropped": Fault(
+        'on(node["load_mvar"], p)', 'max(on(node["load_mvar"], p), 0)', FEEDER
+    ),
+    "demand-min-cost-negated": Fault(
+        '+= offer["min_cost"]', '+= sign * offer["min_cost"]', ("curve", "ideal", "coordinate")
+    ),
+    "three-blocks-at-most": blocks('offer["blocks"][:3]'),
+    "empty-block-ends-offer": blocks(
+        '__import__("itertools").takewhile(lambda block: block["mw"], offer["blocks"])'
+    ),
+    "tap-ignored": of_taps("-1", "taps are ignored"),
+    "tap-not-squared": of_taps('-on(line["tap"], p)', "not squared"),
+    "tap-inverted": of_taps('-(on(line["tap"], p) ** -2)', "divides"),
+    "tap-follows-line-direction": of_taps(
+        '-(on(line["tap"], p) ** (2 if line["from"] == near else -2))'
+    ),
+    "one-tap-for-all-phases": of_taps(
+        '-(on(line["tap"], phases[far][0]) ** 2)', features=("three_phase", "tap")
+    ),
+    "phase-order-reversed": of_phases("leads = 1 if", "leads = 1 if not", cause="phase order"),
+    "no-mutual-impedance": of_phases(
+        "    leads = 1 if", "    r = x = 0\n    leads = 1 if", cause="mutual"
+    ),
+    "lateral-phases-by-position": of_phases(
+        'p + q in ("ab", "bc", "ca")', '"abc"[i] + "abc"[j] in ("ab", "bc", "ca")'
+    ),
+    "exchange-always-free": of_phases('== "free"', "is not None", cause="treated as free"),
+    "exchange-always-equal": of_phases('== "free"', '== "never"', cause="treated as equal"),
+    "limit-shared-by-phases": of_phases(
+        *limit("P", "within(LIMIT and LIMIT / len(phases[far]))")[:2]
+    ),
+    "paid-at-first-phase": of_phases(
+        'sum(prices[unit["node"]][p] for p in own) / len(own)',
+        'prices[unit["node"]][own[0]]',
+        RETAIL,
+    ),
+    "sampled-curve": points(
+        "[[mw, float(np.interp(mw, *zip(*points)))] "
+        "for mw in sorted({*np.linspace(left[0], points[-1][0], 21).tolist()})]",
+        "sampled",
+    ),
+    "shallow-kink-dropped": Fault(
+        KINK, "depth < 1e-4 * abs(slope) * (right[0] - left[0]) + 1e-8", CURVE, (), "sampled"
+    ),
+    "narrow-segment-dropped": Fault(
+        "left[0] + 1e-9 < middle[0] < right[0] - 1e-9",
+        "left[0] + 5e-3 < middle[0] < right[0] - 5e-3",
+        CURVE,
+    ),
+    "thirty-points-at-most": points("points[:-1][:29] + points[-1:]", "sampled"),
+    "curve-from-zero-cost": points(
+        "[[mw, cost - left[1]] for mw, cost in points]", "start at 0", ("curve",)
+    ),
+    "printed-sign": Fault(
+        "solve({export: -lmp})", "solve({export: lmp})", PRICING, (), "paper prints"
+    ),
+    "duals-of-dispatch": pricing("dispatch[1]", "dispatch problem"),
+    "one-price-everywhere": pricing("defaultdict(lambda: lmp)", "used at every node"),
+    "dispatch-of-pricing": Fault("dispatch[0], pricing[1]", "pricing[0], pricing[1]", PRICING),
+    "negative-dlmp-clipped": dlmp("max(DUAL, 0)", "clipped"),
+    "dlmp-capped": dlmp("min(DUAL, 1000)"),
+    "dlmp-in-cents": dlmp("round(DUAL, 2)"),
+    "wholesale-price-paid": Fault(
+        'return {"status": "optimal"} | retail(feeder, dispatch[0], pricing[1])',
+        "reply = retail(feeder, dispatch[0], pricing[1])\n"
+        '    for unit in feeder["aggregators"]:\n'
+        '        award = reply["aggregators"][unit["id"]]\n'
+        '        award["payment"] = sign_of(unit) * lmp * award["mw"]\n'
+        '    return {"status": "optimal"} | reply',
+        PRICING,
+        (),
+        "paid to every",
+    ),
+    "demand-is-paid": Fault(PAYMENT, '"payment": price * mw', RETAIL, (), "demand receives"),
+    "no-grid-limit": grid_limit("within(None)", "grid lines' limits"),
+    "grid-limit-forward-only": grid_limit("(-INF, within(LIMIT)[1])"),
+    "grid-limit-backward-only": grid_limit("(within(LIMIT)[0], INF)"),
+    "zero-grid-limit-is-none": grid_limit("within(LIMIT or None)"),
+    "no-limit-is-9999-mw": grid_limit("within(9999 if LIMIT is None else LIMIT)"),
+    "parallel-line-lost": Fault(
+        'for line in grid["lines"]:',
+        'for line in {(x["from"], x["to"]): x for x in grid["lines"]}.values():',
+        GRID,
+    ),
+    "reactance-made-positive": Fault(
+        'direction / line["x_pu"]', 'direction / abs(line["x_pu"])', GRID, (), "negative reactance"
+    ),
+    "reactances-all-equal": Fault('direction / line["x_pu"]', "direction", GRID),
+    "negative-lmp-clipped": lmp("max(DUAL, 0)"),
+    "lmp-capped": lmp("min(DUAL, 1000)"),
+    "one-dso-per-bus": Fault(
+        "for bid in bids:\n", 'for bid in {b["bus"]: b for b in bids}.values():\n', BIDS
+    ),
+    "bid-cost-left-out": Fault('"min_cost": points[0][1]', '"min_cost": 0', BIDS),
+    "importing-dso-is-paid": Fault('mw[u["id"]] * lmp', 'abs(mw[u["id"]]) * lmp', GRID),
+    "generators-cannot-consume": Fault(
+        '= offer["min_mw"]',
+        '= max(offer["min_mw"], 0) if key[0] == "generator" else offer["min_mw"]',
+        GRID,
+    ),
+    "shift-sign": Fault(SHIFT, SHIFT[1:], GRID, ("phase_shift",), "wrong sign"),
+    "shift-on-100-mva": Fault(
+        SHIFT, '-100 * math.radians(line["shift_deg"])', GRID, ("phase_shift",)
+    ),
+    "slope-ignored": Fault(SLOPE, 'sign * block["price"], 0', GRID, ("quadratic",), "quadratic"),
+    "slope-doubled": Fault(SLOPE, f"{SLOPE} * 2", GRID, ("quadratic",)),
+    "islands-joined": Fault(
+        '    for unit in grid["generators"]:\n',
+        '    for bus in grid["buses"][1:]:\n'
+        '        if all(bus["id"] not in (x["from"], x["to"]) for x in grid["lines"]):\n'
+        '            model.add(("bus", bus["id"]), 1, model.variable(("tie", bus["id"])))\n'
+        '            model.add(("bus", grid["buses"][0]["id"]), -1, ("tie", bus["id"]))\n'
+        '    for unit in grid["generators"]:\n',
+        GRID,
+        ("islands",),
+    ),
+}
+
+
+def example(source=SOURCE):
+    module = ModuleType("example")
+    exec(compile(source, "independent.py", "exec"), module.__dict__)
+    return module
+
+
+def with_fault(fault, ops=None, features=None):
+    assert SOURCE.count(fault.old) == 1, f"the example has changed at {fault.old!r}"
+    module = example(SOURCE.replace(fault.old, fault.new))
+    module.ops = module.ops if ops is None else list(ops)
+    module.features = module.features if features is None else list(features)
+    return module
+
+
+def wrong(name, ops=None, features=None):
+    return with_fault(WRONG[name], ops, features)
+
+
+def filtered(module, after):
+    """The module, with its replies passed through a function."""
+    outer = ModuleType("filtered")
+    outer.features = module.features
+    for op in module.ops:
+        inner = getattr(module, op)
+        setattr(outer, op, lambda *arguments, inner=inner: after(inner(*arguments)))
+    return outer
+
+
+def interior_point():
+    """Answers from the middle of every tie. Breakpoints still need the simplex method."""
+    module = example(SOURCE.replace("interior_point if slope.any() else simplex", "interior_point"))
+    module.curve = example().curve
+    return module
+
+
+def rounded_and_padded():
+    """Six decimals, redundant curve points, and extra fields, some under the reference's names."""
+
+    def written(value, key=None):
+        if isinstance(value, float):
+            return round(value, 6)
+        if key == "curve":
+            halves = [[(a + b) / 2 for a, b in zip(*pair, strict=True)] for pair in pairwise(value)]
+            value = sorted([*value, *halves, value[0]])
+        if isinstance(value, list):
+            return [written(item) for item in value]
+        if isinstance(value, dict):
+            extra = {"detail": "none", "reactive_payment": [], "gap": float("nan")}
+            is_record = "status" in value or "payment" in value
+            return {k: written(item, k) for k, item in value.items()} | (extra if is_record else {})
+        return value
+
+    return filtered(example(), after=written)
+
+
+def random_ties():
+    """Variables in a new order for every solve, so that even a repeated request may differ."""
+    module, chance = example(), random.Random(0)
+    solve = module.Model.solve
+
+    def shuffled_solve(model, *arguments, **options):
+        model.columns = dict(chance.sample(list(model.columns.items()), len(model.columns)))
+        model.rhs = dict(chance.sample(list(model.rhs.items()), len(model.rhs)))
+        return solve(model, *arguments, **options)
+
+    module.Model.solve = shuffled_solve
+    return module
+
+
+CORRECT = {
+    "simplex": example,
+    "interior-point": interior_point,
+    "rounded-and-padded": rounded_and_padded,
+    "random-ties": random_ties,
+}
+
+if __name__ == "__main__":
+    if sys.argv[1] in WRONG:
+        wrong(sys.argv[1], sys.argv[2:] or None).main()
+    else:
+        from isodso.conformance import serve
+
+        serve(CORRECT[sys.argv[1]]())
