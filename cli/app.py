@@ -2,12 +2,12 @@
 
 import io
 import sys
-from importlib import import_module
 from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
+from isodso.cli import certificates, check, conformance, importing, replay, report, solve, verify
 from isodso.cli.terminal import Exit, warn
 from isodso.reference import InputError, SolverError
 
@@ -18,21 +18,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for name in (
-    "verify",
-    "solve",
-    "check",
-    "certificates",
-    "conformance",
-    "replay",
-    "importing",
-    "report",
-):
-    try:
-        import_module(f"isodso.cli.{name}").register(app)
-    except ModuleNotFoundError as missing:
-        if missing.name != f"isodso.cli.{name}":
-            raise
+for commands in (verify, solve, check, certificates, conformance, replay, importing, report):
+    commands.register(app)
 
 
 def _print_version(wanted: bool) -> None:

@@ -38,7 +38,8 @@ def solve(
     if report is not None:
         from isodso.reports import write_market_report
 
-        write_market_report(case, outcome, report)
+        ranges = outcome.intervals or reference.intervals(case)
+        write_market_report(case, replace(outcome, intervals=ranges), report)
     if as_json:
         print(to_json(outcome), end="")
     elif outcome.cost is None:
