@@ -182,6 +182,7 @@ def _reworded(cause: str, kind: type) -> str:
         close = difflib.get_close_matches(unknown[1][:80].lower(), fields, n=1, cutoff=0.7)
         hint = f"; did you mean {close[0]!r}?" if close else ""
         return f"unknown field {unknown[1][:80]!r}{hint}"
+    cause = cause.replace("Expected `int", "Expected `whole number")
     for jargon, plain in (("`float", "`number"), ("`int`", "`number`"), ("`str", "`text")):
         cause = cause.replace(jargon, plain)
     cause = cause.removeprefix("Object ").replace("enum value", "value")

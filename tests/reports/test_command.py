@@ -88,6 +88,7 @@ FEEDER = (*WITNESS, "answers", 0, "outcome", "feeders", "DSO")
     [
         (("format",), "isodso-run/2", "format: expected 'isodso-run/1'"),
         (("cases",), -1, "cases: must be from 0 to"),
+        (("cases",), 3.5, "cases: expected `whole number`, got `number`"),
         (("regimes",), {"islands": 4}, "regimes, islands: must be from 0 to 3, not 4"),
         (("checks", 0, "verdict"), "fine", r"checks\[0\] 'theorem-1', verdict: invalid value"),
         (("checks", 0, "certified"), 4, "'theorem-1', certified: must be from 0 to 3, not 4"),
