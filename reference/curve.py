@@ -21,7 +21,7 @@ Oracle: TypeAlias = Callable[[float, float], Point | None]
 # Exports closer than the solver's tolerance are one export.
 _SAME_EXPORT = 1e-9
 # A kink counts once it is deeper than rounding error in the chord's own terms.
-_COST_ROUNDING, _EXPORT_ROUNDING = 1e-11, 4e-15
+_SHALLOWEST, _ROUNDING = 1e-11, 4e-15
 # Steeper chords are scaled down, since the solver's tolerance is absolute.
 _LARGEST_PRICE = 1e4
 
@@ -78,8 +78,8 @@ def _redundant(points: Curve, index: int) -> int | None:
 def _is_below(point: Point, start: Point, end: Point) -> bool:
     slope = (end[1] - start[1]) / (end[0] - start[0])
     depth = start[1] + slope * (point[0] - start[0]) - point[1]
-    cost_error = _COST_ROUNDING * (1 + abs(start[1]) + abs(end[1]) + abs(slope))
-    return depth > cost_error + _EXPORT_ROUNDING * abs(slope) * (abs(start[0]) + abs(end[0]))
+    terms = abs(start[1]) + abs(end[1]) + abs(slope) * (abs(start[0]) + abs(end[0]))
+    return depth > _SHALLOWEST * (10 + abs(slope)) + _ROUNDING * terms
 
 
 def whole_feeder_oracle(program: Program, export: int) -> Oracle:
