@@ -1,4 +1,4 @@
-"""The same market written differently, which exposes assumptions about order and sign."""
+"""Changes to a drawn market that expose assumptions about order, sign and congestion."""
 
 from collections.abc import Sequence
 from random import Random
@@ -7,7 +7,7 @@ from typing import TypeVar
 from msgspec.structs import replace
 
 from isodso.generators.choices import tidy
-from isodso.reference import Aggregator, Case, Feeder, FeederLine, Generator, GridLine
+from isodso.reference import Aggregator, Block, Case, Feeder, FeederLine, Generator, GridLine
 
 T = TypeVar("T")
 Offer = TypeVar("Offer", Generator, Aggregator)
@@ -53,3 +53,28 @@ def disguised(case: Case, random: Random) -> Case:
         generators=shuffled([repriced(unit) for unit in grid.generators]),
     )
     return replace(case, transmission=grid, feeders=shuffled([rewritten(f) for f in case.feeders]))
+
+
+def with_traders(case: Case, random: Random) -> Case:
+    """A unit at every bus that buys or sells at its own price, and so pushes lines to their limits.
+
+    Each can stay at 0, so a feasible market remains feasible.
+    """
+    grid = case.transmission
+    traders = [
+        Generator(
+            id=f"trader {bus.id}",
+            bus=bus.id,
+            min_mw=-2.0,
+            blocks=[Block(mw=4.0, price=float(5 + int(40 * random.random())))],
+        )
+        for bus in grid.buses
+    ]
+    return replace(case, transmission=replace(grid, generators=[*grid.generators, *traders]))
+
+
+def varied(case: Case, random: Random) -> Case:
+    """Some cases stay as they were drawn."""
+    if case.transmission.lines and random.random() < 0.4:
+        case = with_traders(case, random)
+    return disguised(case, random) if random.random() < 0.5 else case

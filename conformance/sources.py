@@ -5,7 +5,7 @@ from itertools import count as counting
 from random import Random
 from typing import NamedTuple
 
-from isodso.conformance.disguises import disguised
+from isodso.conformance.disguises import varied
 from isodso.conformance.vectors import load_vectors
 from isodso.generators import draw_cases, markets, variations
 from isodso.properties.record import Origin
@@ -50,9 +50,7 @@ def generated(given: Sequence[Case], count: int, features: Collection[str], seed
             for case in draw_cases(strategies[turn % len(strategies)], size, seed + (turn << 32)):
                 if left and (key := fingerprint(case)) not in seen:
                     seen.add(key)
-                    if not given and (random := Random(key)).random() < 0.5:
-                        case = disguised(case, random)
                     left, fruitless = left - 1, 0
-                    yield key, "generated", case
+                    yield key, "generated", case if given else varied(case, Random(key))
 
     return Batch(draw(), count, 1)
