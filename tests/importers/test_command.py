@@ -20,8 +20,6 @@ TOWN = ["grid.m", "--feeder", "town.m@3", "-o", "case.json"]
 @pytest.fixture(autouse=True)
 def in_a_copy_of_the_examples(tmp_path, monkeypatch):
     shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
-    rows = (tmp_path / "offers.csv").read_text().splitlines(keepends=True)
-    (tmp_path / "town.csv").write_text("".join(row for row in rows if "village" not in row))
     monkeypatch.chdir(tmp_path)
 
 
@@ -31,7 +29,7 @@ def run(*arguments):
 
 
 def test_an_imported_case_clears_as_worked_out_by_hand():
-    process = isodso("import", *TOWN, "--offers", "town.csv")
+    process = isodso("import", *TOWN, "--offers", "town-offers.csv")
     assert (process.returncode, process.stderr) == (0, "")
     assert "4 nodes, 2 aggregators, 1.25 MW and 0.45 Mvar" in process.stdout
     assert "line charging: 3 branches" in process.stdout
@@ -42,12 +40,17 @@ def test_an_imported_case_clears_as_worked_out_by_hand():
 
 
 def test_json_is_one_document_and_warnings_go_to_standard_error():
-    result = run(*TOWN, "--offers", "town.csv", "--v-min", "0.9999", "--json")
+    result = run(*TOWN, "--offers", "town-offers.csv", "--v-min", "0.9999", "--json")
     summary = json.loads(result.stdout)
     assert result.exit_code == 0
     assert result.stderr == f"warning: {summary['warnings'][0]}\n"
     assert summary["format"] == "isodso-import/1"
-    assert summary["offers"] == {"file": "town.csv", "aggregators": 2, "blocks": 2, "left_out": []}
+    assert summary["offers"] == {
+        "file": "town-offers.csv",
+        "aggregators": 2,
+        "blocks": 2,
+        "left_out": [],
+    }
     del summary["grid"]["left_out"], summary["feeders"][0]["left_out"]
     grid = {"file": "grid.m", "buses": 3, "lines": 3, "generators": 2, "load_mw": 90}
     assert summary["grid"] == grid
@@ -73,7 +76,7 @@ def test_an_infeasible_feeder_is_explained_unless_its_offers_can_mend_it():
     town = [FeederFile("town.m", 3, v_min_pu=0.985)]
     (warning,) = import_case("grid.m", town).summary.warnings
     assert noted([warning], "'town' is infeasible", "node '3' is at 0.98304", "0.985", "--v-min")
-    summary = import_case("grid.m", town, "town.csv").summary
+    summary = import_case("grid.m", town, "town-offers.csv").summary
     assert (summary.feeders[0].feasible, summary.warnings) == (True, [])
 
 
