@@ -26,6 +26,8 @@ _HYPOTHESIS_CALLS, _SIMPLIFY_CALLS = 60, 300
 # Shrinking heads for the edge of the tolerance, so it must keep a violation this many times it.
 _CLEAR = 100
 _MOST_FINDINGS = 12
+# Buses and nodes together.
+_LARGEST_SHOWN_WHOLE = 450
 _REFERENCE_AT_FAULT = (
     "The certificate proves Lemma 1 and the corrected theorems for this market and gives its "
     "exact solution. The market is well conditioned, so suspect isodso before the paper."
@@ -53,8 +55,9 @@ def undecided_example(lead: Lead) -> Counterexample:
 
 
 def _candidates(plan: Plan, claim: Claim, lead: Lead) -> Iterator[Case]:
-    """A fixed market is shown as it is, unless it is too large to certify."""
-    if lead.shard is None:
+    """A fixed market is shown as it is, unless it is too large to certify quickly."""
+    size = len(lead.case.transmission.buses) + sum(len(f.nodes) for f in lead.case.feeders)
+    if as_it_is := lead.shard is None and size <= _LARGEST_SHOWN_WHOLE:
         yield lead.case
     if claim.only is None and (first := _failure(claim, lead.case)):
         least = min(first[1].residual, _CLEAR)
@@ -71,7 +74,7 @@ def _candidates(plan: Plan, claim: Claim, lead: Lead) -> Iterator[Case]:
             drawing = (plan.shard_size + WARM_UP, plan.shard_seed(lead.shard), _HYPOTHESIS_CALLS)
             case = find_and_shrink(plan.strategy(lead.shard), fails, *drawing) or case
         yield replace(simplify(case, fails, _SIMPLIFY_CALLS), name=None)
-    if lead.shard is not None:
+    if not as_it_is:
         yield lead.case
 
 
