@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import msgspec
+import msgspec.inspect
 
 from isodso.reference.case import CASE_FORMAT, Case
 from isodso.reference.errors import InputError
@@ -128,7 +129,8 @@ def convert(document: Any, kind: type[T]) -> T:
     if len(paths) > 1:
         paths = [_first_failing(document, paths, kind, problem)]
     place = describe_place(document, paths[0]) if paths else pointer.strip(".`")
-    raise InputError(f"{place}: {_reworded(cause, kind)}")
+    fields = _fields_at(msgspec.inspect.type_info(kind), paths[0]) if paths else []
+    raise InputError(f"{place}: {_reworded(cause, fields)}")
 
 
 def _paths(value: Any, steps: list[str]) -> Iterator[tuple[str | int, ...]]:
@@ -175,10 +177,24 @@ def _first_failing(
     return paths[low]
 
 
-def _reworded(cause: str, kind: type) -> str:
+def _fields_at(shape: msgspec.inspect.Type, path: tuple[str | int, ...]) -> list[str]:
+    """The fields that the object at `path` may have."""
+    match shape:
+        case msgspec.inspect.StructType(fields=fields) if not path:
+            return [field.encode_name for field in fields]
+        case msgspec.inspect.StructType(fields=fields):
+            inner = [field.type for field in fields if field.encode_name == path[0]]
+        case msgspec.inspect.ListType(item_type=item) | msgspec.inspect.DictType(value_type=item):
+            inner = [item]
+        case msgspec.inspect.UnionType(types=options):
+            return [name for option in options for name in _fields_at(option, path)]
+        case _:
+            return []
+    return [name for each in inner for name in _fields_at(each, path[1:])]
+
+
+def _reworded(cause: str, fields: list[str]) -> str:
     if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", cause, re.DOTALL):
-        shapes = msgspec.json.schema(kind).get("$defs", {}).values()
-        fields = {name for shape in shapes for name in shape.get("properties", ())} - {unknown[1]}
         close = difflib.get_close_matches(unknown[1][:80].lower(), fields, n=1, cutoff=0.7)
         hint = f"; did you mean {close[0]!r}?" if close else ""
         return f"unknown field {unknown[1][:80]!r}{hint}"

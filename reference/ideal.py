@@ -7,7 +7,6 @@ from isodso.reference.case import Case
 from isodso.reference.conflicts import describe_conflict
 from isodso.reference.coordination import Coordination, assemble
 from isodso.reference.equations import add_feeder, add_grid
-from isodso.reference.magnify import sharpened
 from isodso.reference.optima import OptimalSet, optimal_dispatches, optimal_prices
 from isodso.reference.outcome import OUTCOME_FORMAT, FeederIntervals, Interval, Intervals, Outcome
 from isodso.reference.program import Builder, Solution
@@ -28,8 +27,7 @@ class Ideal:
         for feeder in case.feeders:
             model.add(("lmp", feeder.bus), 1, add_feeder(model, feeder, self.trees[feeder.id]))
         self.program = model.build()
-        solution = solve(self.program)
-        self.solution = solution and sharpened(solution)
+        self.solution = solve(self.program, exact_data=True)
 
     @property
     def optimum(self) -> Solution:

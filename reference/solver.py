@@ -6,12 +6,27 @@ import numpy as np
 
 from isodso.reference.errors import SolverError
 from isodso.reference.kkt import is_optimal
+from isodso.reference.magnify import sharpened
 from isodso.reference.program import Program, Solution
 from isodso.reference.simplex import Simplex
 
 
-def solve(program: Program) -> Solution | None:
-    """An optimum, or None if the program is infeasible."""
+def solve(program: Program, *, exact_data: bool = False) -> Solution | None:
+    """An optimum, or None if the program is infeasible.
+
+    A program built from computed curves may be infeasible by their rounding, and is solved all the
+    same. One built from a case alone has `exact_data`, and is then undecided.
+    """
+    solution = _solve(program)
+    try:
+        return solution and sharpened(solution)
+    except SolverError:
+        if exact_data:
+            raise
+        return solution
+
+
+def _solve(program: Program) -> Solution | None:
     if program.slope.any():
         # Imported here so that a linear market does not wait for scipy.
         from isodso.reference.quadratic import solve_quadratic

@@ -1,0 +1,84 @@
+"""Markets that once defeated the solver. The expected answers are exact, from certificates."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pytest import approx
+from reference_support import feeder_market, line, offer
+
+from isodso.generators import draw_cases, markets
+from isodso.properties import judge
+from isodso.properties.certify import certified_outcome, certify
+from isodso.reference import SolverError, bid_curve, coordinate, load_case, solve_ideal
+from isodso.reference.curve import trace_curve
+from isodso.reference.dso import Dso
+from isodso.reference.ideal import Ideal
+from isodso.reference.kkt import is_optimal
+
+HARD = sorted((Path(__file__).parent / "hard").glob("*.json"))
+
+
+def assert_exact(case):
+    exact, coordinated = certified_outcome(certify(case)), coordinate(case)
+    for outcome in (coordinated, solve_ideal(case)):
+        assert outcome.status == exact.status
+        assert (outcome.cost or 0) == approx(exact.cost or 0, abs=1e-5, rel=1e-9)
+    assert judge(case, exact).findings == []
+    assert judge(case, coordinated).findings == []
+    return exact, coordinated
+
+
+@pytest.mark.parametrize("path", HARD, ids=lambda path: path.stem)
+def test_hard_markets(path):
+    assert_exact(load_case(path))
+
+
+def test_generated_markets_have_the_exact_breakpoints():
+    for case in draw_cases(markets(), 60, 1):
+        exact, coordinated = assert_exact(case)
+        for name, feeder in exact.feeders.items():
+            curve = np.array(coordinated.feeders[name].curve)
+            assert curve == approx(np.array(feeder.curve), abs=1e-7)
+
+
+def behind_a_micro_ohm(**offered):
+    """The voltage is at its limit, so any export breaks it: by 4e-10 kV^2 for 0.0002 MW."""
+    unit = {"id": "A", "node": "n", "kind": "generation", **offered}
+    return feeder_market([{"id": "n"}], [line("s", "n", r_ohm=1e-6, x_ohm=0)], [unit], v_max_pu=1)
+
+
+@pytest.mark.parametrize("scheme", [coordinate, solve_ideal])
+def test_the_solvers_tolerance_buys_no_export(scheme):
+    case = behind_a_micro_ohm(**offer((2e-4, -1000)))
+    assert scheme(case).feeders["F"].mw == approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("scheme", [coordinate, solve_ideal])
+def test_a_barely_infeasible_market_is_undecided(scheme):
+    with pytest.raises(SolverError, match="too little for floating point to tell"):
+        scheme(behind_a_micro_ohm(min_mw=2e-4))
+
+
+@pytest.mark.parametrize("name", ["three-phase", "ieee118-33-240", "below-cost"])
+def test_the_reduced_program_gives_the_plain_curve(name):
+    for feeder in load_case(name).feeders:
+        plain, reduced = (trace_curve(Dso(feeder).oracle(reduced=way)) for way in (False, True))
+        assert np.array(reduced) == approx(np.array(plain), abs=1e-8)
+
+
+def test_a_long_chain_with_one_binding_voltage():
+    # 100 lines of 0.05 ohm: the far end rises by p / 10, up to 1.05^2 - 1.
+    names = ["s", *map(str, range(100))]
+    lines = [line(*names[k : k + 2], r_ohm=0.05, x_ohm=0) for k in range(100)]
+    unit = offer((5, 10), id="A", node="99", kind="generation")
+    case = feeder_market([{"id": name} for name in names[1:]], lines, [unit])
+    assert np.array(bid_curve(case.feeders[0])) == approx(np.array([(0, 0), (1.025, 10.25)]))
+
+
+def test_the_optimality_check_rejects_a_wrong_primal_or_dual():
+    optimum = Ideal(load_case("three-phase")).optimum
+    assert is_optimal(optimum)
+    assert not is_optimal(replace(optimum, x=optimum.x * (1 + 1e-6)))
+    assert not is_optimal(replace(optimum, y=optimum.y * (1 + 1e-6)))
