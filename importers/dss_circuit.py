@@ -117,7 +117,8 @@ def solve_circuit(path: StrPath) -> Circuit:
         if not file.exists():
             last_words = process.stderr.decode(errors="replace").strip().rpartition("\n")[2]
             raise InputError(
-                f"OpenDSS stopped with status {process.returncode} {last_words}".strip()
+                f"the OpenDSS engine crashed with status {process.returncode} {last_words}".strip()
+                + "; run the script in OpenDSS itself to find the line"
             )
         answer: Circuit | str = msgspec.msgpack.decode(file.read_bytes(), type=Circuit | str)
     if isinstance(answer, str):

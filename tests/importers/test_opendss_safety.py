@@ -98,7 +98,7 @@ def test_a_script_has_no_side_effects(tmp_path, monkeypatch, apart):
 @pytest.mark.parametrize(
     ("behaviour", "cause"),
     [
-        ("echo out of memory >&2; exit 9", "OpenDSS stopped with status 9 out of memory"),
+        ("echo out of memory >&2; exit 9", "engine crashed with status 9 out of memory"),
         ("exec sleep 60", "did not finish within the limit"),
     ],
 )
