@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from isodso.conformance import sources
 from isodso.conformance.channels import HELLO
 from isodso.conformance.checks import OPS, subject_of
-from isodso.conformance.examiner import Examiner
+from isodso.conformance.examiner import OF_A_PROCESS, Examiner
 from isodso.conformance.ledger import Ledger
 from isodso.conformance.patience import Patience
 from isodso.conformance.questions import Market, Question
@@ -217,7 +217,7 @@ class Campaign:
         """Another valid answer is no failure, since ties may be broken in any way."""
         again = self.examiner.ask(first.question, first.origin)
         verdict = Judgement()
-        if bool(again.failed) != bool(first.failed):
+        if bool(again.failed) != bool(first.failed) and set(again.failed).isdisjoint(OF_A_PROCESS):
             wrong = again if again.failed else first
             message = wrong.judgements[wrong.failed[0]].findings[0].message
             verdict = failure(f"one request was answered both rightly and wrongly: {message}")

@@ -265,8 +265,10 @@ def filtered(module, after):
 
 
 def interior_point():
-    """Answers from the middle of every tie. Breakpoints still need the simplex method."""
-    module = example(SOURCE.replace("interior_point if slope.any() else simplex", "interior_point"))
+    """Clarabel at its default accuracy, from the middle of every tie. Curves still use HiGHS."""
+    source = SOURCE.replace("interior_point if slope.any() else simplex", "interior_point")
+    assert source.count("= 1e-11") == 1
+    module = example(source.replace("= 1e-11", "= 1e-8"))
     module.curve = example().curve
     return module
 

@@ -1,0 +1,72 @@
+"""Power and false alarms. With ISODSO_FULL_GALLERY=1, at the size that the manual reports."""
+
+import os
+import shutil
+import subprocess
+
+import conformance_gallery as gallery
+import pytest
+
+from isodso.conformance import conform
+from isodso.conformance.vectors import load_vectors
+
+pytestmark = pytest.mark.slow
+
+FULL = os.environ.get("ISODSO_FULL_GALLERY") == "1"
+# These cannot show on four nodes or fewer with the blocks that the vector has.
+LARGER_WITNESS = {}
+
+
+def complaints(run):
+    return [example.summary for check in run.checks for example in check.counterexamples]
+
+
+def assert_passes(implementation, share):
+    """In everyday runs, each implementation takes a quarter of the vectors."""
+    if FULL:
+        run = conform(implementation, cases=2000, seed=share)
+    else:
+        run = conform(implementation, given=list(load_vectors().values())[share::4])
+    assert (run.standing, complaints(run)) == ("as expected", [])
+    print(f"{run.cases} cases, largest error {max(c.residual for c in run.checks):.3f} tolerances")
+
+
+@pytest.mark.parametrize(("share", "name"), list(enumerate(gallery.CORRECT)))
+def test_a_correct_implementation_passes(share, name):
+    assert_passes(gallery.CORRECT[name](), share)
+
+
+def test_the_javascript_adapter_passes(tmp_path):
+    node, npm = shutil.which("node"), shutil.which("npm")
+    if not (node and npm):
+        pytest.skip("the JavaScript example needs node and npm on PATH")
+    for name in ("adapter.mjs", "package.json"):
+        shutil.copy(gallery.EXAMPLES / "javascript" / name, tmp_path)
+    install = [npm, "install", "--no-package-lock", "--no-audit", "--no-fund", "--ignore-scripts"]
+    subprocess.run(install, cwd=tmp_path, check=True)
+    run = conform([node, tmp_path / "adapter.mjs"], cases=2000 if FULL else 20, seed=0)
+    assert (run.standing, complaints(run), run.warnings) == ("as expected", [], [])
+    print(f"{run.cases} cases, largest error {max(c.residual for c in run.checks):.3f} tolerances")
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2] if FULL else [0])
+@pytest.mark.parametrize("name", gallery.WRONG)
+def test_the_default_run_catches_a_wrong_implementation(name, seed):
+    """Each seed offers the fault through another op alone, with only the features that it needs."""
+    fault = gallery.WRONG[name]
+    op = fault.ops[(seed + list(gallery.WRONG).index(name)) % len(fault.ops)]
+    implementation = gallery.wrong(name, [op], fault.features)
+    # With time to spare, the size of a witness does not depend on the machine.
+    run = conform(implementation, seed=seed, fail_fast=True, shrink_seconds=3600)
+    assert run.standing == "failed"
+    examples = [example for check in run.checks for example in check.counterexamples]
+    assert {check.id for check in run.checks if check.refuted}.isdisjoint(
+        {f"{op}.reply", "protocol.repeatable"}
+    ), complaints(run)
+    nodes = max(sum(len(feeder.nodes) for feeder in one.case.feeders) for one in examples)
+    buses = max(len(one.case.transmission.buses) for one in examples)
+    causes = {example.likely_cause for example in examples}
+    print(f"{name} by {op}: case {run.cases}, {nodes} nodes, {buses} buses, {causes}")
+    assert max(nodes, buses) <= LARGER_WITNESS.get(name, 4)
+    if fault.cause:
+        assert any(fault.cause in (cause or "") for cause in causes)
