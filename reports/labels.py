@@ -6,7 +6,7 @@ from isodso.reference import Aggregator, Generator
 from isodso.reference.program import Key
 from isodso.reports.ladder import Attachment, Label
 from isodso.reports.market import Market
-from isodso.reports.wording import NOISE, count, figure, some
+from isodso.reports.wording import NO_BREAK, NOISE, count, figure, some
 
 _MOST_UNITS = 8
 _MOST_BLOCKS = 4
@@ -68,7 +68,7 @@ def _participant(market: Market, key: Key, unit: Generator | Aggregator) -> Atta
         if unit.tan_phi:
             notes.append(f"{figure(unit.tan_phi)} Mvar per MW")
         if unit.phases:
-            notes.append(f"on phase{'s' * (len(unit.phases) > 1)} {unit.phases}")
+            notes.append(f"on phase{'s' * (len(unit.phases) > 1)}{NO_BREAK}{unit.phases}")
     verb = "takes" if _is_demand(unit) else "makes"
     label = Label(
         "",

@@ -26,6 +26,12 @@ class Entry(NamedTuple):
     is_sum: bool = False
 
     @property
+    def verb(self) -> str:
+        """Where no money moves, by the second answer, or else by who takes the power."""
+        signs = (value for value in (self.amount, self.other, -self.mw) if abs(value) > NOISE)
+        return "is paid by" if next(signs, 0) > 0 else "pays"
+
+    @property
     def working(self) -> str:
         if abs(self.mw) <= NOISE:
             return "0 MW"

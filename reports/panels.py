@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from isodso.reference import Case
+from isodso.reference import Case, GridLine
 from isodso.reference.case import total
 from isodso.reference.topology import islands_of
 from isodso.reports.bid_charts import bid_charts
@@ -28,6 +28,11 @@ _MOST_BUSES_JOINED = 3
 _MOST_LISTED = 8
 _ROWS_OF_TWO_CHARTS = 16
 _ROWS_IN_FULL, _ROWS_IN_BRIEF = 5000, 40
+_VOLTAGE_HINTS = {
+    "balanced": "With P MW and Q Mvar flowing down a line, the squared voltage below it is tap² "
+    "times that above, less 2 (r P + x Q) / kV².",
+    "three_phase": "Voltages follow from the impedance matrices in the table of lines.",
+}
 
 
 @dataclass
@@ -39,6 +44,7 @@ class Panel:
     facts: list[tuple[str, str]] = field(default_factory=list)
     map: FeederMap | None = None
     caption: str = ""
+    hint: str = ""
     charts: list[Chart] = field(default_factory=list)
     charts_below: list[Chart] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
@@ -92,6 +98,8 @@ def _feeder_panel(
         has_room = len(ladder.rows) > _ROWS_OF_TWO_CHARTS or not panel.charts
         place = panel.charts if has_room else panel.charts_below
         place += [*voltage_profile(state), *price_profile(state)]
+    if any(state.node_limits.values()) and not outline.folded:
+        panel.hint = _VOLTAGE_HINTS[state.feeder.model]
     if outline.folded:
         load = figure(sum(total(node.load_mw) for node in state.feeder.nodes))
         panel.caption = (
@@ -101,6 +109,11 @@ def _feeder_panel(
         if len(state.nodes) <= MOST_MAPPED:
             panel.map = feeder_map(state, outline.order)
     return panel
+
+
+def _congested(line: GridLine, flow: float) -> str:
+    start, end = (line.from_bus, line.to_bus) if flow >= 0 else (line.to_bus, line.from_bus)
+    return f"{line.id}: {figure(abs(flow))} MW from bus {start} to {end}"
 
 
 def _grid_facts(market: Market) -> list[tuple[str, str]]:
@@ -121,11 +134,7 @@ def _grid_facts(market: Market) -> list[tuple[str, str]]:
     facts.append(("LMPs", f"{span(outcome.lmp.values())} $/MWh"))
     if outcome.detail:
         flows, binding = outcome.detail.flow_mw, {limit.id for limit in outcome.detail.binding}
-        lines = [
-            f"{line.id} (bus {line.from_bus} to {line.to_bus}, {figure(flows[line.id])} MW)"
-            for line in grid.lines
-            if line.id in binding
-        ]
+        lines = [_congested(line, flows[line.id]) for line in grid.lines if line.id in binding]
         facts.append(("Lines at their limit", some(lines, _MOST_LISTED, "\n") or "none"))
     feeders = [
         f"{feeder.id} {export_label(market, feeder.id).value} at bus {feeder.bus}"

@@ -80,6 +80,13 @@ def test_the_table_puts_the_urgent_first_and_gives_each_figure():
     assert rows[3][1:] == ["Lemma 1", "Holds", "5,000", "1,200", "25%"]
 
 
+def test_the_strength_of_the_evidence_is_summed_up():
+    run = run_of(check("a", certified=4, residual=0.1), check("b", certified=2, residual=0.5))
+    summary = text_of(of_class(page_of(run), "tally")[0])
+    assert "4 cases certified exactly" in summary
+    assert "Largest residual: 50% of the tolerance, in b." in summary
+
+
 def test_ops_against_features():
     (table,) = of_class(page_of(load_run(SAVED / "conform-1.json")), "matrix")
     header, settle, ideal = rows_of(table)
