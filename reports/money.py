@@ -27,8 +27,12 @@ class Entry(NamedTuple):
 
     @property
     def verb(self) -> str:
-        """Where no money moves, by the second answer, or else by who takes the power."""
-        signs = (value for value in (self.amount, self.other, -self.mw) if abs(value) > NOISE)
+        """Where no money moves, by the other columns, or else by who takes the power."""
+        signs = (
+            value
+            for value in (self.amount, self.other, self.reactive, -self.mw)
+            if abs(value) > NOISE
+        )
         return "is paid by" if next(signs, 0) > 0 else "pays"
 
     @property

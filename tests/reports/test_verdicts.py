@@ -21,6 +21,11 @@ def junit_of(run, folder):
 @pytest.mark.parametrize(
     ("run", "tone", "headline"),
     [
+        (
+            run_of(check("printed", "refuted", expected="refuted", certified=1)),
+            "good",
+            "1 false claim is refuted, as expected",
+        ),
         (run_of(check()), "good", "1 claim holds on every case checked"),
         (
             run_of(check("a"), check("b"), MISSTATEMENT),
