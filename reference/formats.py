@@ -129,8 +129,8 @@ def convert(document: Any, kind: type[T]) -> T:
     if len(paths) > 1:
         paths = [_first_failing(document, paths, kind, problem)]
     place = describe_place(document, paths[0]) if paths else pointer.strip(".`")
-    fields = _fields_at(msgspec.inspect.type_info(kind), paths[0]) if paths else []
-    raise InputError(f"{place}: {_reworded(cause, fields)}")
+    names = _names_at(msgspec.inspect.type_info(kind), paths[0]) if paths else []
+    raise InputError(f"{place}: {_reworded(cause, names)}")
 
 
 def _paths(value: Any, steps: list[str]) -> Iterator[tuple[str | int, ...]]:
@@ -177,9 +177,11 @@ def _first_failing(
     return paths[low]
 
 
-def _fields_at(shape: msgspec.inspect.Type, path: tuple[str | int, ...]) -> list[str]:
-    """The fields that the object at `path` may have."""
+def _names_at(shape: msgspec.inspect.Type, path: tuple[str | int, ...]) -> list[str]:
+    """The fields that the object at `path` may have, or the words that may stand there."""
     match shape:
+        case msgspec.inspect.LiteralType(values=words):
+            return [str(word) for word in words]
         case msgspec.inspect.StructType(fields=fields) if not path:
             return [field.encode_name for field in fields]
         case msgspec.inspect.StructType(fields=fields):
@@ -187,22 +189,23 @@ def _fields_at(shape: msgspec.inspect.Type, path: tuple[str | int, ...]) -> list
         case msgspec.inspect.ListType(item_type=item) | msgspec.inspect.DictType(value_type=item):
             inner = [item]
         case msgspec.inspect.UnionType(types=options):
-            return [name for option in options for name in _fields_at(option, path)]
+            return [name for option in options for name in _names_at(option, path)]
         case _:
             return []
-    return [name for each in inner for name in _fields_at(each, path[1:])]
+    return [name for each in inner for name in _names_at(each, path[1:])]
 
 
-def _reworded(cause: str, fields: list[str]) -> str:
+def _reworded(cause: str, names: list[str]) -> str:
     if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", cause, re.DOTALL):
-        close = difflib.get_close_matches(unknown[1][:80].lower(), fields, n=1, cutoff=0.7)
+        close = difflib.get_close_matches(unknown[1][:80].lower(), names, n=1, cutoff=0.7)
         hint = f"; did you mean {close[0]!r}?" if close else ""
         return f"unknown field {unknown[1][:80]!r}{hint}"
     cause = cause.replace("Expected `int", "Expected `whole number")
     for jargon, plain in (("`float", "`number"), ("`int`", "`number`"), ("`str", "`text")):
         cause = cause.replace(jargon, plain)
+    choices = f"; use {' or '.join(map(repr, names))}" if names and "enum value" in cause else ""
     cause = cause.removeprefix("Object ").replace("enum value", "value")
-    return cause[0].lower() + cause[1:200]
+    return cause[0].lower() + cause[1:200] + choices
 
 
 def to_document(value: object) -> Any:

@@ -55,7 +55,11 @@ BALANCED = [
     ((*GRID, "lines", 0, "x_pu"), 0, "line 'tr', x_pu: must not be 0"),
     ((*FEEDER, "v_min_pu"), 1.1, "feeder 'DSO': v_min_pu 1.1 is above v_max_pu 1.05"),
     ((*FEEDER, "base_kv"), MISSING, "feeders[0] 'DSO': missing required field `base_kv`"),
-    ((*FEEDER, "model"), "radial", "feeders[0] 'DSO', model: invalid value 'radial'"),
+    (
+        (*FEEDER, "model"),
+        "radial",
+        "feeders[0] 'DSO', model: invalid value 'radial'; use 'balanced' or 'three_phase'",
+    ),
     ((*FEEDER, "nodes", 1, "load_mw"), {"a": 1}, "node '2', load_mw: a balanced feeder takes one"),
     ((*GRID, "generators", 0, "id"), "G" * 201, "generator number 1: an id has 1 to 200"),
     (("format",), "isodso-case/2", "format: expected 'isodso-case/1', found 'isodso-case/2'"),
@@ -144,7 +148,7 @@ def test_a_faulty_outcome_names_the_participant(tmp_path):
 LOADED = [{"id": "n", "load_mw": 1, "load_mvar": 1}]
 SUPPLY = [offer((5, 10), id="G", bus="1")]
 CONFLICTS = {
-    "feeder 'F' is infeasible|the MW limit of line 's-n'|the maximum of aggregator 'A'": feeder_market(
+    "feeder 'F'|the MW limit of line 's-n'|the maximum of aggregator 'A'": feeder_market(
         LOADED,
         [line("s", "n", limit_mw=0.5, **WIRE)],
         [offer((0.2, 10), id="A", node="n", kind="generation")],

@@ -1,0 +1,49 @@
+"""The exact curve, against the same search in parametrised cvxpy with HiGHS."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import cvxpy as cp
+import numpy as np
+
+from benchmarks.feeders import Tables, baran_wu, compare, synthetic, tables
+from benchmarks.measure import Settings
+from isodso.reference import Curve
+from isodso.reference.curve import Point, trace_curve
+
+
+def curve(feeder: Tables) -> Curve | None:
+    """Vectorised, compiled once, with limits as bounds and each solve warm-started."""
+    lines = len(feeder.r)
+    blocks = cp.Variable(len(feeder.size), bounds=[np.zeros_like(feeder.size), feeder.size])
+    mw = cp.Variable(lines, bounds=[-feeder.limit_mw, feeder.limit_mw])
+    mvar = cp.Variable(lines, bounds=[-feeder.limit_mvar, feeder.limit_mvar])
+    rise = cp.Variable(lines, bounds=[feeder.lowest_rise, feeder.highest_rise])
+    prices = cp.Parameter(len(feeder.size))
+    problem = cp.Problem(
+        cp.Minimize(prices @ blocks),
+        [
+            feeder.incidence @ mw + feeder.inject_mw @ blocks == feeder.load_mw,
+            feeder.incidence @ mvar + feeder.inject_mvar @ blocks == feeder.load_mvar,
+            feeder.incidence.T @ rise + cp.multiply(feeder.r, mw) + cp.multiply(feeder.x, mvar)
+            == 0,
+        ],
+    )
+
+    def lowest(weight: float, price: float) -> Point | None:
+        prices.value = weight * feeder.cost - price * feeder.sign
+        problem.solve(solver=cp.HIGHS, warm_start=True)
+        if problem.status != cp.OPTIMAL:
+            return None
+        cleared = blocks.value
+        return (
+            feeder.fixed_export + feeder.sign @ cleared,
+            feeder.fixed_cost + feeder.cost @ cleared,
+        )
+
+    return trace_curve(lowest)
+
+
+def run(settings: Settings) -> Iterator[str]:
+    for feeder in (baran_wu(), synthetic(240)):
+        yield compare(feeder, "cvxpy", partial(curve, tables(feeder)), 15, settings)

@@ -1,0 +1,158 @@
+"""The feeders whose curves are timed, as cases and as the tables that a peer starts from."""
+
+import random
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from benchmarks.measure import Disagreement, Settings, at_least, milliseconds, race
+from isodso.reference import (
+    Aggregator,
+    Block,
+    Curve,
+    Feeder,
+    FeederLine,
+    Node,
+    bid_curve,
+    load_case,
+)
+from isodso.reference.curve import cost_at
+from isodso.reference.program import Vector
+
+
+def baran_wu() -> Feeder:
+    return load_case("ieee118-33-240").feeders[0]
+
+
+def synthetic(size: int) -> Feeder:
+    """A seeded 12.47 kV tree with 4 MW of load, and a two-block aggregator for every ten nodes.
+
+    Every line has a MW limit. Lines are short enough for few limits to bind, but some do.
+    """
+    draw = random.Random(size)
+    parents = [draw.randrange(max(0, k - size // 8), k) for k in range(1, size)]
+    served = [1] * size
+    for k in range(size - 1, 0, -1):
+        served[parents[k - 1]] += served[k]
+    nodes, lines = [Node(id="0")], []
+    for k, parent in enumerate(parents, 1):
+        load, ohm = draw.uniform(0, 8 / size), draw.uniform(0.2, 0.8)
+        nodes.append(Node(id=str(k), load_mw=load, load_mvar=load / 3))
+        lines.append(
+            FeederLine(
+                id=str(k),
+                from_node=str(parent),
+                to_node=str(k),
+                r_ohm=ohm,
+                x_ohm=1.5 * ohm,
+                limit_mw=(70 + 4 * served[k]) / size,
+            )
+        )
+    aggregators = []
+    for k in range(size // 10):
+        prices = sorted((draw.uniform(10, 40) for _ in range(2)), reverse=k % 3 == 0)
+        aggregators.append(
+            Aggregator(
+                id=str(k),
+                node=str(draw.randrange(size)),
+                kind="demand" if k % 3 == 0 else "generation",
+                tan_phi=draw.uniform(0, 0.4),
+                blocks=[Block(mw=draw.uniform(20, 60) / size, price=price) for price in prices],
+            )
+        )
+    return Feeder(
+        id=f"synthetic-{size}",
+        bus="1",
+        model="balanced",
+        base_kv=12.47,
+        substation="0",
+        nodes=nodes,
+        lines=lines,
+        aggregators=aggregators,
+    )
+
+
+class Tables(NamedTuple):
+    """A balanced feeder without taps. Rows are the nodes beyond the substation.
+
+    `incidence` is nodes by lines: +1 where a line ends. `r` and `x` include the factor 2 / kV^2.
+    """
+
+    incidence: sparse.csr_array
+    r: Vector
+    x: Vector
+    limit_mw: Vector
+    limit_mvar: Vector
+    load_mw: Vector
+    load_mvar: Vector
+    lowest_rise: float
+    highest_rise: float
+    inject_mw: sparse.csr_array
+    inject_mvar: sparse.csr_array
+    size: Vector
+    sign: Vector
+    cost: Vector
+    fixed_export: float
+    fixed_cost: float
+
+
+def tables(feeder: Feeder) -> Tables:
+    """The peers' input, made with none of the reference's equations."""
+    row = {node.id: k for k, node in enumerate(feeder.nodes)}
+    beyond = np.array([node.id != feeder.substation for node in feeder.nodes])
+
+    def placed(nodes: list[str], values: Vector) -> sparse.csr_array:
+        places = ([row[node] for node in nodes], np.arange(len(nodes)))
+        return sparse.csr_array((values, places), shape=(len(row), len(nodes)))[beyond]
+
+    def column(name: str) -> Vector:
+        values = np.array([getattr(line, name) for line in feeder.lines], float)
+        return np.where(np.isnan(values), np.inf, values)
+
+    load = np.array([(node.load_mw, node.load_mvar) for node in feeder.nodes], float)
+    for unit in feeder.aggregators:
+        load[row[unit.node]] -= unit.sign * unit.min_mw * np.array([1, unit.tan_phi])
+    blocks = [(unit, block) for unit in feeder.aggregators for block in unit.blocks]
+    sites = [unit.node for unit, _ in blocks]
+    sign, tan_phi, size, price = np.array([(u.sign, u.tan_phi, b.mw, b.price) for u, b in blocks]).T
+    ones = np.ones(len(feeder.lines))
+    band = np.array([feeder.v_min_pu, feeder.v_max_pu], float) ** 2 - feeder.substation_v_pu**2
+    return Tables(
+        incidence=placed([line.to_node for line in feeder.lines], ones)
+        - placed([line.from_node for line in feeder.lines], ones),
+        r=2 * column("r_ohm") / feeder.base_kv**2,
+        x=2 * column("x_ohm") / feeder.base_kv**2,
+        limit_mw=column("limit_mw"),
+        limit_mvar=column("limit_mvar"),
+        load_mw=load[beyond, 0],
+        load_mvar=load[beyond, 1],
+        lowest_rise=band[0],
+        highest_rise=band[1],
+        inject_mw=placed(sites, sign),
+        inject_mvar=placed(sites, sign * tan_phi),
+        size=size,
+        sign=sign,
+        cost=sign * price,
+        fixed_export=-load[:, 0].sum(),
+        fixed_cost=sum(unit.min_cost for unit in feeder.aggregators),
+    )
+
+
+def compare(
+    feeder: Feeder, name: str, peer: Callable[[], Curve | None], target: float, settings: Settings
+) -> str:
+    ours, theirs = race(settings.repeats, lambda: bid_curve(feeder), peer)
+    if not ours.answer or not theirs.answer:
+        raise Disagreement(f"{feeder.id}: no curve from {name if ours.answer else 'isodso'}")
+    a, b = ours.answer, theirs.answer
+    gaps = [abs(cost_at(a, mw) - cost_at(b, mw)) for mw, _ in a + b]
+    gap = max(*gaps, abs(a[0][0] - b[0][0]), abs(a[-1][0] - b[-1][0]))
+    if not gap < 1e-4:
+        raise Disagreement(f"{feeder.id}: the curves of isodso and {name} are {gap:g} apart")
+    return (
+        f"{len(feeder.nodes):,} nodes, {len(a)} points, within {gap:.0e}: "
+        f"isodso {milliseconds(ours.seconds)}, {name} {milliseconds(theirs.seconds)}, "
+        + at_least(theirs.seconds / ours.seconds, target)
+    )
