@@ -43,7 +43,7 @@ def finish(run: "Run", folder: Path | None, junit: Path | None, as_json: bool) -
     from isodso.reports import write_junit, write_report
 
     # A second Ctrl-C must not lose the report of the first.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGINT, lambda *_: None)
     for warning in run.warnings:
         warn(f"warning: {warning}")
     try:

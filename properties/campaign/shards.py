@@ -4,8 +4,8 @@ from msgspec import Struct
 
 from isodso.generators import draw_cases
 from isodso.properties.campaign.plan import Plan
-from isodso.properties.campaign.trial import Stopwatch, Trial, try_case
-from isodso.properties.record import Origin
+from isodso.properties.campaign.trial import Complexity, Stopwatch, Trial, try_case
+from isodso.properties.record import Origin, Verdict
 from isodso.reference import Case
 
 # Hypothesis begins every run with much the same simple cases, so later shards skip theirs.
@@ -22,7 +22,7 @@ class Shard(Struct, kw_only=True):
 
 def run_fixed(plan: Plan, origin: Origin, case: Case) -> Shard:
     watch = Stopwatch()
-    trial = try_case(plan, case, origin, watch)
+    trial = try_case(plan, case, origin, watch, {})
     return Shard(number=None, trials=[trial], seconds=dict(watch.seconds))
 
 
@@ -37,15 +37,19 @@ def run_generated(plan: Plan, number: int) -> Shard:
     with watch.timing("drawing"):
         drawn = drawn_for(plan, number)
     trials: list[Trial] = []
-    seen: set[tuple[str, str, bool]] = set()
+    simplest: dict[tuple[str, Verdict, bool], Complexity] = {}
     for case in drawn:
-        told = {name for name, _, telling in seen if telling}
+        told = {name: least for (name, _, telling), least in simplest.items() if telling}
         trials.append(trial := try_case(plan, case, "generated", watch, told))
-        kinds = {
-            (name, m.verdict, m.telling) for name, m in trial.marks.items() if m.verdict != "holds"
+        records = {
+            kind: trial.complexity
+            for name, mark in trial.marks.items()
+            if mark.verdict != "holds"
+            for kind in [(name, mark.verdict, mark.telling)]
+            if kind not in simplest or trial.complexity < simplest[kind]
         }
-        # Only the first market of each kind can become a counterexample.
-        if kinds <= seen:
+        simplest.update(records.items())
+        # Only a market that is the simplest of its kind so far can become a counterexample.
+        if not records:
             trial.case = None
-        seen |= kinds
     return Shard(number=number, trials=trials, seconds=dict(watch.seconds))

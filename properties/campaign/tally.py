@@ -1,5 +1,6 @@
 """Adding shards up. Memory grows by one fingerprint a market."""
 
+from bisect import insort
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
@@ -7,7 +8,7 @@ from msgspec import Struct
 
 from isodso.properties.campaign.plan import Plan
 from isodso.properties.campaign.shards import Shard
-from isodso.properties.campaign.trial import Mark, Trial
+from isodso.properties.campaign.trial import Complexity, Mark, Trial
 from isodso.properties.findings import Figure
 from isodso.properties.record import Origin
 from isodso.reference import Case
@@ -22,6 +23,7 @@ class Lead(Struct, frozen=True, kw_only=True):
     origin: Origin
     shard: int | None
     mark: Mark
+    complexity: Complexity
 
 
 @dataclass
@@ -33,7 +35,7 @@ class Score:
     residual: float = 0.0
     refuted_afresh: bool = False
     figures: list[Figure] = field(default_factory=list)
-    leads: list[Lead] = field(default_factory=list)
+    leads: dict[tuple[str, bool, bool], list[Lead]] = field(default_factory=dict)
 
     def add(self, mark: Mark, trial: Trial, shard: int | None) -> None:
         self.verdicts[mark.verdict] += 1
@@ -42,13 +44,21 @@ class Score:
         self.figures = self.figures or mark.figures
         self.refuted_afresh |= mark.verdict == "refuted" and trial.origin == "generated"
         if trial.case is not None and mark.verdict != "holds":
-            lead = Lead(case=trial.case, origin=trial.origin, shard=shard, mark=mark)
-            if sum(_kind(other) == _kind(lead) for other in self.leads) < _LEADS_OF_A_KIND:
-                self.leads.append(lead)
+            lead = Lead(
+                case=trial.case,
+                origin=trial.origin,
+                shard=shard,
+                mark=mark,
+                complexity=trial.complexity,
+            )
+            alike = self.leads.setdefault(_kind(lead), [])
+            insort(alike, lead, key=lambda one: one.complexity)
+            del alike[_LEADS_OF_A_KIND:]
 
     def leads_with(self, verdict: str) -> list[Lead]:
-        """Fresh ones first, then telling ones."""
-        return sorted((lead for lead in self.leads if lead.mark.verdict == verdict), key=_kind)
+        """Fresh ones first, then telling ones, then simple ones."""
+        kinds = sorted(kind for kind in self.leads if kind[0] == verdict)
+        return [lead for kind in kinds for lead in self.leads[kind]]
 
 
 def _kind(lead: Lead) -> tuple[str, bool, bool]:

@@ -1,12 +1,14 @@
 """The verdict of each claim on one market."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from time import thread_time
+from typing import TypeAlias
 
 from msgspec import Struct
 
+from isodso.generators.simplify import complexity
 from isodso.properties.campaign.plan import Plan, digest
 from isodso.properties.certify import NotRefuted, TooLarge
 from isodso.properties.claims import CLAIMS
@@ -19,6 +21,8 @@ from isodso.properties.study import Study, audited_certificate
 from isodso.reference import Case, SolverError
 from isodso.reference.canonical import canonical
 from isodso.reference.formats import fingerprint
+
+Complexity: TypeAlias = tuple[int, int]
 
 PROVED_BY_CERTIFICATE = ("lemma-1", "theorem-1", "theorem-2", "exact-certificate")
 _STAGES = {
@@ -45,6 +49,7 @@ class Trial(Struct, kw_only=True, omit_defaults=True):
     fingerprint: str
     origin: Origin
     size: str
+    complexity: Complexity
     regimes: list[str] = []
     marks: dict[str, Mark] = {}
     case: Case | None = None
@@ -64,11 +69,16 @@ class Stopwatch:
 
 
 def try_case(
-    plan: Plan, case: Case, origin: Origin, watch: Stopwatch, told: Collection[str] = ()
+    plan: Plan, case: Case, origin: Origin, watch: Stopwatch, told: Mapping[str, Complexity]
 ) -> Trial:
-    """`told` names the claims for which a telling witness is in hand already."""
+    """`told` has the complexity of each claim's simplest telling witness so far."""
+    case = canonical(case)
     trial = Trial(
-        fingerprint=fingerprint(canonical(case)), origin=origin, size=size_class(case), case=case
+        fingerprint=fingerprint(case),
+        origin=origin,
+        size=size_class(case),
+        complexity=complexity(case),
+        case=case,
     )
     claims = [CLAIMS[name] for name in plan.claims if _is_due(plan, CLAIMS[name], trial)]
     try:
@@ -91,8 +101,8 @@ def try_case(
             else:
                 with watch.timing("certifying"):
                     mark = confirmed(claim, study, judgement, plan.exact)
-                wanted = mark.verdict == "refuted" and claim.id not in told
-                mark.telling = wanted and claim.telling(study)
+                simpler = claim.id not in told or trial.complexity < told[claim.id]
+                mark.telling = simpler and mark.verdict == "refuted" and claim.telling(study)
             mark.figures = judgement.figures
         except TooLarge as error:
             mark = Mark("undecided" if plan.exact else "skipped", reason=str(error))

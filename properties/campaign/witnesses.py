@@ -6,7 +6,7 @@ from contextlib import suppress
 from msgspec.structs import replace
 
 from isodso.generators.search import find_and_shrink
-from isodso.generators.simplify import simplify
+from isodso.generators.simplify import complexity, simplify
 from isodso.properties.audit import Invalid
 from isodso.properties.campaign.plan import Plan
 from isodso.properties.campaign.shards import WARM_UP
@@ -15,9 +15,10 @@ from isodso.properties.campaign.trial import Stopwatch, confirmed
 from isodso.properties.claims import CLAIMS
 from isodso.properties.claims.registry import Claim, Contrast
 from isodso.properties.findings import Judgement
+from isodso.properties.profits import offer_cost
 from isodso.properties.record import Answer, Counterexample, Origin
 from isodso.properties.study import Study, audited_certificate
-from isodso.properties.values import with_values
+from isodso.properties.values import named_outcome, with_values
 from isodso.reference import Case, InputError, SolverError
 from isodso.reference.canonical import canonical
 
@@ -63,6 +64,8 @@ def _candidates(plan: Plan, claim: Claim, lead: Lead) -> Iterator[Case]:
         least = min(first[1].residual, _CLEAR)
 
         def fails(case: Case) -> bool:
+            if complexity(case := canonical(case)) > lead.complexity:
+                return False
             if (found := _failure(claim, case)) is None or found[1].residual < least:
                 return False
             with suppress(SolverError):
@@ -103,7 +106,8 @@ def _certified(claim: Claim, case: Case, origin: Origin) -> Counterexample | Non
     answers = [Answer(label="Coordinated", outcome=study.outcome)]
     if isinstance(judgement, Contrast):
         rival = with_values(case, study.outcome, judgement.values)
-        answers.append(Answer(label=judgement.label, outcome=rival))
+        cost = offer_cost(case, named_outcome(rival).quantities)
+        answers.append(Answer(label=judgement.label, outcome=replace(rival, cost=cost)))
     elif claim.expected == "holds":
         answers.append(Answer(label="Ideal market", outcome=study.ideal.outcome))
     intervals = None
