@@ -106,7 +106,7 @@ def by_pypsa(grid: Frames) -> Answer:
         p_max_pu=units.high.to_numpy(),
         marginal_cost=units.price.to_numpy(),
     )
-    network.optimize(solver_name="highs", io_api="direct", log_to_console=False)
+    network.optimize(solver_name="highs", io_api="direct", output_flag=False)
     prices = network.buses_t.marginal_price.iloc[0][buses].to_numpy()
     return Answer(network.objective + units.fixed.sum(), prices)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from isodso.reference.case import Curve
 from isodso.reference.errors import SolverError
-from isodso.reference.magnify import is_sharp, sharpened
+from isodso.reference.magnify import NEGLIGIBLE, sharpened
 from isodso.reference.program import Program, Solution
 from isodso.reference.simplex import Simplex
 
@@ -96,10 +96,10 @@ def whole_feeder_oracle(program: Program, export: int) -> Oracle:
         if result == "infeasible":
             return None
         x = simplex.primal()
-        if not is_sharp(program, x):
+        if (overshoot := simplex.overshoot()) > NEGLIGIBLE:
             asked = replace(program, cost=weight * program.cost)
             asked.cost[export] -= price
-            x = sharpened(Solution(asked, x, simplex.dual())).x
+            x = sharpened(Solution(asked, x, simplex.dual(), overshoot)).x
         return float(x[export]) + 0.0, program.constant + float(program.cost @ x)
 
     return lowest

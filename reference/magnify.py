@@ -8,46 +8,34 @@ import numpy as np
 
 from isodso.reference.errors import SolverError
 from isodso.reference.kkt import is_optimal
-from isodso.reference.program import Program, Solution, Vector
+from isodso.reference.program import Solution
 from isodso.reference.simplex import Simplex
 
-_MAGNIFICATION = 1e5
+# A limit that is broken by no more than this is met.
+NEGLIGIBLE = 2e-13
 # What writing a case's decimals as doubles can cost an equation, relative to its terms.
-_ROUNDING = 4 * np.finfo(float).eps
-_UNSEEN = 1e-13
+ROUNDING = 4 * float(np.finfo(float).eps)
+_MAGNIFICATION = 1e5
 _SAME_COST = 1e-8
-
-
-def rounding_of(size: Vector) -> Vector:
-    return _UNSEEN + _ROUNDING * np.abs(size)
-
-
-def is_sharp(program: Program, x: Vector) -> bool:
-    """Does x meet the limits and equations to within rounding error?"""
-    noise = rounding_of(x)
-    if (np.maximum(program.lower - x, x - program.upper) > noise).any():
-        return False
-    return bool(np.abs(program.matrix.times(x) - program.rhs).max() <= 4 * noise.max())
 
 
 def sharpened(solution: Solution) -> Solution:
     """An optimum that owes nothing to the solver's tolerance."""
-    program, x = solution.program, solution.x
-    if is_sharp(program, x):
+    if solution.overshoot <= NEGLIGIBLE:
         return solution
+    program, x = solution.program, solution.x
+    gradient = program.cost + program.slope * x
+    room = (_MAGNIFICATION * (program.lower - x), _MAGNIFICATION * (program.upper - x))
     missing = program.rhs - program.matrix.times(x)
-    noise = _ROUNDING * program.matrix.magnitudes().times(np.abs(x))
-    simplex = Simplex(
-        program.cost + program.slope * x,
-        (_MAGNIFICATION * (program.lower - x), _MAGNIFICATION * (program.upper - x)),
-        program.matrix,
-        (_MAGNIFICATION * (missing - noise), _MAGNIFICATION * (missing + noise)),
-    )
+    noise = ROUNDING * program.matrix.magnitudes().times(np.abs(x))
+    # Equations are much quicker to solve than narrow ranges, so those start from their basis.
+    simplex = Simplex(gradient, room, program.matrix, (_MAGNIFICATION * missing,) * 2)
+    if not simplex.run_warm():
+        simplex.set_row_bounds(*(_MAGNIFICATION * (missing + side * noise) for side in (-1, 1)))
     if simplex.run() == "optimal":
-        move = simplex.primal() / _MAGNIFICATION
-        gain = abs((program.cost + program.slope * x) @ move)
-        if gain <= _SAME_COST + np.abs(simplex.dual()) @ noise and is_optimal(solution):
+        move, y = simplex.primal() / _MAGNIFICATION, simplex.dual()
+        if abs(gradient @ move) <= _SAME_COST + np.abs(y) @ noise:
             return solution
-        if is_optimal(moved := Solution(program, x + move, simplex.dual())):
+        if is_optimal(moved := Solution(program, x + move, y)):
             return moved
     raise SolverError("the limits are met or missed by too little for floating point to tell")

@@ -63,11 +63,12 @@ class Program:
 
 @dataclass(frozen=True)
 class Solution:
-    """An optimal `x` with optimal duals `y`."""
+    """An optimal `x` with optimal duals `y`. It breaks no limit by more than `overshoot`."""
 
     program: Program
     x: Vector
     y: Vector
+    overshoot: float = 0.0
 
     @property
     def cost(self) -> float:

@@ -120,4 +120,6 @@ def _stationary_point(
     unknowns = factors.solve(rhs)
     unknowns += factors.solve(rhs - system @ unknowns)
     x[free], y[active] = unknowns[:count], unknowns[count:]
-    return Solution(program, x, y)
+    unmet = np.abs(program.matrix.times(x) - program.rhs)[~active]
+    outside = np.maximum(program.lower - x, x - program.upper)
+    return Solution(program, x, y, max(outside.max(), unmet.max(initial=0)))

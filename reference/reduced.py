@@ -12,7 +12,7 @@ from scipy.sparse.linalg import splu
 
 from isodso.reference.curve import Oracle, Point, whole_feeder_oracle
 from isodso.reference.errors import SolverError
-from isodso.reference.magnify import rounding_of
+from isodso.reference.magnify import NEGLIGIBLE, ROUNDING
 from isodso.reference.program import Matrix, Program, Vector
 from isodso.reference.simplex import SOLVER_TOLERANCE, Simplex
 
@@ -56,7 +56,7 @@ def reduced_oracle(program: Program, export: int, substation: str) -> Oracle:
     effect, floor, ceiling = effect[reachable], floor[reachable], ceiling[reachable]
     simplex = Simplex(cost, (lower, upper), _triplets(balances), (rhs, rhs))
     waiting = np.ones(len(effect), bool)
-    noise = 4 * rounding_of(np.maximum(1, np.abs(offset[limited][reachable])))
+    noise = NEGLIGIBLE + 4 * ROUNDING * np.abs(offset[limited]).max(initial=0)
     # An answer that leans on the solver's tolerance is left to the plain oracle's closer look.
     plain = cache(lambda: whole_feeder_oracle(program, export))
     everything = np.arange(len(cost))
@@ -70,7 +70,7 @@ def reduced_oracle(program: Program, export: int, substation: str) -> Oracle:
             excess = np.maximum(floor - state, state - ceiling)
             broken = np.flatnonzero((excess > SOLVER_TOLERANCE) & waiting)
             if not len(broken):
-                if (excess > noise).any() or simplex.violation() > noise.max(initial=1e-12):
+                if max(excess.max(initial=0), simplex.overshoot()) > noise:
                     return plain()(weight, price)
                 return float(x @ is_export) + 0.0, program.constant + float(cost @ x)
             worst = broken[np.argsort(-excess[broken])[:_LIMITS_PER_ROUND]]

@@ -77,6 +77,10 @@ class Simplex:
         indices = columns.astype(np.int32)
         self._accepted(self._highs.changeColsBounds(len(columns), indices, lower, upper))
 
+    def set_row_bounds(self, lower: Vector, upper: Vector) -> None:
+        rows = np.arange(len(lower), dtype=np.int32)
+        self._accepted(self._highs.changeRowsBounds(len(rows), rows, lower, upper))
+
     def add_columns(self, cost: Vector, bounds: Bounds, matrix: Matrix) -> None:
         entries = len(matrix.values)
         self._accepted(self._highs.addCols(len(cost), cost, *bounds, entries, *_compressed(matrix)))
@@ -87,7 +91,10 @@ class Simplex:
 
     def run(self) -> Result:
         """Solve warm. Any answer but an optimum must be confirmed from cold."""
-        return "optimal" if _RESULTS.get(self._run()) == "optimal" else self.run_cold()
+        return "optimal" if self.run_warm() else self.run_cold()
+
+    def run_warm(self) -> bool:
+        return _RESULTS.get(self._run()) == "optimal"
 
     def run_cold(self) -> Result:
         for result in self.cold_starts():
@@ -113,12 +120,12 @@ class Simplex:
         return self.primal()
 
     def primal(self) -> Vector:
-        return np.array(self._highs.getSolution().col_value)
+        return np.array(self._highs.getSolution().col_value, float)
 
     def dual(self) -> Vector:
-        return np.array(self._highs.getSolution().row_dual)
+        return np.array(self._highs.getSolution().row_dual, float)
 
-    def violation(self) -> float:
+    def overshoot(self) -> float:
         """By how much the solution breaks a bound, which HiGHS allows up to its tolerance."""
         return float(self._highs.getInfoValue("max_primal_infeasibility")[1])
 

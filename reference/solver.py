@@ -56,7 +56,7 @@ class WarmSolver:
             return None
         for result in chain([first], simplex.cold_starts()):
             if result == "optimal":
-                solution = Solution(program, simplex.primal(), simplex.dual())
+                solution = Solution(program, simplex.primal(), simplex.dual(), simplex.overshoot())
                 if is_optimal(solution):
                     return solution
         raise SolverError(f"HiGHS's answer ({first}) does not meet the optimality conditions")
