@@ -17,6 +17,8 @@ NEGLIGIBLE = 2e-13
 ROUNDING = 4 * float(np.finfo(float).eps)
 _MAGNIFICATION = 1e5
 _SAME_COST = 1e-8
+# Rounding alone may move the cost by the worth of this many MW, and no more.
+_MOST_DOUBT = 1e-6
 
 
 def sharpened(solution: Solution) -> Solution:
@@ -34,8 +36,11 @@ def sharpened(solution: Solution) -> Solution:
         simplex.set_row_bounds(*(_MAGNIFICATION * (missing + side * noise) for side in (-1, 1)))
     if simplex.run() == "optimal":
         move, y = simplex.primal() / _MAGNIFICATION, simplex.dual()
-        if abs(gradient @ move) <= _SAME_COST + np.abs(y) @ noise:
-            return solution
-        if is_optimal(moved := Solution(program, x + move, y)):
-            return moved
+        doubt = np.abs(y) @ noise
+        if doubt <= _MOST_DOUBT * max(1, np.abs(gradient).max()):
+            if is_optimal(moved := Solution(program, x + move, y)):
+                return moved
+            # A move along a tie can leave a quadratic optimum, at no cost to first order.
+            if abs(gradient @ move) <= _SAME_COST + doubt:
+                return solution
     raise SolverError("the limits are met or missed by too little for floating point to tell")

@@ -17,22 +17,22 @@ def solve(program: Program, *, exact_data: bool = False) -> Solution | None:
     A program built from computed curves may be infeasible by their rounding, and is solved all the
     same. One built from a case alone has `exact_data`, and is then undecided.
     """
-    solution = _solve(program)
-    try:
-        return solution and sharpened(solution)
-    except SolverError:
-        if exact_data:
-            raise
-        return solution
-
-
-def _solve(program: Program) -> Solution | None:
     if program.slope.any():
         # Imported here so that a linear market does not wait for scipy.
         from isodso.reference.quadratic import solve_quadratic
 
-        return solve_quadratic(program)
-    return WarmSolver(program).solve(program)
+        solution = solve_quadratic(program)
+        return solution and _sharp(solution, exact_data)
+    return WarmSolver(program).solve(program, exact_data=exact_data)
+
+
+def _sharp(solution: Solution, exact_data: bool) -> Solution:
+    try:
+        return sharpened(solution)
+    except SolverError:
+        if exact_data:
+            raise
+        return solution
 
 
 class WarmSolver:
@@ -42,7 +42,7 @@ class WarmSolver:
         self._simplex = Simplex.of(program)
         self._last = program
 
-    def solve(self, program: Program) -> Solution | None:
+    def solve(self, program: Program, *, exact_data: bool = False) -> Solution | None:
         simplex, last = self._simplex, self._last
         if program.cost is not last.cost:
             changed = np.flatnonzero(program.cost != last.cost)
@@ -58,5 +58,5 @@ class WarmSolver:
             if result == "optimal":
                 solution = Solution(program, simplex.primal(), simplex.dual(), simplex.overshoot())
                 if is_optimal(solution):
-                    return solution
+                    return _sharp(solution, exact_data)
         raise SolverError(f"HiGHS's answer ({first}) does not meet the optimality conditions")

@@ -32,7 +32,10 @@ def assert_exact(case):
 
 @pytest.mark.parametrize("path", HARD, ids=lambda path: path.stem)
 def test_hard_markets(path):
-    assert_exact(load_case(path))
+    exact, coordinated = assert_exact(load_case(path))
+    for name, feeder in exact.feeders.items():
+        ends = np.array(coordinated.feeders[name].curve)[[0, -1]]
+        assert ends == approx(np.array(feeder.curve)[[0, -1]], abs=1e-5, rel=1e-9)
 
 
 def test_generated_markets_have_the_exact_breakpoints():
