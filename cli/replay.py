@@ -32,7 +32,7 @@ def replay(
     if not has_request and not command:
         from isodso.cli.verify import replay_claims
 
-        raise typer.Exit(replay_claims(case, source))
+        replay_claims(case, source, report, as_json)
 
     from isodso.conformance import api, replaying
 

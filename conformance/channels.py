@@ -19,7 +19,7 @@ MAX_LINE_BYTES = 16 * 2**20
 MAX_BYTES_PER_REQUEST = 64 * 2**20
 # The handshake also has to wait for an interpreter and a solver to load.
 START_SECONDS = 10
-_EXIT_SECONDS = 2
+_EXIT_SECONDS, _DYING_SECONDS = 5, 2
 _LOUD_LOG_BYTES = 64 * 2**20
 
 
@@ -131,7 +131,7 @@ class ProcessChannel:
             if received > MAX_BYTES_PER_REQUEST:
                 raise self._lost("flood", f"{received // 2**20} MiB of output came with no reply")
             if chunk == b"" or (chunk is None and child.status()):
-                status = child.status(_EXIT_SECONDS)
+                status = child.status(_DYING_SECONDS)
                 how = "closed its output" if status is None else describe_exit(status)
                 raise self._lost("crash", f"the process {how} before replying")
             if monotonic() > deadline:

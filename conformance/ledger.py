@@ -17,7 +17,6 @@ from isodso.properties.regimes import REGIMES, SIZES, regimes_of, size_class
 from isodso.reference import SolverError, coordinate
 
 _FAILURES_PER_KIND, _KINDS_PER_CHECK = 8, 6
-_PASSES_PER_OP, _PASS_STRIDE = 24, 5
 _UNDECIDED_SHOWN = 3
 
 
@@ -31,11 +30,8 @@ class Ledger:
         # By check and kind, the smallest failures.
         self.failures: dict[str, dict[str, list[Result]]] = defaultdict(dict)
         self.undecided: list[Result] = []
-        # By op, some right answers, which rule out mistakes that would have spoilt them.
-        self.passes: dict[str, list[Result]] = defaultdict(list)
         self._requests: Counter[tuple[str, str]] = Counter()
         self._failed_requests: Counter[tuple[str, str]] = Counter()
-        self._passed: Counter[str] = Counter()
         self._regimes: Counter[str] = Counter()
         self._sizes: Counter[str] = Counter()
         self._beyond_features: list[str] = []
@@ -55,10 +51,6 @@ class Ledger:
             self._keep(check, result)
         if result.undecided:
             self._add_undecided(case, result)
-        elif not result.failed and len(self.passes[op]) < _PASSES_PER_OP:
-            if self._passed[op] % _PASS_STRIDE == 0 and result.question.is_small:
-                self.passes[op].append(result)
-            self._passed[op] += 1
 
     def _keep(self, check: str, result: Result) -> None:
         self.has_new_failure |= check not in self.known_failures

@@ -31,21 +31,18 @@ class Mistake(NamedTuple):
     def explains(self, result: Result, tolerance: Tolerance) -> bool:
         if self.cause not in result.explained_by:
             result.explained_by[self.cause] = False
-            with suppress(SolverError, InputError):
+            # An answer that omits an id fits no mistake.
+            with suppress(SolverError, InputError, KeyError):
                 result.explained_by[self.cause] = result.answered and self.fits(result, tolerance)
         return result.explained_by[self.cause]
 
 
 def likely_cause(
-    check: str,
-    result: Result,
-    tolerance: Tolerance,
-    failed: Sequence[Result] = (),
-    passed: Sequence[Result] = (),
+    check: str, result: Result, tolerance: Tolerance, others: Sequence[Result] = ()
 ) -> Mistake | None:
-    """The mistake that gives this wrong answer and none that contradicts the `passed` ones.
+    """A mistake that gives this wrong answer, and would have spoilt no right one among `others`.
 
-    Small cases fit many mistakes, so the one that explains most of the `failed` is taken.
+    Small cases fit many mistakes, so the one that explains most of the other failures is taken.
     """
     if check not in result.failed:
         return None
@@ -55,10 +52,11 @@ def likely_cause(
         for mistake in MISTAKES
         if aspect in mistake.aspects
         and mistake.explains(result, tolerance)
-        and all(mistake.explains(other, tolerance) for other in passed)
+        and all(mistake.explains(other, tolerance) for other in others if not other.failed)
     ]
     if len(fitting) < 2:
         return next(iter(fitting), None)
+    failed = [other for other in others if other.failed]
     return max(fitting, key=lambda m: sum(m.explains(other, tolerance) for other in failed))
 
 
@@ -240,7 +238,7 @@ MISTAKES = (
     Mistake("the cost leaves out each bid's cost at its first point", ["cost"], _cost_without_bids),
     *(Mistake(m.cause, _OF_THE_MODEL, partial(_solves_misread_case, m)) for m in MISREADINGS),
     Mistake(
-        "the miss is small: tighten the solver's tolerances and write more digits, or raise --atol",
+        "the miss is small, so an approximation, rounding, or a loose solver tolerance",
         ["cost", "dispatch", "prices", "payments", "curve", "points"],
         lambda result, _: not any(map(result.fails_clearly, result.failed)),
     ),

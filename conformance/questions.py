@@ -75,10 +75,6 @@ class Question:
         return self.op in ("curve", "settle")
 
     @property
-    def is_small(self) -> bool:
-        return is_small(self.market.case)
-
-    @property
     def dso(self) -> Dso:
         return self.market.dsos[self.feeder]
 

@@ -16,6 +16,7 @@ from isodso.conformance.questions import Market, Question
 from isodso.conformance.replies import BadReply
 from isodso.conformance.results import Result
 from isodso.conformance.syllabus import Syllabus
+from isodso.conformance.touchstones import touchstone_results
 from isodso.generators.simplify import complexity, simplify
 from isodso.properties.findings import failure
 from isodso.reference import Case, SolverError
@@ -45,6 +46,7 @@ class Investigation:
     def __init__(self, examiner: Examiner, syllabus: Syllabus, ledger: Ledger) -> None:
         self._examiner, self._syllabus, self._ledger = examiner, syllabus, ledger
         self._faults: list[_Fault] = []
+        self._touchstones: dict[str, list[Result]] = {}
 
     def _failures(self, check: str) -> list[Result]:
         kinds = self._ledger.failures.get(check, {}).values()
@@ -52,9 +54,8 @@ class Investigation:
         return sorted(kept, key=lambda result: clearest_first(check, result))
 
     def _cause(self, check: str, result: Result) -> Mistake | None:
-        passes = self._ledger.passes[result.question.op]
-        others = self._failures(check)[:12]
-        return likely_cause(check, result, self._examiner.tolerance, others, passes)
+        others = [*self._failures(check)[:8], *self._touchstones.get(result.question.op, ())]
+        return likely_cause(check, result, self._examiner.tolerance, others)
 
     def _grouped(self, check: str) -> list[_Fault]:
         faults: list[_Fault] = []
@@ -75,10 +76,17 @@ class Investigation:
 
     def shrink(self, seconds: float, show: Callable[[str, int, int], None]) -> None:
         """Each fault gets a share of the time that is left. A known failure gets none."""
+        skipped = {_REPEATABLE, *self._ledger.known_failures}
+        deadline = monotonic() + seconds / 3
+        for check in self._ledger.failures.keys() - skipped:
+            for result in self._failures(check):
+                if result.answered and (op := result.question.op) not in self._touchstones:
+                    asked = touchstone_results(self._examiner, self._syllabus, op, deadline)
+                    self._touchstones[op] = list(asked)
+        left = seconds * 2 / 3 + max(deadline - monotonic(), 0)
         for check in self._ledger.tallies:
             self._faults += self._grouped(check)
-        end = monotonic() + seconds
-        skipped = {_REPEATABLE, *self._ledger.known_failures}
+        end = monotonic() + left
         faults = [fault for fault in self._faults if fault.check not in skipped]
         for done, fault in enumerate(faults):
             if (left := end - monotonic()) <= 0:

@@ -208,7 +208,7 @@ WRONG = {
     "negative-lmp-clipped": lmp("max(DUAL, 0)"),
     "lmp-capped": lmp("min(DUAL, 1000)"),
     "one-dso-per-bus": Fault(
-        "for bid in bids:\n", 'for bid in {b["bus"]: b for b in bids}.values():\n', BIDS
+        "for bid in bids:\n", 'for bid in {b["bus"]: b for b in bids}.values():\n', ("clear",)
     ),
     "bid-cost-left-out": Fault('"min_cost": points[0][1]', '"min_cost": 0', BIDS),
     "importing-dso-is-paid": Fault('mw[u["id"]] * lmp', 'abs(mw[u["id"]]) * lmp', GRID),

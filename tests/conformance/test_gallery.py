@@ -13,8 +13,6 @@ from isodso.conformance.vectors import load_vectors
 pytestmark = pytest.mark.slow
 
 FULL = os.environ.get("ISODSO_FULL_GALLERY") == "1"
-# These cannot show on four nodes or fewer with the blocks that the vector has.
-LARGER_WITNESS = {}
 
 
 def complaints(run):
@@ -67,6 +65,6 @@ def test_the_default_run_catches_a_wrong_implementation(name, seed):
     buses = max(len(one.case.transmission.buses) for one in examples)
     causes = {example.likely_cause for example in examples}
     print(f"{name} by {op}: case {run.cases}, {nodes} nodes, {buses} buses, {causes}")
-    assert max(nodes, buses) <= LARGER_WITNESS.get(name, 4)
+    assert max(nodes, buses) <= 4
     if fault.cause:
         assert any(fault.cause in (cause or "") for cause in causes)
