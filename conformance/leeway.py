@@ -12,10 +12,12 @@ import numpy as np
 
 from isodso.properties import Judgement, Tolerance
 from isodso.reference.optima import OptimalSet, at_bounds
-from isodso.reference.program import Key, Solution
+from isodso.reference.program import Key, Solution, Vector
 
 # In tolerances: by default 0.004, so that an error of 0.01 is rejected whatever the gap.
-NARROW_MISS = 8
+_NARROW_MISS = 8
+# Of the squared voltage, so 5e-5 p.u. A limit this near can put whole cents into a solver's prices.
+_HAIRS_BREADTH = 1e-4
 _TINY = 1e-12
 
 
@@ -26,10 +28,24 @@ def reconsidered(
     values: Mapping[Key, float],
     tolerance: Tolerance,
 ) -> Judgement:
+    allowed = {key: tolerance.of(value) for key, value in values.items()}
     gap = tolerance.relative * (1 + float(np.abs(solution.program.cost) @ np.abs(solution.x)))
-    near = (_near_dispatches if aspect == "dispatch" else _near_prices)(solution, values, gap)
-    distance = near.distance(values, {key: tolerance.of(value) for key, value in values.items()})
+    miss = judgement.residual
+    if aspect == "prices" and _NARROW_MISS < miss < 1e6 and (near := _grazing(solution)).any():
+        miss = _near_prices(solution, values, gap * near).distance(values, allowed)
+    if miss > _NARROW_MISS:
+        return judgement
+    widened = _near_dispatches if aspect == "dispatch" else _near_prices
+    distance = widened(solution, values, gap).distance(values, allowed)
     return Judgement(residual=max(distance, 0.0)) if distance <= 1 else judgement
+
+
+def _grazing(solution: Solution) -> Vector:
+    """1 for each voltage that misses a limit by a hair's breadth, and 0 for any other variable."""
+    program, x = solution.program, solution.x
+    is_voltage = np.array([key[0] == "voltage" for key in program.variables])
+    is_near = np.minimum(x - program.lower, program.upper - x) <= _HAIRS_BREADTH * x
+    return np.asarray(is_voltage & is_near & ~np.logical_or(*at_bounds(solution)), float)
 
 
 def _near_dispatches(solution: Solution, values: Mapping[Key, float], gap: float) -> OptimalSet:
@@ -46,7 +62,9 @@ def _near_dispatches(solution: Solution, values: Mapping[Key, float], gap: float
     return OptimalSet(x, shown, moves, program.matrix, (zero, zero))
 
 
-def _near_prices(solution: Solution, values: Mapping[Key, float], gap: float) -> OptimalSet:
+def _near_prices(
+    solution: Solution, values: Mapping[Key, float], gap: float | Vector
+) -> OptimalSet:
     """Each bound may carry a price whose product with its slack is no more than the gap."""
     program, x, reduced = solution.program, solution.x, solution.reduced_costs
     at_lower, at_upper = at_bounds(solution)

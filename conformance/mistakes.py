@@ -21,6 +21,7 @@ from isodso.reference.program import Key
 
 # Solving a larger case again for every misreading would take longer than the run.
 _MOST_NODES = 400
+_MOST_NAMED = 3
 
 
 class Mistake(NamedTuple):
@@ -43,6 +44,7 @@ def likely_cause(
     """A mistake that gives this wrong answer, and would have spoilt no right one among `others`.
 
     Small cases fit many mistakes, so the one that explains most of the other failures is taken.
+    Any that do equally well are named with it.
     """
     if check not in result.failed:
         return None
@@ -57,7 +59,9 @@ def likely_cause(
     if len(fitting) < 2:
         return next(iter(fitting), None)
     failed = [other for other in others if other.failed]
-    return max(fitting, key=lambda m: sum(m.explains(other, tolerance) for other in failed))
+    scores = [sum(mistake.explains(other, tolerance) for other in failed) for mistake in fitting]
+    best = [mistake for mistake, score in zip(fitting, scores, strict=True) if score == max(scores)]
+    return best[0]._replace(cause=". Or ".join(mistake.cause for mistake in best[:_MOST_NAMED]))
 
 
 def _settlements(result: Result) -> Iterator[tuple[Dso, Terms, NamedAnswer]]:

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 from isodso.conformance.awards import Terms, market_around, tidied
 from isodso.conformance.checks import Op
-from isodso.conformance.leeway import NARROW_MISS, reconsidered
+from isodso.conformance.leeway import reconsidered
 from isodso.conformance.requests import Json, spelt_case, spelt_feeder, spelt_grid
 from isodso.properties import Tolerance
 from isodso.properties.judging import (
@@ -101,7 +101,7 @@ class Question:
     def judge(self, reply: Reply, tolerance: Tolerance) -> Aspects:
         aspects = self._judge_strictly(reply, tolerance)
         for aspect, judgement in aspects.items():
-            if aspect in ("dispatch", "prices") and 1 < judgement.residual <= NARROW_MISS:
+            if aspect in ("dispatch", "prices") and not judgement.passed:
                 solution, answer = self._solved(aspect, reply)
                 assert solution is not None
                 values = answer.quantities if aspect == "dispatch" else answer.prices

@@ -264,11 +264,11 @@ def filtered(module, after):
     return outer
 
 
-def interior_point():
-    """Clarabel at its default accuracy, from the middle of every tie. Curves still use HiGHS."""
+def interior_point(accuracy="1e-11"):
+    """Clarabel, which answers from the middle of every tie. Curves still use HiGHS."""
     source = SOURCE.replace("interior_point if slope.any() else simplex", "interior_point")
     assert source.count("= 1e-11") == 1
-    module = example(source.replace("= 1e-11", "= 1e-8"))
+    module = example(source.replace("= 1e-11", f"= {accuracy}"))
     module.curve = example().curve
     return module
 
