@@ -14,7 +14,7 @@ from isodso.properties.exact_curve import at_export, trace_curve
 from isodso.properties.exact_program import to_flint
 from isodso.properties.exact_solver import Infeasible, Solver
 from isodso.properties.exact_witness import find_witness
-from isodso.reference.case import Case
+from isodso.reference.case import CASE_FORMAT, Bus, Case, Curve, Feeder, Transmission
 from isodso.reference.errors import InputError, SolverError
 from isodso.reference.files import decode, naming, parse_json, read_bytes
 from isodso.reference.formats import load_case, parse_case, parse_outcome, to_document, to_json
@@ -71,6 +71,18 @@ def certified_outcome(certificate: dict[str, Any]) -> Outcome:
         points = certificate["curves"][key]["points"]
         feeder["curve"] = [[_as_floats(p["mw"]), _as_floats(p["cost"])] for p in points]
     return parse_outcome({"status": "optimal"} | outcome)
+
+
+def exact_curve(feeder: Feeder) -> Curve | None:
+    """A feeder's audited curve, rounded to floats. None if it is infeasible."""
+    grid = Transmission(buses=[Bus(id=feeder.bus)], generators=[])
+    certificate = certify(Case(format=CASE_FORMAT, transmission=grid, feeders=[feeder]))
+    try:
+        audit.audit(certificate)
+    except audit.Invalid as error:
+        raise CannotCertify(str(error)) from error
+    points = certificate["curves"][feeder.id].get("points", ())
+    return [(_as_floats(point["mw"]), _as_floats(point["cost"])) for point in points] or None
 
 
 def audited_text(case: Case, refutes: str | None) -> tuple[str, list[str]]:

@@ -49,6 +49,15 @@ def judge_curve(feeder: str, true: Curve, given: Curve, tolerance: Tolerance) ->
     return combine([on_true, covers])
 
 
+def has_upright_end(curve: Curve, tolerance: Tolerance) -> bool:
+    """Does the first or last segment rise, outwards, within the tolerance of one export?"""
+    ends = ((curve[0], curve[1]), (curve[-1], curve[-2])) if len(curve) > 1 else ()
+    return any(
+        abs(outer[0] - inner[0]) <= tolerance.of_curve_export(outer[0]) and outer[1] > inner[1]
+        for outer, inner in ends
+    )
+
+
 def _point(mw: float, cost: float) -> str:
     return f"({number(mw)} MW, {number(cost)} $/h)"
 

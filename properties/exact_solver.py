@@ -110,6 +110,9 @@ class Solver:
                 basis, values = self._descend(pins, values, cost)
             else:
                 basis, values = self._pivot(basis, values, pin, direction)
+                if not basis.is_vertex:
+                    # The new pins leave other directions open, along which the cost may fall.
+                    basis, values = self._descend(basis.pins, values, cost)
 
     def _feasible_vertex(self, pins: Sparse) -> tuple[Basis, list[Rational]]:
         """Pivot to reduce the sum of the limits' violations, until it is 0 or cannot fall."""

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import Literal, TypeAlias
 
-from isodso.properties.curve_distance import judge_curve
+from isodso.properties.curve_distance import has_upright_end, judge_curve
 from isodso.properties.findings import Judgement, combine, describe, equal, failure
 from isodso.properties.membership import judge_membership
 from isodso.properties.tolerance import DEFAULT_TOLERANCE, Tolerance
@@ -71,6 +71,12 @@ def judge_bid_curve(dso: Dso, curve: Curve | None, tolerance: Tolerance) -> Aspe
     aspects: Aspects = {"status": judge_status("feeder", status, bool(dso.curve), dso.program)}
     if dso.curve is not None and curve is not None:
         aspects["curve"] = judge_curve(dso.feeder.id, dso.curve, curve, tolerance)
+        if not aspects["curve"].passed and has_upright_end(curve, tolerance):
+            # The true curve may end in a segment too narrow for the reference to see.
+            from isodso.properties.certify import exact_curve
+
+            true = exact_curve(dso.feeder) or dso.curve
+            aspects["curve"] = judge_curve(dso.feeder.id, true, curve, tolerance)
     return aspects
 
 

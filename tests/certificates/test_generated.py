@@ -1,11 +1,13 @@
 """Generated markets, against the floating-point reference."""
 
+from pathlib import Path
+
 import pytest
 
 from isodso.generators import draw_cases, markets
 from isodso.properties.audit import audit
 from isodso.properties.certify import NotRefuted, certified_outcome, certify
-from isodso.reference import coordinate, intervals
+from isodso.reference import coordinate, intervals, load_case
 
 
 def test_exact_and_floating_point_costs_agree():
@@ -34,3 +36,8 @@ def test_theorem_1_as_printed_is_refuted_just_where_the_dispatch_has_a_range():
         assert refuted == any(high - low > 1e-7 for low, high in spans)
         verdicts.add(refuted)
     assert verdicts == {True, False}
+
+
+def test_a_linear_pivot_among_quadratic_offers_ends_at_an_exact_optimum():
+    case = load_case(Path(__file__).with_name("quadratic-pivot.json"))
+    assert any("(1)" in statement for statement in audit(certify(case)))
