@@ -27,7 +27,11 @@ LARGEST_BYTES = float("inf") if os.environ.get("ISODSO_FULL_SWEEP") else 150_000
 REFUSED = dict.fromkeys(
     ["case4_dist", "case4gs", "case533mt_hi", "case533mt_lo", "case59"], "no generator costs"
 ) | dict.fromkeys(
-    ["case16am", *(f"pglib_opf_case1803_snem{end}" for end in ("", "__api", "__sad"))],
+    [
+        "case16am",
+        "nem_2000bus_hvdc",
+        *(f"pglib_opf_case1803_snem{end}" for end in ("", "__api", "__sad")),
+    ],
     "no reactance",
 )
 
