@@ -32,7 +32,7 @@ def describe_conflict(subject: str, program: Program) -> str:
         return f"{subject} is infeasible"
     pressure = proof.reduced_costs
     pressed = [
-        (key, bool(pressure[index] < 0))
+        (key, _end(program, key, pressure[index]))
         for key, index in program.variables.items()
         if abs(pressure[index]) > 1e-9
     ]
@@ -61,8 +61,14 @@ def _on(name: str, phase: str) -> str:
     return f"{name!r} (phase {phase})" if phase else repr(name)
 
 
-def _limit(key: Key, upper: bool) -> str | None:
-    end = "maximum" if upper else "minimum"
+def _end(program: Program, key: Key, pressure: float) -> str:
+    index = program.variables[key]
+    if key[0] == "voltage" and program.lower[index] == program.upper[index]:
+        return "fixed"
+    return "maximum" if pressure < 0 else "minimum"
+
+
+def _limit(key: Key, end: str) -> str | None:
     match key:
         case ("grid_flow", line):
             return f"the MW limit of grid line {line!r}"

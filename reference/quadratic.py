@@ -30,7 +30,7 @@ def solve_quadratic(program: Program) -> Solution | None:
         basic_steps, basic_rows = steps.simplex.basic()
         inside = (x > program.lower + _NARROWEST_STEP) & (x < program.upper - _NARROWEST_STEP)
         free = (steps.totals(basic_steps.astype(float)) > 0) | (inside & (program.slope > 0))
-        exact = _stationary_point(program, x, free, ~basic_rows)
+        exact = stationary_point(program, x, free, ~basic_rows)
         if is_optimal(exact):
             return exact
         earned = program.matrix.transposed().times(y) - program.cost
@@ -95,7 +95,7 @@ class _Steps:
         return count
 
 
-def _stationary_point(
+def stationary_point(
     program: Program, start: Vector, free: NDArray[np.bool_], active: NDArray[np.bool_]
 ) -> Solution:
     """Zero reduced cost for the free variables, with the others fixed and active rows met."""

@@ -20,6 +20,7 @@ _DUAL, _PRIMAL = 1, 4
 # Scaling makes a tiny impedance look like a sound pivot, which costs the flows half their digits.
 # Without it, HiGHS's perturbed costs can exceed our tolerance, and then it loops for ever.
 _USUAL = {
+    "solver": "simplex",
     "presolve": "off",
     "simplex_strategy": _DUAL,
     "simplex_scale_strategy": 0,
@@ -31,6 +32,8 @@ _COLD_STARTS: tuple[dict[str, Any], ...] = (
     {"simplex_strategy": _PRIMAL},
     _SCALED,
     {**_SCALED, "presolve": "on"},
+    # Just beyond the end of a real feeder's curve, every simplex start can end in "unknown".
+    {"solver": "ipm"},
 )
 _RESULTS: dict[Any, Result] = {
     highspy.HighsModelStatus.kOptimal: "optimal",

@@ -1,5 +1,6 @@
 """Solving a program, with an answer only if it meets the optimality conditions."""
 
+from contextlib import suppress
 from itertools import chain
 
 import numpy as np
@@ -55,8 +56,20 @@ class WarmSolver:
         if (first := simplex.run()) == "infeasible":
             return None
         for result in chain([first], simplex.cold_starts()):
-            if result == "optimal":
-                solution = Solution(program, simplex.primal(), simplex.dual(), simplex.overshoot())
-                if is_optimal(solution):
-                    return _sharp(solution, exact_data)
+            if result == "optimal" and (solution := self._checked(program)):
+                return _sharp(solution, exact_data)
         raise SolverError(f"HiGHS's answer ({first}) does not meet the optimality conditions")
+
+    def _checked(self, program: Program) -> Solution | None:
+        simplex = self._simplex
+        solution = Solution(program, simplex.primal(), simplex.dual(), simplex.overshoot())
+        if is_optimal(solution):
+            return solution
+        from isodso.reference.quadratic import stationary_point
+
+        # On a large grid the basis can be right while HiGHS's values for it have drifted.
+        columns, rows = simplex.basic()
+        with suppress(SolverError):
+            if is_optimal(solution := stationary_point(program, solution.x, columns, ~rows)):
+                return solution
+        return None

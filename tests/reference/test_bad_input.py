@@ -156,7 +156,7 @@ CONFLICTS = {
     "feeder 'F' is infeasible|the Mvar limit of line 's-n'": feeder_market(
         LOADED, [line("s", "n", limit_mvar=0.5, **WIRE)]
     ),
-    "feeder 'F' is infeasible|the minimum voltage at node 'n'": feeder_market(
+    "feeder 'F'|the minimum voltage at node 'n'|the fixed voltage at node 's'": feeder_market(
         LOADED, [line("s", "n", r_ohm=9, x_ohm=0)]
     ),
     "feeder 'F' is infeasible|the balance at node 's' (phase": feeder_market(
