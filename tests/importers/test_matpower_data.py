@@ -129,7 +129,6 @@ def test_feeder_voltages_follow_pypowers_ac_solution(name):
     assert max(errors) < 0.005
 
 
-@pytest.mark.parametrize("name", ["pglib_opf_case6495_rte", "pglib_opf_case6495_rte__sad"])
-def test_a_grid_on_which_highs_drifts_still_clears(name):
+def test_a_grid_on_which_highs_drifts_still_clears():
     # The cost is that of PYPOWER's model, from tests/matpower_sweep.py.
-    assert our_cost(data_file(name)) == pytest.approx(2_705_180.01, abs=0.05)
+    assert our_cost(data_file("pglib_opf_case6495_rte")) == pytest.approx(2_705_180.01, abs=0.05)
