@@ -12,12 +12,14 @@ from typing import Any
 import numpy as np
 from flint import fmpq
 
-from isodso.properties.audit import CASE, Market
+from isodso.properties.audit import CASE, Market, name
 from isodso.properties.study import Study
 from isodso.reference.conflicts import least_violation
 from isodso.reference.program import Solution, Vector
 
-_FINE, _STEEP = 1e-5, 1e7
+_FINE = 1e-5
+# Beyond these, an error of 1e-9 in one limit uses up a fifth of the tolerance or more.
+_COST_PER_ERROR, _MW_PER_ERROR = 1e5, 4e3
 # Below this, relative to its terms, a number is a rounded zero.
 _NOISE = 1e-13
 
@@ -60,16 +62,21 @@ def _exact_causes(study: Study, certificate: dict[str, Any]) -> Iterator[str]:
             yield f"a segment of a curve is only {width:.1e} MW wide"
         if (kink := float(min((b - a for a, b in pairwise(slopes)), default=1))) < _FINE:
             yield f"a curve's slope rises by only {kink:.1e} $/MWh"
-    for name, size in _multipliers(certificate):
-        if 0 < size < _FINE or size > _STEEP:
-            yield f"the exact shadow price of {name} is {size:.1e}"
+        for key, size in _multipliers(study, [curve.get("lowest", {}), curve.get("highest", {})]):
+            if size > _MW_PER_ERROR:
+                yield f"an error of 1e-9 in {key} moves a curve's end by {size * 1e-9:.1e} MW"
+    for key, size in _multipliers(study, certificate):
+        if 0 < size < _FINE or size > _COST_PER_ERROR:
+            yield f"the exact shadow price of {key} is {size:.1e}"
 
 
-def _multipliers(part: Any) -> Iterator[tuple[str, float]]:
+def _multipliers(study: Study, part: Any) -> Iterator[tuple[str, float]]:
+    """In the reference's units: its voltages are in kV squared, a certificate's per unit."""
     for key, value in part.items() if isinstance(part, dict) else enumerate(part):
         if key in ("case", "outcome", "decisions", "points"):
             continue
         if isinstance(value, dict | list):
-            yield from _multipliers(value)
-        elif "/" in str(key):
-            yield str(key), abs(float(fmpq(value)))
+            yield from _multipliers(study, value)
+        elif "/" in (key := str(key)):
+            bases = (f.base_kv for f in study.case.feeders if key.startswith(name("u", f.id) + "/"))
+            yield key, abs(float(fmpq(value))) / next(bases, 1) ** 2

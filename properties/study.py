@@ -9,7 +9,6 @@ from isodso.properties.certify import certify
 from isodso.properties.tolerance import DEFAULT_TOLERANCE
 from isodso.properties.values import NamedAnswer, Tariff, market_tariffs, named_outcome
 from isodso.reference import Case, SolverError
-from isodso.reference.canonical import canonical
 from isodso.reference.coordination import Coordination
 from isodso.reference.dso import Dso
 from isodso.reference.formats import fingerprint
@@ -33,7 +32,7 @@ class Study:
     tolerance = DEFAULT_TOLERANCE
 
     def __init__(self, case: Case) -> None:
-        self.case, self.fingerprint = case, fingerprint(canonical(case))
+        self.case, self.fingerprint = case, fingerprint(case)
         self.coordination, self.ideal = Coordination(case), Ideal(case)
         self.dsos, self.outcome = self.coordination.dsos, self.coordination.outcome
         self.feasible = self.outcome.status == "optimal" and self.ideal.solution is not None

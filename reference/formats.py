@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import msgspec
 import msgspec.inspect
 
+from isodso.reference.canonical import canonical
 from isodso.reference.case import CASE_FORMAT, Case
 from isodso.reference.errors import InputError
 from isodso.reference.files import StrPath, describe_place, naming, read_json, write_text
@@ -240,6 +241,7 @@ def save(value: Case | Outcome, path: StrPath) -> None:
 
 
 def fingerprint(case: Case) -> str:
-    """The same for two cases that differ only in name, credit or replay note."""
-    market = msgspec.json.encode((case.transmission, case.feeders), order="deterministic")
+    """The same for two cases that differ only in name, credit, replay note or spelling."""
+    case = canonical(case)
+    market = msgspec.json.encode((case.transmission, case.feeders))
     return hashlib.blake2b(market, digest_size=8).hexdigest()

@@ -8,7 +8,6 @@ from typing import Literal, TypeAlias
 from isodso.properties.findings import Judgement
 from isodso.properties.study import Study
 from isodso.properties.values import Values
-from isodso.reference.canonical import canonical
 from isodso.reference.formats import builtin_case, fingerprint
 
 # None means that the claim says nothing about this market.
@@ -73,4 +72,4 @@ def claim(
 
 @cache
 def _builtin_fingerprint(name: str) -> str:
-    return fingerprint(canonical(builtin_case(name)))
+    return fingerprint(builtin_case(name))

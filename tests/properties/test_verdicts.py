@@ -8,7 +8,9 @@ from isodso.properties.campaign import plan as plans
 from isodso.properties.campaign.conduct import Campaign
 from isodso.properties.campaign.results import record_of
 from isodso.properties.campaign.workers import Workers
+from isodso.properties.conditioning import too_fine
 from isodso.properties.record import CheckResult, Counterexample, Run, save_run
+from isodso.properties.study import Study
 from isodso.reference import InputError, SolverError, load_case, parse_case, to_document
 from isodso.reference.dso import Dso
 
@@ -125,3 +127,15 @@ def test_a_record_cannot_write_outside_its_folder(tmp_path, name):
     with pytest.raises(InputError, match="inside the report's folder"):
         save_run(Run(cases=1, checks=[check]), tmp_path / "report")
     assert list(tmp_path.iterdir()) == []
+
+
+def test_an_export_that_only_a_solvers_tolerance_allows_refutes_nothing():
+    # The Mvar limit of 0 forbids any export, but 2e-5 MW breaks it by only 2e-10 Mvar.
+    document = to_document(load_case("illustrative"))
+    feeder = document["feeders"][0]
+    feeder["lines"][0]["limit_mvar"] = 0
+    feeder["aggregators"][1]["tan_phi"] = 1e-5
+    study = Study(parse_case(document))
+    assert study.dsos[0].curve[-1] == pytest.approx((0.5, 12.5))
+    assert "moves a curve's end by 1.0e-04 MW" in too_fine(study, study.certificate)
+    assert run_of(study.case, checks=["lemma-1"]).checks[0].verdict != "refuted"
