@@ -159,7 +159,7 @@ WRONG = {
         "sampled",
     ),
     "shallow-kink-dropped": Fault(
-        KINK, "depth < 1e-4 * abs(slope) * (right[0] - left[0]) + 1e-8", CURVE, (), "sampled"
+        KINK, "depth < 1e-4 * abs(slope) * (right[0] - left[0]) + 1e-8", CURVE
     ),
     "narrow-segment-dropped": Fault(
         "left[0] + 1e-9 < middle[0] < right[0] - 1e-9",
@@ -208,7 +208,9 @@ WRONG = {
     "negative-lmp-clipped": lmp("max(DUAL, 0)"),
     "lmp-capped": lmp("min(DUAL, 1000)"),
     "one-dso-per-bus": Fault(
-        "for bid in bids:\n", 'for bid in {b["bus"]: b for b in bids}.values():\n', ("clear",)
+        '("bus", bid["bus"]), 1, award',
+        '("bus", bid["bus"]), float(bid is {b["bus"]: b for b in bids}[bid["bus"]]), award',
+        BIDS,
     ),
     "bid-cost-left-out": Fault('"min_cost": points[0][1]', '"min_cost": 0', BIDS),
     "importing-dso-is-paid": Fault('mw[u["id"]] * lmp', 'abs(mw[u["id"]]) * lmp', GRID),

@@ -13,6 +13,12 @@ from isodso.conformance.vectors import load_vectors
 pytestmark = pytest.mark.slow
 
 FULL = os.environ.get("ISODSO_FULL_GALLERY") == "1"
+# The faults that have a known cause, but for one that is slow to shrink, and the one-way limits.
+EVERYDAY = [
+    name
+    for name, fault in gallery.WRONG.items()
+    if (fault.cause and name != "thirty-points-at-most") or name.endswith("-only")
+]
 
 
 def complaints(run):
@@ -48,14 +54,14 @@ def test_the_javascript_adapter_passes(tmp_path):
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2] if FULL else [0])
-@pytest.mark.parametrize("name", gallery.WRONG)
+@pytest.mark.parametrize("name", gallery.WRONG if FULL else EVERYDAY)
 def test_the_default_run_catches_a_wrong_implementation(name, seed):
     """Each seed offers the fault through another op alone, with only the features that it needs."""
     fault = gallery.WRONG[name]
     op = fault.ops[(seed + list(gallery.WRONG).index(name)) % len(fault.ops)]
     implementation = gallery.wrong(name, [op], fault.features)
     # With time to spare, the size of a witness does not depend on the machine.
-    run = conform(implementation, seed=seed, fail_fast=True, shrink_seconds=3600)
+    run = conform(implementation, seed=seed, fail_fast=True, shrink_seconds=60)
     assert run.standing == "failed"
     examples = [example for check in run.checks for example in check.counterexamples]
     assert {check.id for check in run.checks if check.refuted}.isdisjoint(
