@@ -101,7 +101,7 @@ def _draw_network(
                 load_mvar=spread(reactive, phases[index], span.parent),
             )
         )
-        ends = [nodes[parent].id, nodes[index].id][:: -1 if span.variety % 4 == 3 else 1]
+        ends = [nodes[parent].id, nodes[index].id][:: -1 if span.parent % 4 == 3 else 1]
         has_tap = tapped and index <= min(len(spans), 6) and span.variety % 2 == 0
         lines.append(
             FeederLine(

@@ -16,6 +16,7 @@ from isodso.properties.regimes import REGIMES, regimes_of
 from isodso.properties.study import Study
 from isodso.reference import Case, bid_curve, clear, coordinate, load_case, parse_case, to_document
 from isodso.reference.formats import fingerprint
+from isodso.reference.topology import tree_of
 
 quick = settings(
     max_examples=40,
@@ -67,6 +68,8 @@ def test_the_default_run_covers_every_regime_shape_and_field():
 
     feeders = [feeder for case in cases.values() for feeder in case.feeders]
     assert {"chain", "star", "bushy"} <= set(map(shape_of, feeders))
+    branches = [branch for feeder in feeders for branch in tree_of(feeder).branches]
+    assert any(line.tap != 1 and line.to_node == upstream for line, upstream, _ in branches)
     assert 25 <= max(len(feeder.nodes) for feeder in feeders) <= 35
 
 
