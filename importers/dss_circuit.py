@@ -94,7 +94,7 @@ def solve_circuit(path: StrPath) -> Circuit:
     read_bytes(path)  # A mistyped name should not send the user off to install an extra.
     if find_spec("opendssdirect") is None:
         raise InputError(
-            "reading OpenDSS files needs the opendss extra: pip install 'isodso[opendss]'"
+            "reading OpenDSS files needs the opendss extra: pip install opendssdirect.py"
         )
     command = [sys.executable, "-P", "-m", "isodso.importers.dss_engine", Path(path).absolute()]
     search_path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)

@@ -135,7 +135,7 @@ def test_without_the_opendss_extra_the_message_says_how_to_get_it():
     assert (process.returncode, process.stdout) == (2, "")
     assert process.stderr == (
         "error: village.dss: reading OpenDSS files needs the opendss extra: "
-        "pip install 'isodso[opendss]'\n"
+        "pip install opendssdirect.py\n"
     )
 
 
