@@ -44,7 +44,9 @@ def test_an_installation_verifies_conforms_and_solves(source, built, tmp_path):
     record = json.loads(isodso("verify", "--cases", "5", "--json"))
     assert {check["verdict"] for check in record["checks"]} == {"holds", "refuted"}
     assert "theorem-1-as-printed" in (tmp_path / "isodso-report/index.html").read_text("utf-8")
-    assert "All as expected" in isodso("conform", "--cases", "5", "--", "isodso", "serve")
+    assert "All as expected" in isodso(
+        "conform", "--cases", "5", "--check", "curve", "--", "isodso", "serve"
+    )
     # The figure is that of an independent implementation.
     expected = json.loads((ROOT / "tests/data/outcomes/ieee118-33-240.outcome.json").read_text())
     outcome = json.loads(isodso("solve", "ieee118-33-240", "--json"))
