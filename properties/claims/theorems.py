@@ -11,11 +11,12 @@ from isodso.properties.membership import judge_membership
 from isodso.properties.profits import offer_cost
 from isodso.properties.study import Study, dispatch_on_curve
 from isodso.properties.values import Values, named_outcome
-from isodso.reference import Curve
+from isodso.reference import Curve, SolverError
 from isodso.reference.curve import cost_at, slopes
 from isodso.reference.dso import Dso
+from isodso.reference.magnify import NEGLIGIBLE
 from isodso.reference.optima import DISTINCT, OptimalSet, optimal_dispatches, optimal_prices
-from isodso.reference.program import Key
+from isodso.reference.program import Key, Solution
 from isodso.reference.solver import solve
 from isodso.reference.text import number
 
@@ -55,12 +56,22 @@ def _against_direct_solves(study: Study, dso: Dso, curve: Curve) -> Iterator[Jud
             continue
         direct.append((mw, cost := solution.cost))
         what, why = f"at {number(mw)} MW, {describe(key)}", "a direct solve of (3) gives"
-        yield equal(what, cost_at(curve, mw), cost, tolerance.of(cost), key, why)
+        same = equal(what, cost_at(curve, mw), cost, tolerance.of(cost), key, why)
+        yield _on_evidence_of(solution, same)
     yield judge_convexity(name, direct, tolerance)
 
     for mw in (low - tolerance.of_curve_export(low), high + tolerance.of_curve_export(high)):
-        if dso.dispatch(mw) is not None:
-            yield failure(f"{describe(key)} ends short of {number(mw)} MW, which is feasible", key)
+        if (solution := dso.dispatch(mw)) is not None:
+            message = f"{describe(key)} ends short of {number(mw)} MW, which is feasible"
+            yield _on_evidence_of(solution, failure(message, key))
+
+
+def _on_evidence_of(solution: Solution, judgement: Judgement) -> Judgement:
+    """A solution that breaks a limit, however slightly, cannot show that a curve is wrong."""
+    if judgement.passed or solution.overshoot <= NEGLIGIBLE:
+        return judgement
+    seen = judgement.findings[0].message
+    raise SolverError(f"{seen}, but only by breaking a limit by {solution.overshoot:.1e}")
 
 
 @claim(

@@ -1,5 +1,7 @@
 """How a campaign turns failures, ties and solver trouble into verdicts."""
 
+from pathlib import Path
+
 import pytest
 from msgspec.structs import replace
 
@@ -8,6 +10,7 @@ from isodso.properties.campaign import plan as plans
 from isodso.properties.campaign.conduct import Campaign
 from isodso.properties.campaign.results import record_of
 from isodso.properties.campaign.workers import Workers
+from isodso.properties.certify import exact_curve
 from isodso.properties.conditioning import too_fine
 from isodso.properties.record import CheckResult, Counterexample, Run, save_run
 from isodso.properties.study import Study
@@ -139,3 +142,9 @@ def test_an_export_that_only_a_solvers_tolerance_allows_refutes_nothing():
     assert study.dsos[0].curve[-1] == pytest.approx((0.5, 12.5))
     assert "moves a curve's end by 1.0e-04 MW" in too_fine(study, study.certificate)
     assert run_of(study.case, checks=["lemma-1"]).checks[0].verdict != "refuted"
+
+
+def test_a_direct_solve_that_breaks_a_limit_refutes_nothing():
+    case = load_case(Path(__file__).with_name("end-within-tolerance.json"))
+    assert Study(case).dsos[0].curve[0] == pytest.approx(exact_curve(case.feeders[0])[0], rel=1e-12)
+    assert run_of(case, checks=["lemma-1"]).checks[0].verdict in ("holds", "undecided")
