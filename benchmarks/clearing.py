@@ -15,7 +15,7 @@ from pypower.api import ppoption, rundcopf
 from benchmarks.measure import Disagreement, Settings, at_least, milliseconds, race
 from isodso.importers import import_case
 from isodso.reference import Transmission, clear
-from isodso.reference.program import Vector
+from isodso.reference.numerics.program import Vector
 
 
 class Answer(NamedTuple):

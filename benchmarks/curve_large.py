@@ -21,7 +21,7 @@ from isodso.reference import (
 )
 from isodso.reference.curve import Point, trace_curve
 from isodso.reference.dso import Dso
-from isodso.reference.simplex import Simplex
+from isodso.reference.numerics.highs import Simplex
 
 
 def plain_curve(feeder: Feeder) -> Curve | None:

@@ -19,7 +19,7 @@ from isodso.reference import (
     load_case,
 )
 from isodso.reference.curve import cost_at
-from isodso.reference.program import Vector
+from isodso.reference.numerics.program import Vector
 
 
 def baran_wu() -> Feeder:

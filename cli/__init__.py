@@ -1,5 +1,5 @@
 """The `isodso` command. Commands import their work when called, so that start-up is quick."""
 
-from isodso.cli.app import main
+from .app import main
 
 __all__ = ["main"]

@@ -7,9 +7,10 @@ from typing import Annotated
 
 import typer
 
-from isodso.cli import certificates, check, conformance, importing, replay, report, solve, verify
-from isodso.cli.terminal import Exit, warn
 from isodso.reference import InputError, SolverError
+
+from . import certificates, check, conformance, importing, replay, report, solve, verify
+from .terminal import Exit, warn
 
 app = typer.Typer(
     help="Check the ISO-DSO coordination scheme of Mousavi and Wu, and implementations of it.",

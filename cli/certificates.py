@@ -6,9 +6,10 @@ from typing import Annotated
 
 import typer
 
-from isodso.cli.terminal import Exit, say, warn
 from isodso.reference import InputError, SolverError
-from isodso.reference.files import write_text
+from isodso.reference.formats.files import write_text
+
+from .terminal import Exit, say, warn
 
 
 def register(app: typer.Typer) -> None:
@@ -26,7 +27,7 @@ def certify(
     ] = None,
 ) -> None:
     """Write an exact certificate for one market."""
-    from isodso.properties.certify import NotRefuted, TooLarge, audited_text, read_case
+    from isodso.properties.certify.certificates import NotRefuted, TooLarge, audited_text, read_case
 
     if output.is_file() and Path(source).exists() and output.samefile(source):
         raise InputError(f"{output}: is the case itself; name another file for the certificate")

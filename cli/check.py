@@ -5,10 +5,11 @@ from typing import Annotated
 
 import typer
 
-from isodso.cli import runs
-from isodso.cli.terminal import progress
 from isodso.properties import Tolerance
 from isodso.reference import InputError, load_case, load_outcome
+
+from . import runs
+from .terminal import progress
 
 KnownFailures = Annotated[
     Path | None,
@@ -40,18 +41,18 @@ def check(
 ) -> None:
     """Judge an outcome file made by any program, or a folder of them."""
     from isodso.conformance.checks import FILE_CHECKS, read_known_failures
-    from isodso.conformance.evidence import with_files
-    from isodso.conformance.outcome_files import FileAudit
+    from isodso.conformance.diagnosis.evidence import with_files
+    from isodso.conformance.outcome_files import FileChecker
 
     known = read_known_failures(known_failures, FILE_CHECKS) if known_failures else []
-    audit = FileAudit(Tolerance(absolute=atol, relative=rtol), checks or (), known)
+    checker = FileChecker(Tolerance(absolute=atol, relative=rtol), checks or (), known)
     if not outcome.is_dir():
-        audit.judge(str(outcome), load_case(source), load_outcome(outcome))
+        checker.judge(str(outcome), load_case(source), load_outcome(outcome))
     elif Path(source).is_dir():
-        runs.stop_politely_on_sigterm()
+        runs.interrupt_once()
         with progress() as show:
-            audit.judge_folder(Path(source), outcome, allow_missing, show)
+            checker.judge_folder(Path(source), outcome, allow_missing, show)
     else:
         raise InputError(f"{outcome}: is a folder, so {source} must be a folder of cases")
-    run = audit.run(runs.typed_command())
+    run = checker.run(runs.typed_command())
     runs.finish(with_files(run, report) if report else run, report, junit, as_json)

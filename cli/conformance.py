@@ -1,6 +1,5 @@
 """`isodso conform`, `isodso serve` and `isodso vectors`."""
 
-import signal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
@@ -8,12 +7,13 @@ import typer
 from msgspec.structs import replace
 from typer.core import TyperCommand
 
-from isodso.cli import runs
-from isodso.cli.check import KnownFailures
-from isodso.cli.terminal import progress, say, warn
-from isodso.conformance import defaults
+from isodso.conformance import CASES, SHRINK_SECONDS, TIMEOUT
 from isodso.properties import Tolerance
 from isodso.reference import InputError, load_case
+
+from . import runs
+from .check import KnownFailures
+from .terminal import progress, say, warn
 
 if TYPE_CHECKING:
     from isodso.properties.record import Run
@@ -52,11 +52,11 @@ def conform(
         typer.Option(
             metavar="N",
             min=0,
-            help=f"Cases to generate: {defaults.CASES}, or with CASEs none, on their networks.",
+            help=f"Cases to generate: {CASES}, or with CASEs none, on their networks.",
         ),
     ] = None,
     seed: Annotated[int | None, typer.Option(metavar="S", help="Random by default.")] = None,
-    timeout: Timeout = defaults.TIMEOUT,
+    timeout: Timeout = TIMEOUT,
     report: Annotated[
         Path | None,
         typer.Option(
@@ -70,7 +70,7 @@ def conform(
     known_failures: KnownFailures = None,
     shrink_seconds: Annotated[
         float, typer.Option(metavar="SECONDS", help="Time for making counterexamples smaller.")
-    ] = defaults.SHRINK_SECONDS,
+    ] = SHRINK_SECONDS,
     fail_fast: Annotated[
         bool, typer.Option("--fail-fast", help="Stop testing at the first failure.")
     ] = False,
@@ -83,7 +83,7 @@ def conform(
     from isodso.conformance import api
     from isodso.conformance.checks import read_known_failures
 
-    stop_on_any_request()
+    runs.interrupt_once()
     with progress() as show:
         run = api.conform(
             context.obj,
@@ -104,17 +104,10 @@ def conform(
     conclude(run, context.obj, report, junit, as_json)
 
 
-def stop_on_any_request() -> None:
-    """The child has a session of its own, so a closed terminal reaches it only through us."""
-    runs.stop_politely_on_sigterm()
-    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
-        signal.signal(signal.SIGHUP, signal.default_int_handler)
-
-
 def conclude(
     run: "Run", command: list[str], report: Path | None, junit: Path | None, as_json: bool
 ) -> NoReturn:
-    from isodso.conformance.evidence import with_files
+    from isodso.conformance.diagnosis.evidence import with_files
 
     run = replace(run, command=runs.typed_command())
     runs.finish(with_files(run, report, command) if report else run, report, junit, as_json)
@@ -129,7 +122,7 @@ def serve() -> None:
 
 def vectors(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """Export the fixed cases with their answers, and the JSON Schemas."""
-    from isodso.conformance.export import export_vectors
+    from isodso.conformance.questions.export import export_vectors
 
     with progress() as show:
         count = export_vectors(folder, show)

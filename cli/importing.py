@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from isodso.cli.terminal import say, warn
 from isodso.reference import InputError, save
-from isodso.reference.formats import to_json
-from isodso.reference.text import number
+from isodso.reference.formats.documents import to_json
+from isodso.reference.formats.text import number
+
+from .terminal import say, warn
 
 if TYPE_CHECKING:
     from isodso.importers import FeederFile, Summary
@@ -125,7 +126,7 @@ def _with_setting(
 
 
 def _show(summary: "Summary") -> None:
-    from isodso.importers.reading import counted
+    from isodso.reference.formats.text import counted
 
     grid = summary.grid
     say(

@@ -5,12 +5,14 @@ from typing import Annotated
 
 import typer
 
-from isodso.cli import runs
-from isodso.cli.conformance import Timeout, WithCommand, conclude, stop_on_any_request
-from isodso.conformance import defaults
+from isodso.conformance import TIMEOUT
 from isodso.properties import Tolerance
 from isodso.reference import load_case
-from isodso.reference.files import naming
+from isodso.reference.formats.files import naming
+
+from . import runs
+from .conformance import Timeout, WithCommand, conclude
+from .verify import replay_claims
 
 
 def register(app: typer.Typer) -> None:
@@ -20,7 +22,7 @@ def register(app: typer.Typer) -> None:
 def replay(
     context: typer.Context,
     source: Annotated[str, typer.Argument(metavar="FILE", help="A saved counterexample.")],
-    timeout: Timeout = defaults.TIMEOUT,
+    timeout: Timeout = TIMEOUT,
     report: Annotated[Path | None, typer.Option(metavar="DIR", help="Write a report.")] = None,
     as_json: runs.AsJson = False,
     atol: Annotated[float | None, typer.Option(help="In place of the saved tolerance.")] = None,
@@ -29,21 +31,21 @@ def replay(
     """Run a saved counterexample again."""
     case, command = load_case(source), context.obj
     has_request = "op" in (case.replay or {})
+
+    def chosen(saved: Tolerance) -> Tolerance:
+        return Tolerance(
+            absolute=saved.absolute if atol is None else atol,
+            relative=saved.relative if rtol is None else rtol,
+        )
+
     if not has_request and not command:
-        from isodso.cli.verify import replay_claims
-
-        replay_claims(case, source, report, as_json)
-
+        replay_claims(case, source, chosen(Tolerance()), report, as_json)
     from isodso.conformance import api, replaying
 
     with naming(source):
         note = replaying.read_note(case) if has_request else None
-    saved = note.tolerance if note else Tolerance()
-    tolerance = Tolerance(
-        absolute=saved.absolute if atol is None else atol,
-        relative=saved.relative if rtol is None else rtol,
-    )
-    stop_on_any_request()
+    tolerance = chosen(note.tolerance if note else Tolerance())
+    runs.interrupt_once()
     if note is None:
         run = api.conform(
             command, given=[case], tolerance=tolerance, timeout=timeout, shrink_seconds=0

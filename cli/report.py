@@ -5,10 +5,11 @@ from typing import Annotated
 
 import typer
 
-from isodso.cli.runs import Junit
-from isodso.cli.terminal import say
 from isodso.reference import InputError
-from isodso.reference.files import naming
+from isodso.reference.formats.files import naming
+
+from .runs import Junit
+from .terminal import say
 
 
 def register(app: typer.Typer) -> None:

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
-from isodso.cli.terminal import Exit, say, table, warn
-from isodso.properties.tolerance import DEFAULT_TOLERANCE
-from isodso.reference.formats import to_json
+from isodso.properties.judging.tolerance import DEFAULT_TOLERANCE
+from isodso.reference.formats.documents import to_json
+
+from .terminal import Exit, say, table, warn
 
 if TYPE_CHECKING:
     from isodso.properties.record import CheckResult, Run
@@ -33,16 +34,29 @@ def typed_command() -> list[str]:
     return ["isodso", *sys.argv[1:]]
 
 
-def stop_politely_on_sigterm() -> None:
-    """A CI runner's stop request acts like Ctrl-C, so that the report is still written."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+def interrupt_once() -> None:
+    """Ctrl-C, a CI runner's stop request or a closed terminal ends the run.
+
+    A second signal is ignored, so that the report of the first is written.
+    """
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+
+    def interrupt(*_: object) -> None:
+        for number in numbers:
+            signal.signal(number, lambda *_: None)
+        raise KeyboardInterrupt
+
+    for number in numbers:
+        signal.signal(number, interrupt)
 
 
 def finish(run: "Run", folder: Path | None, junit: Path | None, as_json: bool) -> NoReturn:
     from isodso.properties.record import save_run
     from isodso.reports import write_junit, write_report
 
-    # A second Ctrl-C must not lose the report of the first.
+    # The work is done, and Ctrl-C must not lose its report.
     signal.signal(signal.SIGINT, lambda *_: None)
     for warning in run.warnings:
         warn(f"warning: {warning}")

@@ -8,13 +8,14 @@ import typer
 from msgspec.structs import replace
 
 from isodso import reference
-from isodso.cli.terminal import Exit, say, table
 from isodso.reference import Award, Case, Feeder, FeederOutcome, Outcome
-from isodso.reference.case import by_phase
 from isodso.reference.curve import slopes
-from isodso.reference.formats import to_json
-from isodso.reference.outcome import BindingLimit, FeederIntervals, Interval
-from isodso.reference.text import interval, number
+from isodso.reference.formats.case import by_phase
+from isodso.reference.formats.documents import to_json
+from isodso.reference.formats.outcome import BindingLimit, FeederIntervals, Interval
+from isodso.reference.formats.text import interval, number
+
+from .terminal import Exit, say, table
 
 
 def register(app: typer.Typer) -> None:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from enum import IntEnum
 from time import monotonic
 
-from isodso.reference.text import printable
+from isodso.reference.formats.text import printable
 
 _SECONDS_BETWEEN_LOG_LINES = 10
 

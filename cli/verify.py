@@ -1,23 +1,17 @@
 """`isodso verify`, and the replay of its counterexamples."""
 
 import os
-import signal
 from math import inf, isnan
 from pathlib import Path
 from typing import Annotated, Literal, NoReturn
 
 import typer
 
-from isodso.cli.runs import (
-    AsJson,
-    Checks,
-    Junit,
-    finish,
-    show_counterexamples,
-    typed_command,
-)
-from isodso.cli.terminal import progress, say, table, warn
+from isodso.properties import Tolerance
 from isodso.reference import Case, InputError, load_case
+
+from .runs import AsJson, Checks, Junit, finish, interrupt_once, show_counterexamples, typed_command
+from .terminal import progress, say, table, warn
 
 _DEFAULT_CASES = 1000
 
@@ -75,9 +69,9 @@ def verify(
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     from isodso.properties.campaign.checkpoints import Checkpoints
-    from isodso.properties.campaign.conduct import Campaign
     from isodso.properties.campaign.plan import make_plan
     from isodso.properties.campaign.results import record_of
+    from isodso.properties.campaign.runner import Campaign
     from isodso.properties.campaign.workers import choose_workers
 
     count = (0 if given else _DEFAULT_CASES) if cases is None else cases
@@ -90,9 +84,9 @@ def verify(
     if resume and not checkpoints.resuming:
         warn(f"warning: {report} holds no unfinished run, so this one starts from the beginning")
     campaign = Campaign(plan, checkpoints)
-    _interrupt_once()
+    interrupt_once()
     with progress() as show:
-        campaign.conduct(pool, inf if time_budget is None else time_budget, show)
+        campaign.run(pool, inf if time_budget is None else time_budget, show)
     if campaign.cut_short:
         warn("To go on, repeat the command with --resume.")
     try:
@@ -103,18 +97,6 @@ def verify(
         raise
 
 
-def _interrupt_once() -> None:
-    """Ctrl-C or a stop request ends the run, and a second one must not lose its report."""
-
-    def interrupt(*_: object) -> None:
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, lambda *_: None)
-        raise KeyboardInterrupt
-
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, interrupt)
-
-
 def _list_claims(names: list[str]) -> None:
     from isodso.properties.claims import CLAIMS
 
@@ -123,12 +105,12 @@ def _list_claims(names: list[str]) -> None:
 
 
 def replay_claims(
-    case: Case, source: str, report: Path | None = None, as_json: bool = False
+    case: Case, source: str, tolerance: Tolerance, report: Path | None, as_json: bool
 ) -> NoReturn:
     """Check the claim that a saved counterexample names, or every claim if it names none."""
-    from isodso.properties.campaign.conduct import Campaign
     from isodso.properties.campaign.plan import make_plan
     from isodso.properties.campaign.results import expecting_witness, record_of
+    from isodso.properties.campaign.runner import Campaign
     from isodso.properties.campaign.workers import Workers
     from isodso.properties.claims import CLAIMS
 
@@ -136,8 +118,8 @@ def replay_claims(
     name = note.get("check")
     if name is not None and not (isinstance(name, str) and name in CLAIMS):
         raise InputError(f"{source}: replay, check: {name!r:.80} is not a claim of `isodso verify`")
-    campaign = Campaign(make_plan([case], checks=[name] if name else ()))
-    campaign.conduct(Workers())
+    campaign = Campaign(make_plan([case], checks=[name] if name else (), tolerance=tolerance))
+    campaign.run(Workers())
     run = record_of(campaign, typed_command(), report)
     if name is not None and note.get("verdict") != "undecided":
         run = expecting_witness(run)

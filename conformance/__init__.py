@@ -4,19 +4,22 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from isodso.conformance.api import conform
-    from isodso.conformance.pytest_support import conformance_tests
-    from isodso.conformance.reference_adapter import Reference
-    from isodso.conformance.server import serve
+    from .api import conform
+    from .protocol.reference_adapter import Reference
+    from .protocol.server import serve
+    from .pytest_support import conformance_tests
 
 __all__ = ["Reference", "conform", "conformance_tests", "serve"]
 
+# The defaults of a run stand here, so that `isodso --help` imports nothing more.
+CASES, TIMEOUT, SHRINK_SECONDS = 200, 30.0, 20.0
+
 # Imported on first use, so that `isodso check` and `isodso serve` do not wait for Hypothesis.
 _MODULES = {
-    "Reference": "reference_adapter",
+    "Reference": "protocol.reference_adapter",
     "conform": "api",
     "conformance_tests": "pytest_support",
-    "serve": "server",
+    "serve": "protocol.server",
 }
 
 

@@ -3,15 +3,16 @@
 import secrets
 from collections.abc import Callable, Collection, Sequence
 
-from isodso.conformance.campaign import Campaign
-from isodso.conformance.channels import open_channel
-from isodso.conformance.checks import matching, selected
-from isodso.conformance.defaults import CASES, SHRINK_SECONDS, TIMEOUT
-from isodso.conformance.examiner import Examiner
-from isodso.conformance.ledger import Ledger
 from isodso.properties import Tolerance
 from isodso.properties.record import Run
 from isodso.reference import Case, InputError
+
+from . import CASES, SHRINK_SECONDS, TIMEOUT
+from .checks import matching, selected
+from .client import Client
+from .protocol.channels import open_channel
+from .run_log import RunLog
+from .runner import Campaign
 
 
 def conform(
@@ -37,8 +38,8 @@ def conform(
     if not (count >= 0 and shrink_seconds >= 0):
         raise InputError("the number of cases and the time for shrinking must be at least 0")
     campaign = Campaign(
-        Examiner(open_channel(implementation, timeout), tolerance or Tolerance()),
-        Ledger(selected(checks), matching(known_failures)),
+        Client(open_channel(implementation, timeout), tolerance or Tolerance()),
+        RunLog(selected(checks), matching(known_failures)),
         fail_fast,
         progress,
     )

@@ -3,13 +3,11 @@
 import difflib
 from collections.abc import Collection, Iterable
 from fnmatch import fnmatchcase
-from typing import Literal, TypeAlias, get_args
 
 from isodso.reference import InputError
-from isodso.reference.files import StrPath, decode, naming, read_bytes
+from isodso.reference.formats.files import StrPath, decode, naming, read_bytes
 
-Op: TypeAlias = Literal["curve", "clear", "settle", "ideal", "coordinate"]
-OPS: tuple[Op, ...] = get_args(Op)
+from .protocol.requests import OPS
 
 _PROTOCOL = {
     "hello": "The handshake names protocol 1 and at least one op.",

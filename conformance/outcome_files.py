@@ -7,21 +7,23 @@ from time import monotonic
 
 from msgspec.structs import replace
 
-from isodso.conformance.checks import FILE_CHECKS, matching, selected
-from isodso.conformance.evidence import counterexample
-from isodso.conformance.mistakes import likely_cause
-from isodso.conformance.questions import Market, Question
-from isodso.conformance.results import Result, Tally, stale_entries
 from isodso.properties import Tolerance
-from isodso.properties.findings import failure
+from isodso.properties.judging.findings import failure
 from isodso.properties.record import Counterexample, Run, current_versions, now
 from isodso.reference import Case, InputError, Outcome, load_case, load_outcome, to_document
+from isodso.reference.formats.text import some
+
+from .checks import FILE_CHECKS, matching, selected
+from .diagnosis.evidence import counterexample
+from .diagnosis.mistakes import likely_cause
+from .questions.question import Market, Question
+from .results import Result, Tally, stale_entries
 
 _EXAMPLES_PER_CHECK = 3
 _NAMES_LISTED = 12
 
 
-class FileAudit:
+class FileChecker:
     """Judges outcomes one by one, and makes the run record."""
 
     def __init__(
@@ -77,9 +79,11 @@ class FileAudit:
         except KeyboardInterrupt:
             self._cut_short = "interrupted"
         if strays := [path.name for name, path in given.items() if name not in asked]:
-            self._not_tested.append(f"{len(strays)} file(s) that match no case: {_listed(strays)}")
+            names = some(strays, _NAMES_LISTED)
+            self._not_tested.append(f"{len(strays)} file(s) that match no case: {names}")
         if missing := [name for name in asked if name not in given]:
-            self._not_tested.append(f"{len(missing)} case(s) with no outcome: {_listed(missing)}")
+            names = some(missing, _NAMES_LISTED)
+            self._not_tested.append(f"{len(missing)} case(s) with no outcome: {names}")
             if not partial:
                 self._cut_short = self._cut_short or (
                     f"{len(missing)} of {len(asked)} cases have no outcome "
@@ -145,8 +149,3 @@ def _outcome_files(folder: Path, cases: Iterable[Path]) -> dict[str, Path]:
         if path.resolve() not in taken and (other := files.setdefault(_stem(path), path)) != path:
             raise InputError(f"{folder}: {other.name} and {path.name} answer the same case")
     return files
-
-
-def _listed(names: list[str]) -> str:
-    more = len(names) - _NAMES_LISTED
-    return ", ".join(names[:_NAMES_LISTED]) + (f" and {more} more" if more > 0 else "")

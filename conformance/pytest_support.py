@@ -5,13 +5,14 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from isodso.conformance.api import conform
-from isodso.conformance.checks import selected
-from isodso.conformance.evidence import with_files
 from isodso.properties.record import CheckResult, Run, save_run
-from isodso.reference.files import StrPath
-from isodso.reference.formats import to_json
-from isodso.reference.text import printable
+from isodso.reference.formats.documents import to_json
+from isodso.reference.formats.files import StrPath
+from isodso.reference.formats.text import printable
+
+from .api import conform
+from .checks import selected
+from .diagnosis.evidence import with_files
 
 _WHOLE_RUN = "run"
 _LONGEST_REQUEST = 6000

@@ -2,23 +2,24 @@
 
 from collections.abc import Sequence
 
-from isodso.conformance.awards import Terms
-from isodso.conformance.campaign import Campaign
-from isodso.conformance.channels import Channel, open_channel
-from isodso.conformance.checks import selected
-from isodso.conformance.evidence import ReplayNote
-from isodso.conformance.examiner import Examiner
-from isodso.conformance.ledger import Ledger
-from isodso.conformance.questions import Market, Question
-from isodso.conformance.replies import PROTOCOL, BadReply
-from isodso.conformance.requests import Json
 from isodso.generators import FEATURES
 from isodso.properties import Tolerance
 from isodso.properties.record import Run
 from isodso.reference import Case, InputError
-from isodso.reference.files import naming, parse_json
-from isodso.reference.formats import convert
-from isodso.reference.validation import MAX_MAGNITUDE
+from isodso.reference.formats.documents import convert
+from isodso.reference.formats.files import naming, parse_json
+from isodso.reference.formats.validation import MAX_MAGNITUDE
+
+from .checks import selected
+from .client import Client
+from .diagnosis.evidence import ReplayNote
+from .protocol.channels import Channel, open_channel
+from .protocol.replies import PROTOCOL, BadReply
+from .protocol.requests import Json
+from .questions.awards import Terms
+from .questions.question import Market, Question
+from .run_log import RunLog
+from .runner import Campaign
 
 _TIMES_IF_UNREPEATABLE = 20
 
@@ -42,7 +43,7 @@ def replay(
     """Send the saved request to `command`; with none, judge the saved reply again."""
     channel = open_channel(list(command), timeout) if command else _Recording(note)
     terms = Terms(note.mw or 0.0, note.lmp or 0.0) if note.op == "settle" else None
-    campaign = Campaign(Examiner(channel, tolerance), Ledger(selected([note.op]), ()))
+    campaign = Campaign(Client(channel, tolerance), RunLog(selected([note.op]), ()))
     times = _TIMES_IF_UNREPEATABLE if note.check == "protocol.repeatable" else 1
     return campaign.replay(Question(note.op, Market(case), 0, terms), times)
 

@@ -4,11 +4,13 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
-from isodso.conformance.checks import CHECKS, FILE_CHECKS, check_id
-from isodso.conformance.questions import Question, Reply
 from isodso.properties import Judgement, Tolerance
 from isodso.properties.record import CheckResult, Counterexample, Origin, Verdict
 from isodso.reference import SolverError
+
+from .checks import CHECKS, FILE_CHECKS, check_id
+from .protocol.replies import Reply
+from .questions.question import Question
 
 # An error of this many tolerances is plain to a reader: by default, 0.01.
 _CLEAR = 20

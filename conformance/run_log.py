@@ -4,23 +4,25 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 
-from isodso.conformance.checks import OPS, subject_of
-from isodso.conformance.examiner import OF_A_PROCESS
-from isodso.conformance.questions import Market, Question
-from isodso.conformance.results import Result, Tally
-from isodso.conformance.syllabus import Syllabus, features_for, features_needed
 from isodso.generators import FEATURES
 from isodso.generators.profiles import features_of
-from isodso.generators.simplify import complexity
+from isodso.generators.shrinking.simplify import complexity
 from isodso.properties.record import Coverage, Origin
 from isodso.properties.regimes import REGIMES, SIZES, regimes_of, size_class
 from isodso.reference import SolverError, coordinate
+
+from .checks import subject_of
+from .client import OF_A_PROCESS
+from .protocol.requests import OPS
+from .questions.question import Market, Question
+from .questions.scope import Scope, features_for, features_needed
+from .results import Result, Tally
 
 _FAILURES_PER_KIND, _KINDS_PER_CHECK = 8, 6
 _UNDECIDED_SHOWN = 3
 
 
-class Ledger:
+class RunLog:
     def __init__(self, checks: Sequence[str], known_failures: Collection[str]) -> None:
         self.tallies = {check: Tally(check) for check in checks}
         self.known_failures = known_failures
@@ -70,10 +72,10 @@ class Ledger:
         if len(self.undecided) < _UNDECIDED_SHOWN:
             self.undecided.append(result)
 
-    def finish_case(self, name: str, origin: Origin, market: Market, syllabus: Syllabus) -> None:
+    def finish_case(self, name: str, origin: Origin, market: Market, scope: Scope) -> None:
         case = market.case
-        used = {f for op in syllabus.ops for f in features_for(op, features_of(case))}
-        if origin == "given" and (lacking := sorted(used.difference(syllabus.features))):
+        used = {f for op in scope.ops for f in features_for(op, features_of(case))}
+        if origin == "given" and (lacking := sorted(used.difference(scope.features))):
             self._beyond_features.append(
                 f"the parts of case {case.name or name!r} that need {', '.join(lacking)}"
             )

@@ -9,20 +9,9 @@ from time import monotonic
 
 from msgspec.structs import replace
 
-from isodso.conformance import sources
-from isodso.conformance.channels import HELLO
-from isodso.conformance.checks import OPS, subject_of
-from isodso.conformance.examiner import OF_A_PROCESS, Examiner
-from isodso.conformance.ledger import Ledger
-from isodso.conformance.patience import Patience
-from isodso.conformance.questions import Market, Question
-from isodso.conformance.replies import BadReply, Hello, read_hello, shown
-from isodso.conformance.results import Result, stale_entries
-from isodso.conformance.shrinking import Investigation
-from isodso.conformance.syllabus import Syllabus
 from isodso.generators import FEATURES
 from isodso.properties import Judgement
-from isodso.properties.findings import failure
+from isodso.properties.judging.findings import failure
 from isodso.properties.record import (
     Counterexample,
     Exchange,
@@ -32,7 +21,19 @@ from isodso.properties.record import (
     now,
 )
 from isodso.reference import Case, SolverError
-from isodso.reference.formats import fingerprint
+from isodso.reference.formats.canonical import fingerprint
+
+from .checks import subject_of
+from .client import OF_A_PROCESS, Client, NoReplyLimit
+from .diagnosis.shrinking import Diagnosis
+from .protocol.channels import HELLO
+from .protocol.replies import BadReply, Hello, read_hello, shown
+from .protocol.requests import OPS
+from .questions import sources
+from .questions.question import Market, Question
+from .questions.scope import Scope
+from .results import Result, stale_entries
+from .run_log import RunLog
 
 _REPEAT_EVERY = 25
 _INTERRUPTED = "interrupted"
@@ -44,16 +45,16 @@ class _Stop(Exception):
 
 @dataclass
 class Campaign:
-    examiner: Examiner
-    ledger: Ledger
+    client: Client
+    run_log: RunLog
     fail_fast: bool = False
     progress: Callable[[str, int, int], None] | None = None
 
     def __post_init__(self) -> None:
         self._show = self.progress or (lambda stage, done, total: None)
         self._hello = Hello("", "", [], [])
-        self._syllabus = Syllabus((), ())
-        self._patience = Patience()
+        self._scope = Scope((), ())
+        self._no_reply = NoReplyLimit()
         self._per_op: Counter[str] = Counter()
         self._timings: dict[str, float] = defaultdict(float)
         self._warnings: list[str] = []
@@ -61,67 +62,67 @@ class Campaign:
 
     def run(self, given: Sequence[Case], count: int, seed: int, shrink_seconds: float) -> Run:
         def test() -> None:
-            self._examine(sources.fixed(given), "Given cases" if given else "Vectors")
-            drawn = sources.generated(given, count, self._syllabus.features, seed)
-            self._examine(drawn, "Generated cases")
+            self._ask_about(sources.fixed(given), "Given cases" if given else "Vectors")
+            drawn = sources.generated(given, count, self._scope.features, seed)
+            self._ask_about(drawn, "Generated cases")
 
-        return replace(self._conduct(test, shrink_seconds), requested=count, seed=seed)
+        return replace(self._run_stages(test, shrink_seconds), requested=count, seed=seed)
 
     def replay(self, question: Question, times: int) -> Run:
         def test() -> None:
             name = fingerprint(question.market.case)
-            if not self._syllabus.allows(question):
+            if not self._scope.allows(question):
                 raise _Stop("the implementation does not declare a feature that the request needs")
             try:
-                self._record(name, first := self.examiner.ask(question, "given"))
+                self._record(name, first := self.client.ask(question, "given"))
             except SolverError as error:
-                self.ledger.add_unasked(name, "given", question, error)
+                self.run_log.add_unasked(name, "given", question, error)
                 return
             for _ in range(times - 1):
                 self._repeat(name, first)
 
-        return self._conduct(test, 0)
+        return self._run_stages(test, 0)
 
-    def _conduct(self, test: Callable[[], None], shrink_seconds: float) -> Run:
-        started, clock, channel = now(), monotonic(), self.examiner.channel
+    def _run_stages(self, test: Callable[[], None], shrink_seconds: float) -> Run:
+        started, clock, channel = now(), monotonic(), self.client.channel
         try:
             with self._stage("testing"):
                 self._shake_hands()
                 test()
-            investigation = Investigation(self.examiner, self._syllabus, self.ledger)
-            if _INTERRUPTED not in self._stops and not self._patience.is_exhausted:
+            diagnosis = Diagnosis(self.client, self._scope, self.run_log)
+            if _INTERRUPTED not in self._stops and not self._no_reply.is_exhausted:
                 with self._stage("shrinking"):
-                    investigation.shrink(shrink_seconds, self._show)
+                    diagnosis.shrink(shrink_seconds, self._show)
         finally:
             with suppress(KeyboardInterrupt):
                 channel.close()
         with self._stage("certifying"):
-            investigation.file_counterexamples()
+            diagnosis.file_counterexamples()
         return replace(self._record_of_run(), started=started, seconds=monotonic() - clock)
 
     def _record_of_run(self) -> Run:
-        channel = self.examiner.channel
-        ledger, hello = self.ledger, self._hello
-        stops = [*self._patience.reasons, *self._stops]
-        if not stops and not ledger.answers_judged:
+        channel = self.client.channel
+        run_log, hello = self.run_log, self._hello
+        stops = [*self._no_reply.reasons, *self._stops]
+        if not stops and not run_log.answers_judged:
             stops.append("no answer was judged")
-        tallies = ledger.annotated(hello.ops, bool(channel.command))
+        tallies = run_log.annotated(hello.ops, bool(channel.command))
         return Run(
             kind="conform",
-            cases=len(ledger.cases),
-            checks=[tally.result(ledger.known_failures) for tally in tallies],
-            generated=ledger.generated,
+            cases=len(run_log.cases),
+            checks=[tally.result(run_log.known_failures) for tally in tallies],
+            generated=run_log.generated,
             cut_short="; ".join(dict.fromkeys(stops)) or None,
-            tolerance=self.examiner.tolerance,
+            tolerance=self.client.tolerance,
             versions=current_versions(),
-            regimes=ledger.regimes,
-            sizes=ledger.sizes,
+            regimes=run_log.regimes,
+            sizes=run_log.sizes,
             timings=dict(self._timings),
-            not_tested=ledger.not_tested(hello.ops, hello.features),
+            not_tested=run_log.not_tested(hello.ops, hello.features),
             warnings=[
                 *dict.fromkeys(self._warnings),
                 *channel.warnings,
-                *([] if stops else stale_entries(tallies, ledger.known_failures)),
+                *([] if stops else stale_entries(tallies, run_log.known_failures)),
             ],
             implementation=Implementation(
                 name=hello.name,
@@ -129,7 +130,7 @@ class Campaign:
                 command=list(channel.command),
                 ops=hello.ops,
                 features=hello.features,
-                coverage=ledger.coverage(hello.ops, hello.features),
+                coverage=run_log.coverage(hello.ops, hello.features),
             ),
         )
 
@@ -146,7 +147,7 @@ class Campaign:
             self._timings[name] += monotonic() - clock
 
     def _shake_hands(self) -> None:
-        tally, channel, text = self.ledger.tallies["protocol.hello"], self.examiner.channel, None
+        tally, channel, text = self.run_log.tallies["protocol.hello"], self.client.channel, None
         try:
             text = json.dumps(document := channel.start())
             hello = read_hello(document)
@@ -177,32 +178,28 @@ class Campaign:
             ]
         ops: list[str] = [op for op in OPS if op in hello.ops]
         self._hello = hello._replace(ops=ops, features=[f for f in FEATURES if f in hello.features])
-        wanted = {subject_of(check) for check in self.ledger.tallies}
-        self._syllabus = Syllabus(
-            [op for op in OPS if op in ops and op in wanted], self._hello.features
-        )
-        if not self._syllabus.ops:
+        wanted = {subject_of(check) for check in self.run_log.tallies}
+        self._scope = Scope([op for op in OPS if op in ops and op in wanted], self._hello.features)
+        if not self._scope.ops:
             raise _Stop("the implementation declares none of the ops that were selected")
 
-    def _examine(self, batch: sources.Batch, stage: str) -> None:
+    def _ask_about(self, batch: sources.Batch, stage: str) -> None:
         for done, (name, origin, case) in enumerate(batch.cases, 1):
             market = Market(case)
             try:
-                for question in self._unasked(self._syllabus.questions(market, batch.depth)):
-                    self._put(name, self.examiner.ask(question, origin))
+                for question in self._unasked(self._scope.questions(market, batch.depth)):
+                    self._put(name, self.client.ask(question, origin))
             except SolverError as error:
-                self.ledger.add_unasked(
-                    name, origin, Question(self._syllabus.ops[0], market), error
-                )
+                self.run_log.add_unasked(name, origin, Question(self._scope.ops[0], market), error)
             finally:
-                self.ledger.finish_case(name, origin, market, self._syllabus)
+                self.run_log.finish_case(name, origin, market, self._scope)
             self._show(stage, done, batch.size)
 
     def _unasked(self, questions: Iterable[Question]) -> Iterator[Question]:
         asked = set()
         for question in questions:
             key = json.dumps(question.request)
-            if key not in asked and question.op not in self._patience.dropped:
+            if key not in asked and question.op not in self._no_reply.dropped:
                 asked.add(key)
                 yield question
 
@@ -215,7 +212,7 @@ class Campaign:
 
     def _repeat(self, name: str, first: Result) -> None:
         """Another valid answer is no failure, since ties may be broken in any way."""
-        again = self.examiner.ask(first.question, first.origin)
+        again = self.client.ask(first.question, first.origin)
         verdict = Judgement()
         if bool(again.failed) != bool(first.failed) and set(again.failed).isdisjoint(OF_A_PROCESS):
             wrong = again if again.failed else first
@@ -228,9 +225,9 @@ class Campaign:
         self._record(name, again)
 
     def _record(self, name: str, result: Result) -> None:
-        self.ledger.add(name, result)
-        self._patience.note(result)
-        if self._patience.is_exhausted or set(self._syllabus.ops) <= self._patience.dropped:
+        self.run_log.add(name, result)
+        self._no_reply.note(result)
+        if self._no_reply.is_exhausted or set(self._scope.ops) <= self._no_reply.dropped:
             raise _Stop
-        if self.fail_fast and self.ledger.has_new_failure:
+        if self.fail_fast and self.run_log.has_new_failure:
             raise _Stop("stopped at the first failure")

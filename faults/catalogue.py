@@ -39,7 +39,7 @@ _SHARED = [
     ),
     Fault(
         "node's own voltage limit ignored",
-        "case",
+        "formats.case",
         "node.v_max_pu is None else node.v_max_pu",
         "True else 0",
     ),
@@ -85,7 +85,12 @@ _COORDINATION = [
     ),
     Fault("shallow kinks missed", "curve", "return depth > ", "return depth > 0.01 + "),
     Fault("curve stops at its cheapest point", "curve", "vertex(0, 1)", "vertex(1, 0)"),
-    Fault("a limit missing from the fast search", "reduced", "(middle - reach < limits[0]) | ", ""),
+    Fault(
+        "a limit missing from the fast search",
+        "numerics.reduced",
+        "(middle - reach < limits[0]) | ",
+        "",
+    ),
     Fault("the printed sign in (4)", "dso", "self.export, -lmp)", "self.export, lmp)"),
     Fault(
         "prices from the duals of (3)",
@@ -116,7 +121,7 @@ _COORDINATION = [
 _SETTLEMENT = [
     Fault(
         "negative prices clipped",
-        "program",
+        "numerics.program",
         "return float(self.y[self.program.equations[equation]]) + 0.0",
         "return max(float(self.y[self.program.equations[equation]]), 0.0)",
     ),
@@ -134,6 +139,6 @@ _SETTLEMENT = [
         "feeder.id) - loads - paid",
         "feeder.id) - paid",
     ),
-    Fault("a price gap of $0.05 taken for a tie", "optima", "> TIE + ", "> 0.05 + "),
+    Fault("a price gap of $0.05 taken for a tie", "numerics.optimal_sets", "> TIE + ", "> 0.05 + "),
 ]
 FAULTS = [*_SHARED, *_COORDINATION, *_SETTLEMENT]

@@ -55,7 +55,9 @@ def hunt(fault: Fault | None, seed: int, most: int) -> Catch:
 
     plan, seen = make_plan(count=most, seed=seed), set()
     for case in (case for shard in count() for case in drawn_for(plan, shard)):
-        trial = try_case(plan, case, "generated", Stopwatch(), told=dict.fromkeys(CLAIMS, (0, 0)))
+        trial = try_case(
+            plan, case, "generated", Stopwatch(), simplest_shown=dict.fromkeys(CLAIMS, (0, 0))
+        )
         seen.add(trial.fingerprint)
         checks = [
             name

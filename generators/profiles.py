@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias, get_args
 
 from isodso.reference import Case, InputError
-from isodso.reference.case import by_phase
-from isodso.reference.topology import islands_of
+from isodso.reference.formats.case import by_phase
+from isodso.reference.formats.topology import islands_of
 
 Feature: TypeAlias = Literal["three_phase", "tap", "quadratic", "phase_shift", "islands"]
 FEATURES: tuple[str, ...] = get_args(Feature)
@@ -69,6 +69,11 @@ PROFILES = {
         voltage_margins=(None, None, 0.01, 1e-4, 0, 1e-7),
     ),
 }
+
+
+def tidy(value: float) -> float:
+    """The short decimal that a sum of short decimals stands for."""
+    return round(value, 10) + 0.0
 
 
 def profile_named(name: str, features: Collection[str] = FEATURES) -> Profile:

@@ -7,9 +7,10 @@ import hypothesis
 from hypothesis import HealthCheck, Phase, Verbosity
 from hypothesis.strategies import SearchStrategy
 
-from isodso.generators.simplify import complexity
 from isodso.reference import Case
-from isodso.reference.formats import fingerprint
+from isodso.reference.formats.canonical import fingerprint
+
+from .shrinking.simplify import complexity
 
 # Many draws repeat an earlier case, so Hypothesis is allowed this many for each one wanted.
 _DRAWS_PER_CASE = 10

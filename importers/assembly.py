@@ -8,16 +8,18 @@ from typing import Literal, NamedTuple
 
 from msgspec.structs import replace
 
-from isodso.importers import dss_feeder, matpower_feeder
-from isodso.importers.matpower_grid import read_grid
-from isodso.importers.offers import read_offers
-from isodso.importers.reading import listed
-from isodso.importers.spreadsheet import DecimalMark
-from isodso.importers.summary import GridSummary, OffersSummary, Summary, assess
-from isodso.reference.case import CASE_FORMAT, Case, Feeder, Transmission
-from isodso.reference.errors import InputError
-from isodso.reference.files import StrPath
-from isodso.reference.validation import validate_case
+from isodso.reference.formats.case import CASE_FORMAT, Case, Feeder, Transmission
+from isodso.reference.formats.errors import InputError
+from isodso.reference.formats.files import StrPath
+from isodso.reference.formats.validation import validate_case
+
+from .matpower import feeder as matpower_feeder
+from .matpower.grid import read_grid
+from .offers.spreadsheet import DecimalMark
+from .offers.table import read_offers
+from .opendss import feeder as dss_feeder
+from .reading import listed
+from .summary import GridSummary, OffersSummary, Summary, assess
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
-from isodso.importers.reading import listed
-from isodso.reference.errors import InputError
+from isodso.reference.formats.errors import InputError
+
+from .reading import listed
 
 
 def outward(roots: Iterable[str], links: Mapping[frozenset[str], str]) -> list[tuple[str, str]]:

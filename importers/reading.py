@@ -6,8 +6,9 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from isodso.reference.errors import InputError
-from isodso.reference.files import StrPath, decode, read_bytes
+from isodso.reference.formats.errors import InputError
+from isodso.reference.formats.files import StrPath, decode, read_bytes
+from isodso.reference.formats.text import counted, some
 
 _MOST_NAMED = 5
 _BINARY = {
@@ -68,15 +69,8 @@ def rounded(value: float, digits: int = 12) -> float:
     return float(f"{value:.{digits}g}") + 0.0
 
 
-def counted(count: int, noun: str) -> str:
-    plural = noun + ("es" if noun.endswith(("s", "ch")) else "s")
-    return f"{count:,} {noun if count == 1 else plural}"
-
-
 def listed(names: Iterable[str]) -> str:
-    unique = list(dict.fromkeys(names))
-    more = f" and {len(unique) - _MOST_NAMED:,} more" if len(unique) > _MOST_NAMED else ""
-    return ", ".join(name[:80] for name in unique[:_MOST_NAMED]) + more
+    return some([name[:80] for name in dict.fromkeys(names)], _MOST_NAMED)
 
 
 def note(notes: list[str], names: Sequence[str], noun: str, what: str) -> None:

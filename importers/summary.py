@@ -6,11 +6,11 @@ from typing import Literal
 from msgspec import Struct
 from msgspec.structs import replace
 
-from isodso.reference.case import Feeder, total
 from isodso.reference.dso import Dso
-from isodso.reference.errors import SolverError
-from isodso.reference.solver import solve
-from isodso.reference.text import number
+from isodso.reference.formats.case import Feeder, total
+from isodso.reference.formats.errors import SolverError
+from isodso.reference.formats.text import number
+from isodso.reference.numerics.solver import solve
 
 # Beyond this difference from the AC solution, in p.u., voltage limits mean little.
 _POOR_FIT = 0.015

@@ -1,7 +1,7 @@
 """Judging and the claims. The names in `__all__` are public; the submodules are not."""
 
-from isodso.properties.findings import Finding, Judgement
-from isodso.properties.judging import judge
-from isodso.properties.tolerance import Tolerance
+from .judging.answers import judge
+from .judging.findings import Finding, Judgement
+from .judging.tolerance import Tolerance
 
 __all__ = ["Finding", "Judgement", "Tolerance", "judge"]

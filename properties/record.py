@@ -8,12 +8,13 @@ from typing import Any, Final, Literal, TypeAlias
 
 from msgspec import Struct
 
-from isodso.properties.findings import Figure, Finding
-from isodso.properties.tolerance import Tolerance
 from isodso.reference import Case, InputError, Intervals, Outcome, save
-from isodso.reference.files import StrPath, naming, read_json, write_text
-from isodso.reference.formats import convert, require_format, to_json
-from isodso.reference.validation import validate_case
+from isodso.reference.formats.documents import convert, require_format, to_json
+from isodso.reference.formats.files import StrPath, naming, read_json, write_text
+from isodso.reference.formats.validation import validate_case
+
+from .judging.findings import Figure, Finding
+from .judging.tolerance import Tolerance
 
 RUN_FORMAT: Final = "isodso-run/1"
 

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from isodso.generators.profiles import features_of
-from isodso.properties.values import named_outcome
 from isodso.reference import Case, FeederOutcome, Outcome
 from isodso.reference.ideal import Ideal
-from isodso.reference.optima import DISTINCT, TOUCH
+from isodso.reference.numerics.optimal_sets import DISTINCT, TOUCH
+
+from .judging.values import named_outcome
 
 _BINDING = {
     "limit_mw": "feeder MW limit binds",

@@ -4,16 +4,18 @@ from functools import cached_property
 from random import Random
 from typing import Any, NamedTuple
 
-from isodso.properties.audit import audit
-from isodso.properties.certify import certify
-from isodso.properties.tolerance import DEFAULT_TOLERANCE
-from isodso.properties.values import NamedAnswer, Tariff, market_tariffs, named_outcome
 from isodso.reference import Case, SolverError
 from isodso.reference.coordination import Coordination
 from isodso.reference.dso import Dso
-from isodso.reference.formats import fingerprint
+from isodso.reference.formats.canonical import fingerprint
 from isodso.reference.ideal import Ideal
-from isodso.reference.program import Key, Solution
+from isodso.reference.numerics.program import Key, Solution
+
+from .audit import audit
+from .certify.certificates import certify
+from .conditioning import near_tie
+from .judging.tolerance import DEFAULT_TOLERANCE, Tolerance
+from .judging.values import NamedAnswer, Tariff, market_tariffs, named_outcome
 
 
 class Settled(NamedTuple):
@@ -27,12 +29,12 @@ class Settled(NamedTuple):
 
 
 class Study:
-    """Raises `SolverError` if the market cannot be solved."""
+    """Raises `SolverError` if the market cannot be solved. `known_as` is its fingerprint."""
 
-    tolerance = DEFAULT_TOLERANCE
-
-    def __init__(self, case: Case) -> None:
-        self.case, self.fingerprint = case, fingerprint(case)
+    def __init__(
+        self, case: Case, tolerance: Tolerance = DEFAULT_TOLERANCE, known_as: str | None = None
+    ) -> None:
+        self.case, self.tolerance, self.fingerprint = case, tolerance, known_as or fingerprint(case)
         self.coordination, self.ideal = Coordination(case), Ideal(case)
         self.dsos, self.outcome = self.coordination.dsos, self.coordination.outcome
         self.feasible = self.outcome.status == "optimal" and self.ideal.solution is not None
@@ -62,6 +64,10 @@ class Study:
     @cached_property
     def certificate(self) -> dict[str, Any]:
         return audited_certificate(self.case)
+
+    @cached_property
+    def near_tie(self) -> str | None:
+        return near_tie(self.ideal)
 
     def chance(self, purpose: str) -> Random:
         """Random choices that depend on the market alone, so that a replay repeats them."""

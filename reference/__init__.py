@@ -1,6 +1,8 @@
 """The reference solver. The names in `__all__` are public; the submodules are not."""
 
-from isodso.reference.case import (
+from .coordination import coordinate
+from .dso import bid_curve, settle
+from .formats.case import (
     CASE_FORMAT,
     Aggregator,
     Bid,
@@ -15,10 +17,7 @@ from isodso.reference.case import (
     Node,
     Transmission,
 )
-from isodso.reference.coordination import coordinate
-from isodso.reference.dso import bid_curve, settle
-from isodso.reference.errors import InputError, SolverError
-from isodso.reference.formats import (
+from .formats.documents import (
     builtin_names,
     load_case,
     load_outcome,
@@ -27,16 +26,10 @@ from isodso.reference.formats import (
     save,
     to_document,
 )
-from isodso.reference.ideal import intervals, solve_ideal
-from isodso.reference.iso import clear
-from isodso.reference.outcome import (
-    Award,
-    Clearing,
-    FeederOutcome,
-    Intervals,
-    Outcome,
-    Settlement,
-)
+from .formats.errors import InputError, SolverError
+from .formats.outcome import Award, Clearing, FeederOutcome, Intervals, Outcome, Settlement
+from .ideal import intervals, solve_ideal
+from .iso import clear
 
 __all__ = [
     "CASE_FORMAT",

@@ -5,18 +5,11 @@ from collections.abc import Callable, Sequence
 from statistics import fmean
 from typing import TypeVar
 
-from isodso.reference.case import Feeder, PerPhase, Transmission, on_phase
-from isodso.reference.optima import at_bounds
-from isodso.reference.outcome import (
-    Award,
-    BindingLimit,
-    Clearing,
-    FeederDetail,
-    GridDetail,
-    Settlement,
-)
-from isodso.reference.program import Solution
-from isodso.reference.topology import BALANCED, Tree
+from .formats.case import Feeder, PerPhase, Transmission, on_phase
+from .formats.outcome import Award, BindingLimit, Clearing, FeederDetail, GridDetail, Settlement
+from .formats.topology import BALANCED, Tree
+from .numerics.optimal_sets import at_bounds
+from .numerics.program import Solution
 
 T = TypeVar("T")
 

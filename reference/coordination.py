@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from functools import cached_property
 
-from isodso.reference.case import Bid, Case, Curve
-from isodso.reference.dso import Dso
-from isodso.reference.errors import SolverError
-from isodso.reference.iso import Iso
-from isodso.reference.outcome import OUTCOME_FORMAT, Clearing, FeederOutcome, Outcome, Settlement
-from isodso.reference.validation import validate_case
+from .dso import Dso
+from .formats.case import Bid, Case, Curve
+from .formats.errors import SolverError
+from .formats.outcome import OUTCOME_FORMAT, Clearing, FeederOutcome, Outcome, Settlement
+from .formats.validation import validate_case
+from .iso import Iso
 
 
 class Coordination:

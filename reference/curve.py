@@ -8,11 +8,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from isodso.reference.case import Curve
-from isodso.reference.errors import SolverError
-from isodso.reference.magnify import NEGLIGIBLE, sharpened
-from isodso.reference.program import Program, Solution
-from isodso.reference.simplex import Simplex
+from .formats.case import Curve
+from .formats.errors import SolverError
+from .numerics.highs import Simplex
+from .numerics.program import Program, Solution
+from .numerics.refinement import NEGLIGIBLE, refined
 
 Point: TypeAlias = tuple[float, float]
 # Given (weight, price), an (export, cost) that minimises `weight cost - price export`, or None.
@@ -99,7 +99,7 @@ def whole_feeder_oracle(program: Program, export: int) -> Oracle:
         if (overshoot := simplex.overshoot()) > NEGLIGIBLE:
             asked = replace(program, cost=weight * program.cost)
             asked.cost[export] -= price
-            x = sharpened(Solution(asked, x, simplex.dual(), overshoot)).x
+            x = refined(Solution(asked, x, simplex.dual(), overshoot)).x
         return float(x[export]) + 0.0, program.constant + float(program.cost @ x)
 
     return lowest

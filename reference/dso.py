@@ -2,16 +2,16 @@
 
 from functools import cached_property
 
-from isodso.reference.accounts import read_settlement
-from isodso.reference.case import Curve, Feeder
-from isodso.reference.conflicts import describe_conflict
-from isodso.reference.curve import Oracle, trace_curve, whole_feeder_oracle
-from isodso.reference.equations import add_feeder
-from isodso.reference.errors import InputError, SolverError
-from isodso.reference.outcome import Settlement
-from isodso.reference.program import Builder, Solution
-from isodso.reference.solver import WarmSolver
-from isodso.reference.validation import validate_feeder
+from .accounts import read_settlement
+from .curve import Oracle, trace_curve, whole_feeder_oracle
+from .equations import add_feeder
+from .formats.case import Curve, Feeder
+from .formats.errors import InputError, SolverError
+from .formats.outcome import Settlement
+from .formats.validation import validate_feeder
+from .numerics.conflicts import describe_conflict
+from .numerics.program import Builder, Solution
+from .numerics.solver import WarmSolver
 
 # An award may miss the curve's end by rounding: ours by 1e-12, a file's by six decimals.
 _AWARD_ROUNDING = 1e-6
@@ -37,9 +37,14 @@ class Dso:
         if not reduced:
             return whole_feeder_oracle(self.program, self._export_column)
         # Imported here so that a small market does not wait for scipy.
-        from isodso.reference.reduced import reduced_oracle
+        from .numerics.reduced import reduced_oracle
 
-        return reduced_oracle(self.program, self._export_column, self.feeder.substation)
+        return reduced_oracle(
+            self.program,
+            self._export_column,
+            self.feeder.substation,
+            lambda: self.oracle(reduced=False),
+        )
 
     @cached_property
     def curve(self) -> Curve | None:

@@ -7,16 +7,9 @@ import cmath
 import math
 from collections.abc import Iterable
 
-from isodso.reference.case import (
-    Aggregator,
-    Feeder,
-    Generator,
-    Transmission,
-    as_matrix,
-    on_phase,
-)
-from isodso.reference.program import Builder, Key
-from isodso.reference.topology import Branch, Tree, islands_of
+from .formats.case import Aggregator, Feeder, Generator, Transmission, as_matrix, on_phase
+from .formats.topology import Branch, Tree, islands_of
+from .numerics.program import Builder, Key
 
 _PHASOR = {"a": 1 + 0j, "b": cmath.exp(-2j * math.pi / 3), "c": cmath.exp(2j * math.pi / 3)}
 # Gan and Low's w_p / w_q, times 3 because a phase's base voltage is base_kv / sqrt(3).

@@ -2,17 +2,17 @@
 
 from functools import cached_property
 
-from isodso.reference.accounts import per_phase, read_clearing, read_settlement
-from isodso.reference.case import Case
-from isodso.reference.conflicts import describe_conflict
-from isodso.reference.coordination import Coordination, assemble
-from isodso.reference.equations import add_feeder, add_grid
-from isodso.reference.optima import OptimalSet, optimal_dispatches, optimal_prices
-from isodso.reference.outcome import OUTCOME_FORMAT, FeederIntervals, Interval, Intervals, Outcome
-from isodso.reference.program import Builder, Solution
-from isodso.reference.solver import solve
-from isodso.reference.topology import tree_of
-from isodso.reference.validation import validate_case
+from .accounts import per_phase, read_clearing, read_settlement
+from .coordination import Coordination, assemble
+from .equations import add_feeder, add_grid
+from .formats.case import Case
+from .formats.outcome import OUTCOME_FORMAT, FeederIntervals, Interval, Intervals, Outcome
+from .formats.topology import tree_of
+from .formats.validation import validate_case
+from .numerics.conflicts import describe_conflict
+from .numerics.optimal_sets import OptimalSet, optimal_dispatches, optimal_prices
+from .numerics.program import Builder, Solution
+from .numerics.solver import solve
 
 
 class Ideal:
@@ -47,9 +47,7 @@ class Ideal:
     def outcome(self) -> Outcome:
         if self.solution is None:
             return Outcome(format=OUTCOME_FORMAT, status="infeasible", conflict=self._conflict())
-        return self.outcome_of(self.solution)
-
-    def outcome_of(self, solution: Solution) -> Outcome:
+        solution = self.solution
         feeders = self.case.feeders
         buses = {feeder.id: feeder.bus for feeder in feeders}
         clearing = read_clearing(self.case.transmission, buses, solution)

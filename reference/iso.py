@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from isodso.reference.accounts import read_clearing
-from isodso.reference.case import Bid, Block, Generator, Transmission
-from isodso.reference.conflicts import describe_conflict
-from isodso.reference.equations import add_grid, add_offer
-from isodso.reference.outcome import Clearing
-from isodso.reference.program import Builder
-from isodso.reference.solver import solve
-from isodso.reference.validation import validate_bids, validate_transmission
+from .accounts import read_clearing
+from .equations import add_grid, add_offer
+from .formats.case import Bid, Block, Generator, Transmission
+from .formats.outcome import Clearing
+from .formats.validation import validate_bids, validate_transmission
+from .numerics.conflicts import describe_conflict
+from .numerics.program import Builder
+from .numerics.solver import solve
 
 
 def as_generator(bid: Bid) -> Generator:

@@ -1,6 +1,6 @@
 """A run record or a market as one HTML page, and a run as JUnit XML. Nothing here solves."""
 
-from isodso.reports.junit import write_junit
-from isodso.reports.pages import write_market_report, write_report
+from .junit import write_junit
+from .pages import write_market_report, write_report
 
 __all__ = ["write_junit", "write_market_report", "write_report"]

@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from isodso.properties.findings import Figure, Finding
+from isodso.properties.judging.findings import Figure, Finding
 from isodso.properties.record import Answer
 from isodso.reference import Curve
 from isodso.reference.curve import cost_at
-from isodso.reference.outcome import Interval
-from isodso.reference.program import Key
-from isodso.reference.text import interval, number
-from isodso.reports.market import FeederState, Market, values_of
+from isodso.reference.formats.outcome import Interval
+from isodso.reference.formats.text import interval, number
+from isodso.reference.numerics.program import Key
+
+from .market import FeederState, Market, values_of
 
 _MOST_SHOWN_WHOLE = 20
 _MOST_ROWS = 24

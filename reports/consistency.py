@@ -7,9 +7,9 @@ from typing import Any
 
 from isodso.properties.record import CheckResult, Run
 from isodso.reference import Case, Feeder, FeederOutcome, InputError, Outcome
-from isodso.reference.case import PerPhase, by_phase
-from isodso.reference.outcome import BindingLimit
-from isodso.reference.topology import tree_of
+from isodso.reference.formats.case import PerPhase, by_phase
+from isodso.reference.formats.outcome import BindingLimit
+from isodso.reference.formats.topology import tree_of
 
 _MOST_CASES = 10**12
 # A case's numbers stop at 1e12, so no product of a few of them comes near this.

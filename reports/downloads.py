@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
-from isodso.reference.formats import to_json
+from isodso.reference.formats.documents import to_json
 
 _LARGEST_UNZIPPED = 64 * 2**10
 _LONGEST_STEM = 80

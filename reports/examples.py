@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from pathlib import PurePosixPath
 
 from isodso.properties.record import CheckResult, Counterexample, Run
-from isodso.reference.formats import to_json
-from isodso.reports.downloads import Download, download, pointed_at, safe_stem
-from isodso.reports.market import Market
-from isodso.reports.verdicts import Group, grouped
-from isodso.reports.wording import sentence
+from isodso.reference.formats.documents import to_json
+from isodso.reference.formats.text import sentence
+
+from .downloads import Download, download, pointed_at, safe_stem
+from .market import Market
+from .verdicts import Group, grouped
 
 _LONGEST_TEXT = 4000
 

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from isodso.properties.record import CheckResult, Run
-from isodso.reference.files import StrPath, write_text
-from isodso.reference.text import printable
-from isodso.reports.verdicts import Group, grouped, headline
-from isodso.reports.wording import clipped, count, shell_command
+from isodso.reference.formats.files import StrPath, write_text
+from isodso.reference.formats.text import counted, printable
+
+from .verdicts import Group, grouped, headline
+from .wording import clipped, shell_command
 
 _LONGEST_MESSAGE, _LONGEST_TEXT = 500, 4000
 _ELEMENTS = {
@@ -81,7 +82,7 @@ def _add_result(test: Element, check: CheckResult, group: Group) -> None:
 def _account(check: CheckResult, group: Group) -> Iterator[str]:
     yield check.statement
     tally = f"{check.refuted:,} refuted, {check.undecided:,} undecided"
-    yield f"{group.verdict}: {count(check.cases, 'case')}, {tally}."
+    yield f"{group.verdict}: {counted(check.cases, 'case')}, {tally}."
     yield check.note
     for example in check.counterexamples:
         yield f"\n{example.summary}"

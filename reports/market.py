@@ -4,16 +4,17 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
-from isodso.properties.findings import Finding
+from isodso.properties.judging.findings import Finding
+from isodso.properties.judging.tolerance import DEFAULT_TOLERANCE, Tolerance
+from isodso.properties.judging.values import Values, named_outcome
 from isodso.properties.record import Answer
-from isodso.properties.tolerance import DEFAULT_TOLERANCE, Tolerance
-from isodso.properties.values import Values, named_outcome
 from isodso.reference import Aggregator, Case, Feeder, Intervals, Outcome
-from isodso.reference.case import by_phase
-from isodso.reference.outcome import BindingLimit, Interval
-from isodso.reference.program import Key
-from isodso.reference.topology import Branch, tree_of
-from isodso.reports.consistency import misfit
+from isodso.reference.formats.case import by_phase
+from isodso.reference.formats.outcome import BindingLimit, Interval
+from isodso.reference.formats.topology import Branch, tree_of
+from isodso.reference.numerics.program import Key
+
+from .consistency import misfit
 
 
 class Market:

@@ -4,11 +4,14 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from isodso.properties.judging.profits import cleared_cost
 from isodso.reference import Aggregator, Award
-from isodso.reference.case import by_phase, on_phase
-from isodso.reference.program import Key
-from isodso.reports.market import FeederState, Market
-from isodso.reports.wording import NOISE, count, figure
+from isodso.reference.formats.case import by_phase, on_phase
+from isodso.reference.formats.text import counted
+from isodso.reference.numerics.program import Key
+
+from .market import FeederState, Market
+from .wording import NOISE, figure
 
 _MOST_NAMED = 10
 
@@ -75,11 +78,8 @@ def shortfall(unit: Aggregator, award: Award) -> float:
     """What the cleared blocks lose at their own price. `min_mw` and `min_cost` are left out."""
     if abs(award.mw) <= NOISE:
         return 0.0
-    price, left, loss = unit.sign * award.payment / award.mw, award.mw - unit.min_mw, 0.0
-    for block in unit.blocks:
-        cleared = min(max(left, 0), block.mw)
-        left, loss = left - cleared, loss + unit.sign * cleared * (block.price - price)
-    return loss
+    cleared = award.mw - unit.min_mw
+    return cleared_cost(unit.blocks, cleared, unit.sign) - award.payment / award.mw * cleared
 
 
 def _dso_account(state: FeederState) -> Account:
@@ -155,7 +155,7 @@ def _shortened(entries: list[Entry], noun: str) -> list[Entry]:
         "idle": [entry for entry in rest if abs(entry.mw) <= NOISE],
     }
     return named + [
-        _summed(count(len(side), f"{word} {noun}"), side) for word, side in sides.items() if side
+        _summed(counted(len(side), f"{word} {noun}"), side) for word, side in sides.items() if side
     ]
 
 

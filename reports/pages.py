@@ -9,20 +9,21 @@ from markupsafe import Markup
 
 from isodso.properties.record import Answer, Run
 from isodso.reference import Case, InputError, Outcome
-from isodso.reference.files import StrPath, write_text
-from isodso.reference.text import interval, number, printable
-from isodso.reference.validation import validate_case
-from isodso.reports import wording
-from isodso.reports.charts import CANVAS
-from isodso.reports.comparison import agrees, compare, is_wide
-from isodso.reports.consistency import misfit
-from isodso.reports.coverage import matrix
-from isodso.reports.downloads import download, safe_stem
-from isodso.reports.examples import examples_of
-from isodso.reports.market import Market
-from isodso.reports.money import accounts
-from isodso.reports.panels import panels, size_in_words
-from isodso.reports.verdicts import grouped, headline
+from isodso.reference.formats.files import StrPath, write_text
+from isodso.reference.formats.text import counted, interval, number, printable, sentence, some
+from isodso.reference.formats.validation import validate_case
+
+from . import wording
+from .comparison import agrees, compare, is_wide
+from .consistency import misfit
+from .coverage import matrix
+from .downloads import download, safe_stem
+from .examples import examples_of
+from .figures.charts import CANVAS
+from .figures.panels import panels, size_in_words
+from .market import Market
+from .money import accounts
+from .verdicts import grouped, headline
 
 PAGE_BYTES = 2_000_000
 
@@ -95,16 +96,16 @@ def _environment() -> Environment:
     environment.filters.update(
         clipped=wording.clipped,
         command=wording.shell_command,
-        counted=wording.count,
+        counted=counted,
         duration=wording.duration,
         figure=wording.figure,
         grouped="{:,}".format,
         interval=interval,
         number=number,
         percent=wording.percent,
-        sentence=wording.sentence,
+        sentence=sentence,
         signed=wording.signed,
-        some=wording.some,
+        some=some,
         span=wording.span,
         unbroken=wording.unbroken,
     )

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from isodso.properties.record import CheckResult, Run
-from isodso.reports.wording import count
+from isodso.reference.formats.text import counted
 
 
 class Group(NamedTuple):
@@ -69,21 +69,23 @@ def headline(run: Run) -> str:
     noun = "claim" if run.kind == "verify" else "check"
     if run.standing == "failed":
         failed = sizes.get("failed", 0) + sizes.get("missed", 0)
-        tested = count(len(run.checks) - sizes.get("skipped", 0), noun)
+        tested = counted(len(run.checks) - sizes.get("skipped", 0), noun)
         if run.kind == "verify":
             return f"Failed: {failed} of {tested} did not get the expected verdict"
         return f"{failed} of {tested} failed"
     if run.cut_short:
         return "No verdict: the run was cut short"
     if "undecided" in sizes:
-        return f"No verdict: {count(sizes['undecided'], noun)} could not be decided"
+        return f"No verdict: {counted(sizes['undecided'], noun)} could not be decided"
     if run.standing == "no verdict":
         return "No verdict: nothing was checked"
     parts = [
-        count(sizes[name], one, many) for name, (one, many) in _AS_EXPECTED.items() if name in sizes
+        counted(sizes[name], one, many)
+        for name, (one, many) in _AS_EXPECTED.items()
+        if name in sizes
     ]
     if "holds" in sizes:
-        passed = count(sizes["holds"], "check") + " passed"
-        held = count(sizes["holds"], "claim holds", "claims hold") + " on every case checked"
+        passed = counted(sizes["holds"], "check") + " passed"
+        held = counted(sizes["holds"], "claim holds", "claims hold") + " on every case checked"
         parts.insert(0, held if run.kind == "verify" else passed)
     return "; ".join(parts) or "No claim was confirmed or refuted by these cases"

@@ -2,11 +2,11 @@
 
 import re
 import shlex
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
-from isodso.reference.case import PerPhase
-from isodso.reference.outcome import BindingLimit
-from isodso.reference.text import number
+from isodso.reference.formats.case import PerPhase
+from isodso.reference.formats.outcome import BindingLimit
+from isodso.reference.formats.text import number
 
 # Below this a value is the solver's rounding error.
 NOISE = 1e-9
@@ -38,21 +38,8 @@ def phased(value: PerPhase) -> str:
     return ", ".join(f"{phase}{NO_BREAK}{text}" for phase, text in figures.items())
 
 
-def count(amount: int, noun: str, plural: str = "") -> str:
-    return f"{amount:,} {noun if amount == 1 else plural or noun + 's'}"
-
-
-def some(words: Sequence[str], most: int, separator: str = ", ") -> str:
-    rest = f" and {len(words) - most:,} more" if len(words) > most else ""
-    return separator.join(words[:most]) + rest
-
-
 def clipped(text: str, most: int) -> str:
     return text if len(text) <= most else text[: most - 1] + "…"
-
-
-def sentence(text: str) -> str:
-    return text[:1].upper() + text[1:] + "." * (not text.endswith((".", "!", "?", "…")))
 
 
 def unbroken(text: str) -> str:

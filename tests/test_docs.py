@@ -8,9 +8,9 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import ISODSO, ROOT
 
 from faults.catalogue import FAULTS
+from helpers.checkout import ISODSO, ROOT
 from isodso.properties.claims import CLAIMS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -83,5 +83,5 @@ def test_the_table_of_claims_is_the_codes():
 
 @pytest.mark.parametrize("fault", FAULTS, ids=lambda fault: fault.name)
 def test_a_fault_still_fits_the_source_and_is_in_the_manual(fault):
-    assert text_of(f"reference/{fault.module}.py").count(fault.right) == 1
+    assert text_of(f"reference/{fault.module.replace('.', '/')}.py").count(fault.right) == 1
     assert f"| {fault.name} |" in text_of("docs/faults.md")

@@ -5,8 +5,8 @@ from importlib import import_module
 
 import pytest
 import typer.main
-from support import DATA
 
+from helpers.checkout import DATA
 from isodso.cli.app import app
 from isodso.properties.claims import CLAIMS
 

@@ -9,7 +9,8 @@ import tomllib
 import venv
 
 import pytest
-from support import ROOT
+
+from helpers.checkout import ROOT
 
 
 def run(*command, **options):

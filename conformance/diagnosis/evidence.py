@@ -9,9 +9,6 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import replace
 
-from isodso.conformance.checks import Op
-from isodso.conformance.questions import Question, is_small
-from isodso.conformance.results import Result
 from isodso.properties import Finding, Tolerance
 from isodso.properties.record import Answer, Counterexample, Exchange, Run
 from isodso.reference import (
@@ -26,8 +23,12 @@ from isodso.reference import (
     to_document,
 )
 from isodso.reference.coordination import assemble
-from isodso.reference.files import StrPath
-from isodso.reference.text import number
+from isodso.reference.formats.files import StrPath
+from isodso.reference.formats.text import counted, number
+
+from ..protocol.requests import Op
+from ..questions.question import Question, is_small
+from ..results import Result
 
 _LONGEST_REPLY = 2**20
 
@@ -84,19 +85,15 @@ def counterexample(
 def _asked(question: Question) -> str:
     case, terms = question.market.case, question.terms
     if not question.is_for_dso:
-        sizes = [_count(len(case.transmission.buses), "bus", "buses")]
+        sizes = [counted(len(case.transmission.buses), "bus")]
         if question.op == "clear":
-            sizes.append(_count(len(case.feeders), "bid", "bids"))
+            sizes.append(counted(len(case.feeders), "bid"))
         else:
             nodes = sum(len(feeder.nodes) for feeder in case.feeders)
-            sizes.append(_count(nodes, "feeder node", "feeder nodes"))
+            sizes.append(counted(nodes, "feeder node"))
         return f"{question.op}, on {' and '.join(sizes)}"
-    asked = f"{question.op}, on {_count(len(case.feeders[question.feeder].nodes), 'node', 'nodes')}"
+    asked = f"{question.op}, on {counted(len(case.feeders[question.feeder].nodes), 'node')}"
     return f"{asked}, at {number(terms.mw)} MW and {number(terms.lmp)} $/MWh" if terms else asked
-
-
-def _count(count: int, one: str, many: str) -> str:
-    return f"{count} {one if count == 1 else many}"
 
 
 def _finite(finding: Finding) -> Finding:
@@ -105,7 +102,7 @@ def _finite(finding: Finding) -> Finding:
 
 
 def _certified(example: Counterexample, case: Case) -> Counterexample:
-    from isodso.properties.certify import certify
+    from isodso.properties.certify.certificates import certify
 
     if not is_small(case):
         return replace(example, certificate_note="The case is large; run `isodso certify` on it.")

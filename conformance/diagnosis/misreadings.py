@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isodso.conformance.requests import Json, spelt_case
 from isodso.reference import Case, parse_case
-from isodso.reference.case import by_phase
+from isodso.reference.formats.case import by_phase
+
+from ..protocol.requests import Json, spelt_case
 
 _GRID_PARTS = ("buses", "grid lines", "generators")
 

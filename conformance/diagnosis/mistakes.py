@@ -6,18 +6,20 @@ from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
-from isodso.conformance.awards import Terms
-from isodso.conformance.misreadings import MISREADINGS, Misreading
-from isodso.conformance.questions import Market
-from isodso.conformance.results import Result
 from isodso.properties import Tolerance
-from isodso.properties.curve_distance import judge_curve
-from isodso.properties.judging import judge_cost
-from isodso.properties.values import NamedAnswer, feeder_tariffs, named_settlement
+from isodso.properties.judging.answers import judge_cost
+from isodso.properties.judging.curves import judge_curve
+from isodso.properties.judging.values import NamedAnswer, feeder_tariffs, named_settlement
 from isodso.reference import Clearing, Curve, InputError, Outcome, Settlement, SolverError
 from isodso.reference.dso import Dso
-from isodso.reference.optima import OptimalSet, optimal_prices
-from isodso.reference.program import Key
+from isodso.reference.formats.case import size_of
+from isodso.reference.numerics.optimal_sets import OptimalSet, optimal_prices
+from isodso.reference.numerics.program import Key
+
+from ..questions.awards import Terms
+from ..questions.question import Market
+from ..results import Result
+from .misreadings import MISREADINGS, Misreading
 
 # Solving a larger case again for every misreading would take longer than the run.
 _MOST_NODES = 400
@@ -195,8 +197,7 @@ def _solves_misread_case(misreading: Misreading, result: Result, tolerance: Tole
     question = result.question
     case = question.market.case
     unseen = question.is_for_dso if misreading.is_of_grid else question.op == "clear"
-    too_large = len(case.transmission.buses) + sum(len(f.nodes) for f in case.feeders) > _MOST_NODES
-    if unseen or too_large or (misread := misreading.of(case)) is None:
+    if unseen or size_of(case) > _MOST_NODES or (misread := misreading.of(case)) is None:
         return not result.failed
     aspects = dataclasses.replace(question, market=Market(misread)).judge(result.reply, tolerance)
     return all(judgement.passed for judgement in aspects.values())

@@ -6,20 +6,21 @@ from dataclasses import dataclass
 from random import Random
 from time import monotonic
 
-from isodso.conformance.awards import Terms, terms_along, tidied
-from isodso.conformance.channels import CannotStart
-from isodso.conformance.evidence import counterexample
-from isodso.conformance.examiner import OF_A_PROCESS, Examiner
-from isodso.conformance.ledger import Ledger, clearest_first
-from isodso.conformance.mistakes import Mistake, likely_cause
-from isodso.conformance.questions import Market, Question
-from isodso.conformance.replies import BadReply
-from isodso.conformance.results import Result
-from isodso.conformance.syllabus import Syllabus
-from isodso.conformance.touchstones import touchstone_results
-from isodso.generators.simplify import complexity, simplify
-from isodso.properties.findings import failure
+from isodso.generators.shrinking.simplify import complexity, simplify
+from isodso.properties.judging.findings import failure
 from isodso.reference import Case, SolverError
+
+from ..client import OF_A_PROCESS, Client
+from ..protocol.channels import CannotStart
+from ..protocol.replies import BadReply
+from ..questions.awards import Terms, terms_along, tidied
+from ..questions.question import Market, Question
+from ..questions.scope import Scope
+from ..results import Result
+from ..run_log import RunLog, clearest_first
+from .evidence import counterexample
+from .follow_ups import ask_follow_ups
+from .mistakes import Mistake, likely_cause
 
 _CAUSES_PER_CHECK = 3
 _MOST_CANDIDATES = 1500
@@ -42,25 +43,25 @@ class _Fault:
     best: Result
 
 
-class Investigation:
-    def __init__(self, examiner: Examiner, syllabus: Syllabus, ledger: Ledger) -> None:
-        self._examiner, self._syllabus, self._ledger = examiner, syllabus, ledger
+class Diagnosis:
+    def __init__(self, client: Client, scope: Scope, run_log: RunLog) -> None:
+        self._client, self._scope, self._run_log = client, scope, run_log
         self._faults: list[_Fault] = []
-        self._touchstones: dict[str, list[Result]] = {}
+        self._follow_ups: dict[str, list[Result]] = {}
 
     def _failures(self, check: str) -> list[Result]:
-        kinds = self._ledger.failures.get(check, {}).values()
+        kinds = self._run_log.failures.get(check, {}).values()
         kept = [result for results in kinds for result in results]
         return sorted(kept, key=lambda result: clearest_first(check, result))
 
     def _cause(self, check: str, result: Result) -> Mistake | None:
-        others = [*self._failures(check)[:8], *self._touchstones.get(result.question.op, ())]
-        return likely_cause(check, result, self._examiner.tolerance, others)
+        others = [*self._failures(check)[:8], *self._follow_ups.get(result.question.op, ())]
+        return likely_cause(check, result, self._client.tolerance, others)
 
     def _grouped(self, check: str) -> list[_Fault]:
         faults: list[_Fault] = []
         unexplained: set[str] = set()
-        tolerance = self._examiner.tolerance
+        tolerance = self._client.tolerance
         for result in self._failures(check):
             if len(faults) == _CAUSES_PER_CHECK:
                 break
@@ -76,15 +77,15 @@ class Investigation:
 
     def shrink(self, seconds: float, show: Callable[[str, int, int], None]) -> None:
         """Each fault gets a share of the time that is left. A known failure gets none."""
-        skipped = {_REPEATABLE, *self._ledger.known_failures}
+        skipped = {_REPEATABLE, *self._run_log.known_failures}
         deadline = monotonic() + seconds / 3
-        for check in self._ledger.failures.keys() - skipped:
+        for check in self._run_log.failures.keys() - skipped:
             for result in self._failures(check):
-                if result.answered and (op := result.question.op) not in self._touchstones:
-                    asked = touchstone_results(self._examiner, self._syllabus, op, deadline)
-                    self._touchstones[op] = list(asked)
+                if result.answered and (op := result.question.op) not in self._follow_ups:
+                    asked = ask_follow_ups(self._client, self._scope, op, deadline)
+                    self._follow_ups[op] = list(asked)
         left = seconds * 2 / 3 + max(deadline - monotonic(), 0)
-        for check in self._ledger.tallies:
+        for check in self._run_log.tallies:
             self._faults += self._grouped(check)
         end = monotonic() + left
         faults = [fault for fault in self._faults if fault.check not in skipped]
@@ -104,10 +105,10 @@ class Investigation:
             if best.is_for_dso and case.feeders == [best.dso.feeder]:
                 return True
             with suppress(SolverError):
-                for question in filter(self._syllabus.allows, _alike(best, case)):
+                for question in filter(self._scope.allows, _alike(best, case)):
                     if monotonic() > deadline:
                         raise _OutOfTime
-                    result = self._examiner.ask(question, fault.found.origin)
+                    result = self._client.ask(question, fault.found.origin)
                     if self._shows(fault, result):
                         fault.best = result
                         return True
@@ -129,15 +130,15 @@ class Investigation:
             return result.kind(check) == found.kind(check)
         if found.fails_clearly(check) and not result.fails_clearly(check):
             return False
-        return fault.mistake is None or fault.mistake.explains(result, self._examiner.tolerance)
+        return fault.mistake is None or fault.mistake.explains(result, self._client.tolerance)
 
     def _confirm(self, fault: _Fault) -> None:
         """A witness must fail when it is sent alone to a fresh process, as a replay sends it."""
         for result in dict.fromkeys((fault.best, fault.found)):
             with suppress(BadReply, CannotStart):
-                self._examiner.channel.start()
+                self._client.channel.start()
             tries = (
-                self._examiner.ask(result.question, result.origin)
+                self._client.ask(result.question, result.origin)
                 for _ in range(1 if fault.check in OF_A_PROCESS else _CONFIRMATIONS)
             )
             if all(fault.check in again.failed for again in tries):
@@ -149,14 +150,14 @@ class Investigation:
             f"{wrong}; asked again, it did not fail {fault.check}, so its answers depend on chance "
             "or on earlier requests"
         )
-        self._ledger.tallies[_REPEATABLE].add(found.case, found.judgements[_REPEATABLE])
-        self._ledger.tallies[fault.check].note = f"A replay may pass: see {_REPEATABLE}."
+        self._run_log.tallies[_REPEATABLE].add(found.case, found.judgements[_REPEATABLE])
+        self._run_log.tallies[fault.check].note = f"A replay may pass: see {_REPEATABLE}."
         if all(other.check != _REPEATABLE for other in self._faults):
             self._faults.append(_Fault(_REPEATABLE, None, found, found))
 
     def file_counterexamples(self) -> None:
-        tallies, tolerance = self._ledger.tallies, self._examiner.tolerance
-        for check in set(self._ledger.failures) - {fault.check for fault in self._faults}:
+        tallies, tolerance = self._run_log.tallies, self._client.tolerance
+        for check in set(self._run_log.failures) - {fault.check for fault in self._faults}:
             self._faults += [_Fault(check, None, one, one) for one in self._failures(check)[:1]]
         for fault in self._faults:
             mistake = fault.mistake
@@ -171,7 +172,7 @@ class Investigation:
                 for other in examples
             ):
                 examples.append(example)
-        for result in self._ledger.undecided:
+        for result in self._run_log.undecided:
             check = f"{result.question.op}.status"
             tallies[check].examples.append(counterexample(check, result, tolerance))
 

@@ -8,11 +8,12 @@ from contextlib import redirect_stdout
 from time import monotonic
 from typing import Protocol
 
-from isodso.conformance.child import Child, describe_exit
-from isodso.conformance.replies import PROTOCOL, BadReply, read_line, shown
-from isodso.conformance.requests import Json
-from isodso.conformance.server import respond
 from isodso.reference import InputError
+
+from .child import Child, describe_exit
+from .replies import PROTOCOL, BadReply, read_line, shown
+from .requests import Json
+from .server import respond
 
 HELLO = {"op": "hello", "protocol": PROTOCOL}
 MAX_LINE_BYTES = 16 * 2**20

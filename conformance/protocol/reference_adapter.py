@@ -4,10 +4,11 @@ from importlib.metadata import version
 from typing import Any, TypeVar
 
 from isodso import reference
-from isodso.conformance.requests import Json
 from isodso.reference import Bid, Feeder, Transmission, parse_case, to_document
-from isodso.reference.files import naming
-from isodso.reference.formats import convert, with_text_ids
+from isodso.reference.formats.documents import convert, with_text_ids
+from isodso.reference.formats.files import naming
+
+from .requests import Json
 
 T = TypeVar("T")
 

@@ -3,19 +3,20 @@
 import json
 import re
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from msgspec import Struct
 
-from isodso.conformance.checks import Op
-from isodso.conformance.questions import Reply
-from isodso.conformance.requests import Json
 from isodso.reference import Clearing, Curve, InputError, Outcome, Settlement
-from isodso.reference.files import describe_place, parse_json
-from isodso.reference.formats import convert
-from isodso.reference.outcome import OUTCOME_FORMAT
+from isodso.reference.formats.documents import convert
+from isodso.reference.formats.files import describe_place, parse_json
+from isodso.reference.formats.outcome import OUTCOME_FORMAT
+
+from .requests import Json, Op
 
 PROTOCOL = 1
+# None is the answer to `curve` that the feeder is infeasible.
+Reply: TypeAlias = Outcome | Clearing | Settlement | Curve | None
 _STATUSES = ("optimal", "infeasible", "error")
 _MEANT_AS_REPLY = re.compile(r'(?=.*"seq"\s*:)(?=.*"(status|ops)"\s*:)', re.DOTALL)
 

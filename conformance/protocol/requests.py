@@ -1,13 +1,15 @@
 """Cases and their parts as a request carries them: plain JSON, with every default spelt out."""
 
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias, get_args
 
 import msgspec
 
 from isodso.reference import Aggregator, Case, Feeder, FeederLine, Generator, Node, Transmission
-from isodso.reference.case import by_phase, on_phase
-from isodso.reference.topology import Tree, tree_of
+from isodso.reference.formats.case import by_phase, on_phase
+from isodso.reference.formats.topology import Tree, tree_of
 
+Op: TypeAlias = Literal["curve", "clear", "settle", "ideal", "coordinate"]
+OPS: tuple[Op, ...] = get_args(Op)
 Json: TypeAlias = dict[str, Any]
 
 

@@ -5,9 +5,10 @@ from typing import Any, Literal
 import msgspec
 from msgspec import Struct
 
-from isodso.conformance.requests import Json
 from isodso.reference import Award, Bid, Case, Curve, Feeder, FeederOutcome, Outcome, Transmission
-from isodso.reference.case import PerPhase
+from isodso.reference.formats.case import PerPhase
+
+from .requests import Json
 
 
 class _Request(Struct, tag_field="op"):

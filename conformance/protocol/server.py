@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from contextlib import redirect_stdout
 from typing import Any, TextIO
 
-from isodso.conformance.checks import OPS
-from isodso.conformance.replies import PROTOCOL, shown
-from isodso.conformance.requests import Json
 from isodso.reference import InputError, SolverError
-from isodso.reference.files import parse_json
+from isodso.reference.formats.files import parse_json
+
+from .replies import PROTOCOL, shown
+from .requests import OPS, Json
 
 _ARGUMENTS = {
     "curve": ("feeder",),

@@ -7,16 +7,17 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from isodso.conformance.requests import Json, spelt_case
-from isodso.conformance.schemas import schemas
-from isodso.conformance.vectors import load_vectors
 from isodso.generators.profiles import features_of
 from isodso.properties.regimes import regimes_of
 from isodso.reference import coordinate, to_document
-from isodso.reference.files import write_text
-from isodso.reference.formats import to_json
+from isodso.reference.formats.documents import to_json
+from isodso.reference.formats.files import write_text
 from isodso.reference.ideal import Ideal
-from isodso.reference.optima import DISTINCT
+from isodso.reference.numerics.optimal_sets import DISTINCT
+
+from ..protocol.requests import Json, spelt_case
+from ..protocol.schemas import schemas
+from .sources import load_vectors
 
 INDEX_FORMAT = "isodso-vectors/1"
 

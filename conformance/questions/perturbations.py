@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from msgspec.structs import replace
 
-from isodso.generators.choices import tidy
+from isodso.generators.profiles import tidy
 from isodso.reference import Aggregator, Block, Case, Feeder, FeederLine, Generator, GridLine
 
 T = TypeVar("T")
@@ -16,7 +16,7 @@ Offer = TypeVar("Offer", Generator, Aggregator)
 _PRICE_SHIFTS = (0, 0, 0, -20, -45, 0, 0, 130)
 
 
-def disguised(case: Case, random: Random) -> Case:
+def scrambled(case: Case, random: Random) -> Case:
     """Lists in another order, lines pointing either way, and sometimes every price moved."""
     shift = _PRICE_SHIFTS[int(random.random() * len(_PRICE_SHIFTS))]
 
@@ -77,4 +77,4 @@ def varied(case: Case, random: Random) -> Case:
     """Some cases stay as they were drawn."""
     if case.transmission.lines and random.random() < 0.4:
         case = with_traders(case, random)
-    return disguised(case, random) if random.random() < 0.5 else case
+    return scrambled(case, random) if random.random() < 0.5 else case

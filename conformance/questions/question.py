@@ -2,34 +2,29 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
 
-from isodso.conformance.awards import Terms, market_around, tidied
-from isodso.conformance.checks import Op
-from isodso.conformance.leeway import reconsidered
-from isodso.conformance.requests import Json, spelt_case, spelt_feeder, spelt_grid
 from isodso.properties import Tolerance
-from isodso.properties.judging import (
+from isodso.properties.judging.answers import (
     Aspects,
     judge_bid_curve,
     judge_clearing,
     judge_outcome,
     judge_settlement,
 )
-from isodso.properties.values import NamedAnswer, named_clearing, named_outcome, named_settlement
-from isodso.reference import Bid, Case, Clearing, Curve, Outcome, Settlement
+from isodso.reference import Bid, Case, Clearing, Outcome, Settlement
 from isodso.reference.dso import Dso
+from isodso.reference.formats.case import size_of
 from isodso.reference.ideal import Ideal
 from isodso.reference.iso import Iso
-from isodso.reference.program import Solution
 
-# None is the answer to `curve` that the feeder is infeasible.
-Reply: TypeAlias = Outcome | Clearing | Settlement | Curve | None
+from ..protocol.replies import Reply
+from ..protocol.requests import Json, Op, spelt_case, spelt_feeder, spelt_grid
+from .awards import Terms, market_around, tidied
 
 
 def is_small(case: Case) -> bool:
     """Whether it can be solved many times over, or certified, in a moment."""
-    return len(case.transmission.buses) + sum(len(f.nodes) for f in case.feeders) <= 60
+    return size_of(case) <= 60
 
 
 class Market:
@@ -99,26 +94,6 @@ class Question:
         return market_around(self.dso.feeder, self.dso.curve, self.terms)
 
     def judge(self, reply: Reply, tolerance: Tolerance) -> Aspects:
-        aspects = self._judge_strictly(reply, tolerance)
-        for aspect, judgement in aspects.items():
-            if aspect in ("dispatch", "prices") and not judgement.passed:
-                solution, answer = self._solved(aspect, reply)
-                assert solution is not None
-                values = answer.quantities if aspect == "dispatch" else answer.prices
-                aspects[aspect] = reconsidered(judgement, aspect, solution, values, tolerance)
-        return aspects
-
-    def _solved(self, aspect: str, reply: Reply) -> tuple[Solution | None, NamedAnswer]:
-        if isinstance(reply, Outcome):
-            return self.market.ideal.solution, named_outcome(reply)
-        if isinstance(reply, Clearing):
-            return self.market.iso.solution, named_clearing(reply)
-        assert isinstance(reply, Settlement) and self.terms is not None
-        dso, (mw, lmp, _) = self.dso, self.terms
-        solution = dso.dispatch_award(mw) if aspect == "dispatch" else dso.pricing(lmp)
-        return solution, named_settlement(dso.feeder.id, reply)
-
-    def _judge_strictly(self, reply: Reply, tolerance: Tolerance) -> Aspects:
         if isinstance(reply, Outcome):
             return judge_outcome(self.market.ideal, reply, tolerance, self.market.dsos)
         if isinstance(reply, Clearing):

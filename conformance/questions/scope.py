@@ -6,12 +6,13 @@ from random import Random
 
 from msgspec.structs import replace
 
-from isodso.conformance.awards import HIGHEST_PRICE, Terms, terms_along, tidied
-from isodso.conformance.checks import OPS, Op
-from isodso.conformance.questions import Market, Question
 from isodso.generators.profiles import features_of
 from isodso.reference import Case, Feeder
-from isodso.reference.formats import fingerprint
+from isodso.reference.formats.canonical import fingerprint
+
+from ..protocol.requests import OPS, Op
+from .awards import HIGHEST_PRICE, Terms, terms_along, tidied
+from .question import Market, Question
 
 _OF_FEEDERS = frozenset({"three_phase", "tap"})
 _OF_GRIDS = frozenset({"quadratic", "phase_shift", "islands"})
@@ -33,7 +34,7 @@ def features_needed(question: Question) -> frozenset[str]:
 
 
 @dataclass(frozen=True)
-class Syllabus:
+class Scope:
     ops: Sequence[Op]
     features: Collection[str]
 

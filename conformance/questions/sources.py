@@ -1,17 +1,20 @@
 """Where a run's cases come from."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from itertools import count as counting
+from pathlib import Path
 from random import Random
 from typing import NamedTuple
 
-from isodso.conformance.disguises import varied
-from isodso.conformance.vectors import load_vectors
 from isodso.generators import draw_cases, markets, variations
 from isodso.properties.record import Origin
-from isodso.reference import Case
-from isodso.reference.formats import fingerprint
-from isodso.reference.validation import validate_case
+from isodso.reference import Case, parse_case
+from isodso.reference.formats.canonical import fingerprint
+from isodso.reference.formats.files import read_json
+from isodso.reference.formats.validation import validate_case
+
+from .perturbations import varied
 
 # Cases are drawn this many at a time, so that memory does not grow with the run.
 _DRAWN_AT_ONCE = 250
@@ -23,6 +26,13 @@ class Batch(NamedTuple):
     cases: Iterable[tuple[str, Origin, Case]]
     size: int
     depth: int
+
+
+@cache
+def load_vectors() -> Mapping[str, Case]:
+    """The fixed cases, in order. A release may add to them, but never changes or removes one."""
+    documents = read_json(Path(__file__).with_name("vectors.json"))
+    return {document["name"]: parse_case(document) for document in documents}
 
 
 def fixed(given: Sequence[Case]) -> Batch:

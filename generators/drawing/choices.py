@@ -6,6 +6,8 @@ from typing import TypeVar
 
 from hypothesis import strategies as st
 
+from ..profiles import tidy
+
 T = TypeVar("T")
 
 
@@ -27,11 +29,6 @@ def one_in(draw: st.DrawFn, count: int) -> bool:
 def position(draw: st.DrawFn) -> int:
     """To be taken modulo a length, so that it stays valid when shrinking deletes items."""
     return draw(_indices(60))
-
-
-def tidy(value: float) -> float:
-    """The short decimal that a sum of short decimals stands for."""
-    return round(value, 10) + 0.0
 
 
 def round_up(value: float, decimals: int) -> float:

@@ -7,13 +7,14 @@ from typing import NamedTuple
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from isodso.generators.choices import limit_above, one_in, pick, position, round_up, tidy
-from isodso.generators.power_flow import FeederState, sweep
-from isodso.generators.profiles import FEATURES, Profile, profile_named
-from isodso.generators.random_offers import Site, sites, spread
 from isodso.reference import Feeder, FeederLine, Node
-from isodso.reference.case import Impedance, PerPhase, on_phase
-from isodso.reference.topology import BALANCED, Tree, tree_of
+from isodso.reference.formats.case import Impedance, PerPhase, on_phase
+from isodso.reference.formats.topology import BALANCED, Tree, tree_of
+
+from ..profiles import FEATURES, Profile, profile_named, tidy
+from .choices import limit_above, one_in, pick, position, round_up
+from .offers import Site, sites, spread
+from .power_flow import FeederState, sweep
 
 _MOST_NODES = 300
 _TAPS = (1.0, 1.025, 0.975, 1.0125)

@@ -6,12 +6,13 @@ from collections.abc import Collection, Sequence
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from isodso.generators.choices import limit_above, one_in, pick, position, tidy
-from isodso.generators.power_flow import dc_flows
-from isodso.generators.profiles import FEATURES, Profile, profile_named
-from isodso.generators.random_offers import draw_offer
 from isodso.reference import Bus, Generator, GridLine, Transmission
-from isodso.reference.topology import islands_of
+from isodso.reference.formats.topology import islands_of
+
+from ..profiles import FEATURES, Profile, profile_named, tidy
+from .choices import limit_above, one_in, pick, position
+from .offers import draw_offer
+from .power_flow import dc_flows
 
 
 @st.composite

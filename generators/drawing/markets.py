@@ -5,11 +5,12 @@ from collections.abc import Collection
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from isodso.generators.choices import one_in, pick, position, tidy
-from isodso.generators.profiles import FEATURES, profile_named
-from isodso.generators.random_feeders import draw_feeder
-from isodso.generators.random_grids import draw_grid
 from isodso.reference import CASE_FORMAT, Case
+
+from ..profiles import FEATURES, profile_named, tidy
+from .choices import one_in, pick, position
+from .feeders import draw_feeder
+from .grids import draw_grid
 
 
 @st.composite

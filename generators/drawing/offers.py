@@ -5,11 +5,12 @@ from typing import Literal, NamedTuple
 
 from hypothesis import strategies as st
 
-from isodso.generators.choices import one_in, pick, position, tidy
-from isodso.generators.profiles import Profile, profile_named
 from isodso.reference import Aggregator, Block
-from isodso.reference.case import PerPhase
-from isodso.reference.topology import BALANCED
+from isodso.reference.formats.case import PerPhase
+from isodso.reference.formats.topology import BALANCED
+
+from ..profiles import Profile, profile_named, tidy
+from .choices import one_in, pick, position
 
 Kind = Literal["generation", "demand"]
 _KINDS: tuple[Kind, ...] = ("generation", "demand", "generation")

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from isodso.reference import Feeder, Transmission
-from isodso.reference.case import as_matrix, on_phase
-from isodso.reference.topology import Tree
+from isodso.reference.formats.case import as_matrix, on_phase
+from isodso.reference.formats.topology import Tree
 
 _ANGLE = {"": 0.0, "a": 0.0, "b": -2 * math.pi / 3, "c": 2 * math.pi / 3}
 

@@ -8,13 +8,14 @@ from statistics import median
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from isodso.generators.choices import limit_above, pick, position, round_up, tidy
-from isodso.generators.power_flow import FeederState, sweep
-from isodso.generators.profiles import Profile, profile_named
-from isodso.generators.random_offers import sites
 from isodso.reference import Aggregator, Block, Case, Feeder, SolverError, Transmission, clear
-from isodso.reference.case import PerPhase, by_phase
-from isodso.reference.topology import Tree, tree_of
+from isodso.reference.formats.case import PerPhase, by_phase
+from isodso.reference.formats.topology import Tree, tree_of
+
+from ..profiles import Profile, profile_named, tidy
+from .choices import limit_above, pick, position, round_up
+from .offers import sites
+from .power_flow import FeederState, sweep
 
 _LOAD_LEVELS = (1, 0.8, 0.6, 0.9, 0.4, 1.1, 0.7, 0.2)
 _TYPICAL_PRICE = 20

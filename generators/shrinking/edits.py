@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from isodso.generators.choices import tidy
+from ..profiles import tidy
 
 Part: TypeAlias = dict[str, Any]
 Path: TypeAlias = tuple[str | int, ...]

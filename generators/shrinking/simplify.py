@@ -8,9 +8,10 @@ from collections.abc import Callable, Iterator
 
 import msgspec
 
-from isodso.generators import edits
 from isodso.reference import Case, InputError, parse_case, to_document
-from isodso.reference.formats import fingerprint
+from isodso.reference.formats.canonical import fingerprint
+
+from . import edits
 
 
 def complexity(case: Case) -> tuple[int, int]:

@@ -4,11 +4,12 @@ import math
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
-from isodso.importers.matlab import COLUMNS
-from isodso.importers.matpower import Row
-from isodso.reference.case import Block
-from isodso.reference.errors import InputError
-from isodso.reference.validation import MAX_MAGNITUDE
+from isodso.reference.formats.case import Block
+from isodso.reference.formats.errors import InputError
+from isodso.reference.formats.validation import MAX_MAGNITUDE
+
+from .matlab import COLUMNS
+from .tables import Row
 
 Point: TypeAlias = tuple[float, float]
 

@@ -4,14 +4,15 @@ import math
 from collections import defaultdict
 from statistics import mode
 
-from isodso.importers.matlab import COLUMNS
-from isodso.importers.matpower import Row, Tables, generator_id, line_id, rating, ratio, read_tables
-from isodso.importers.radial import outward
-from isodso.importers.reading import listed, note, rounded
-from isodso.reference.case import Feeder, FeederLine, Node
-from isodso.reference.errors import InputError
-from isodso.reference.files import StrPath, naming
-from isodso.reference.validation import validate_feeder
+from isodso.reference.formats.case import Feeder, FeederLine, Node
+from isodso.reference.formats.errors import InputError
+from isodso.reference.formats.files import StrPath, naming
+from isodso.reference.formats.validation import validate_feeder
+
+from ..radial import outward
+from ..reading import listed, note, rounded
+from .matlab import COLUMNS
+from .tables import Row, Tables, generator_id, line_id, rating, ratio, read_tables
 
 _NO_VOLTAGE_LIMIT = 1e3
 

@@ -2,15 +2,16 @@
 
 import math
 
-from isodso.importers.matlab import COLUMNS
-from isodso.importers.matpower import Row, Tables, generator_id, line_id, rating, ratio, read_tables
-from isodso.importers.matpower_costs import offer_of
-from isodso.importers.reading import note, rounded
-from isodso.reference.case import Bus, Generator, GridLine, Transmission
-from isodso.reference.errors import InputError
-from isodso.reference.files import StrPath, naming
-from isodso.reference.topology import islands_of
-from isodso.reference.validation import MIN_POSITIVE, validate_transmission
+from isodso.reference.formats.case import Bus, Generator, GridLine, Transmission
+from isodso.reference.formats.errors import InputError
+from isodso.reference.formats.files import StrPath, naming
+from isodso.reference.formats.topology import islands_of
+from isodso.reference.formats.validation import MIN_POSITIVE, validate_transmission
+
+from ..reading import note, rounded
+from .costs import offer_of
+from .matlab import COLUMNS
+from .tables import Row, Tables, generator_id, line_id, rating, ratio, read_tables
 
 
 def read_grid(path: StrPath) -> tuple[Transmission, list[str]]:

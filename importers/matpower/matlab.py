@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from isodso.importers.matlab_tokens import Token, statements
-from isodso.importers.matlab_values import Evaluator, Value, scalar
-from isodso.reference.errors import InputError
+from isodso.reference.formats.errors import InputError
+
+from .matlab_tokens import Token, statements
+from .matlab_values import Evaluator, Value, scalar
 
 
 def _numbered(names: str, first: int = 1) -> dict[str, int]:

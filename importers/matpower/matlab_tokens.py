@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from isodso.reference.errors import InputError
+from isodso.reference.formats.errors import InputError
 
 _TOKEN = re.compile(
     r"""(?P<space>\s*)(?:

@@ -6,8 +6,9 @@ from typing import Any, NoReturn, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from isodso.importers.matlab_tokens import Token
-from isodso.reference.errors import InputError
+from isodso.reference.formats.errors import InputError
+
+from .matlab_tokens import Token
 
 Matrix: TypeAlias = NDArray[np.float64]
 Index: TypeAlias = NDArray[np.intp]

@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isodso.importers.matlab import COLUMNS, read_fields
-from isodso.importers.matlab_values import Value
-from isodso.importers.reading import counted, listed, note, read_text
-from isodso.reference.errors import InputError
-from isodso.reference.files import StrPath
-from isodso.reference.validation import MAX_ITEMS, MAX_MAGNITUDE
+from isodso.reference.formats.errors import InputError
+from isodso.reference.formats.files import StrPath
+from isodso.reference.formats.text import counted
+from isodso.reference.formats.validation import MAX_ITEMS, MAX_MAGNITUDE
+
+from ..reading import listed, note, read_text
+from .matlab import COLUMNS, read_fields
+from .matlab_values import Value
 
 _READ = ("version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline")
 _NO_RATING_FROM = 1e10

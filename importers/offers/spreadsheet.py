@@ -7,9 +7,10 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
-from isodso.importers.reading import listed
-from isodso.reference.errors import InputError
-from isodso.reference.validation import MAX_ITEMS, MAX_MAGNITUDE
+from isodso.reference.formats.errors import InputError
+from isodso.reference.formats.validation import MAX_ITEMS, MAX_MAGNITUDE
+
+from ..reading import listed
 
 DecimalMark: TypeAlias = Literal["point", "comma"]
 

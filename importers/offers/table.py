@@ -8,13 +8,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from isodso.importers.reading import listed, note, read_text
-from isodso.importers.spreadsheet import Column, DecimalMark, Numbers, Record, read_sheet
-from isodso.reference.case import Aggregator, Block, Feeder, total
-from isodso.reference.errors import InputError
-from isodso.reference.files import StrPath, naming
-from isodso.reference.topology import tree_of
-from isodso.reference.validation import MAX_ID_LENGTH
+from isodso.reference.formats.case import Aggregator, Block, Feeder, total
+from isodso.reference.formats.errors import InputError
+from isodso.reference.formats.files import StrPath, naming
+from isodso.reference.formats.topology import tree_of
+from isodso.reference.formats.validation import MAX_ID_LENGTH
+
+from ..reading import listed, note, read_text
+from .spreadsheet import Column, DecimalMark, Numbers, Record, read_sheet
 
 _COLUMNS = {
     "feeder": Column(required=True),

@@ -17,8 +17,8 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from isodso.reference.errors import InputError
-from isodso.reference.files import StrPath, read_bytes
+from isodso.reference.formats.errors import InputError
+from isodso.reference.formats.files import StrPath, read_bytes
 
 Phasors: TypeAlias = NDArray[np.complex128]
 # A bus and one of its numbered nodes. Node 0 is the ground.
@@ -96,7 +96,7 @@ def solve_circuit(path: StrPath) -> Circuit:
         raise InputError(
             "reading OpenDSS files needs the opendss extra: pip install opendssdirect.py"
         )
-    command = [sys.executable, "-P", "-m", "isodso.importers.dss_engine", Path(path).absolute()]
+    command = [sys.executable, "-P", "-m", "isodso.importers.opendss.engine", Path(path).absolute()]
     search_path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
     with TemporaryDirectory(prefix="isodso-") as scratch:
         try:

@@ -11,10 +11,11 @@ import msgspec
 import opendssdirect
 from opendssdirect import DSSException
 
-from isodso.importers.dss_circuit import ANSWER_FILE, Circuit, Element, Point, SolvedBus, Winding
-from isodso.importers.dss_script import Script, Vocabulary
-from isodso.reference.errors import InputError
-from isodso.reference.files import StrPath
+from isodso.reference.formats.errors import InputError
+from isodso.reference.formats.files import StrPath
+
+from .circuit import ANSWER_FILE, Circuit, Element, Point, SolvedBus, Winding
+from .script import Script, Vocabulary
 
 _ITERATIONS = 200
 _VARIABLE_LOAD = 0

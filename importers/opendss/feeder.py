@@ -8,24 +8,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from isodso.importers.dss_circuit import Circuit, Element, solve_circuit
-from isodso.importers.dss_links import (
-    PHASORS,
-    Conductor,
-    Link,
-    Place,
-    choose_base,
-    conducts,
-    direction,
-    link,
-)
-from isodso.importers.dss_loads import phase_loads
-from isodso.importers.radial import outward
-from isodso.importers.reading import listed, note, rounded
-from isodso.reference.case import Feeder, FeederLine, Node
-from isodso.reference.errors import InputError
-from isodso.reference.files import StrPath, naming
-from isodso.reference.validation import validate_feeder
+from isodso.reference.formats.case import Feeder, FeederLine, Node
+from isodso.reference.formats.errors import InputError
+from isodso.reference.formats.files import StrPath, naming
+from isodso.reference.formats.validation import validate_feeder
+
+from ..radial import outward
+from ..reading import listed, note, rounded
+from .circuit import Circuit, Element, solve_circuit
+from .links import PHASORS, Conductor, Link, Place, choose_base, conducts, direction, link
+from .loads import phase_loads
 
 _SOURCE = "vsource.source"
 _ALWAYS_LEFT_OUT = (

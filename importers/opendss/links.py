@@ -15,9 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isodso.importers.dss_circuit import Circuit, Element, Phasors, Point
-from isodso.importers.reading import listed
-from isodso.reference.errors import InputError
+from isodso.reference.formats.errors import InputError
+
+from ..reading import listed
+from .circuit import Circuit, Element, Phasors, Point
 
 PHASORS = {phase: cmath.rect(1, -2 * math.pi * turn / 3) for turn, phase in enumerate("abc")}
 # A node below this share of its bus's highest voltage is a neutral, or is not energised.

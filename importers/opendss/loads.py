@@ -5,11 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from isodso.importers.dss_circuit import Element, Point, as_complex
-from isodso.importers.dss_links import Place
-from isodso.importers.reading import note
-from isodso.reference.errors import InputError
-from isodso.reference.text import number
+from isodso.reference.formats.errors import InputError
+from isodso.reference.formats.text import number
+
+from ..reading import note
+from .circuit import Element, Point, as_complex
+from .links import Place
 
 _IDLE_KVA = 1e-3
 _NEAR_RATED, _FAR_FROM_RATED = 0.005, 0.3

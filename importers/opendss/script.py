@@ -10,10 +10,11 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from isodso.importers.dss_syntax import Word, code_lines, find_file, spelled_out, words_of
-from isodso.importers.reading import read_text
-from isodso.reference.errors import InputError
-from isodso.reference.files import naming
+from isodso.reference.formats.errors import InputError
+from isodso.reference.formats.files import naming
+
+from ..reading import read_text
+from .syntax import Word, code_lines, find_file, spelled_out, words_of
 
 MAX_DEPTH = 32
 MAX_LINES = 2_000_000

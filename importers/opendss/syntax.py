@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from isodso.reference.errors import InputError
+from isodso.reference.formats.errors import InputError
 
 _QUOTES = {'"': '"', "'": "'", "(": ")", "[": "]", "{": "}"}
 _BARE = re.compile(r"(?:(?!//)[^\s,=!])*")

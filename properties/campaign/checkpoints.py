@@ -8,11 +8,12 @@ from pathlib import Path
 
 import msgspec
 
-from isodso.properties.campaign.plan import Plan, digest
-from isodso.properties.campaign.shards import Shard
-from isodso.properties.record import current_versions
 from isodso.reference import InputError
-from isodso.reference.files import write_text
+from isodso.reference.formats.files import write_text
+
+from ..record import current_versions
+from .plan import Plan, digest
+from .shards import Shard
 
 
 class Checkpoints:

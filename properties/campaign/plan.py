@@ -11,11 +11,13 @@ from msgspec import Struct
 
 from isodso.generators import markets, variations
 from isodso.generators.profiles import profile_named
-from isodso.properties.claims import CLAIMS
-from isodso.properties.record import Origin
 from isodso.reference import Case, InputError, builtin_names, parse_case
-from isodso.reference.files import parse_json
-from isodso.reference.formats import builtin_case
+from isodso.reference.formats.documents import builtin_case
+from isodso.reference.formats.files import parse_json
+
+from ..claims import CLAIMS
+from ..judging.tolerance import DEFAULT_TOLERANCE, Tolerance
+from ..record import Origin
 
 _LARGEST_SHARD, _SMALLEST_SHARD, _FEWEST_SHARDS = 100, 10, 8
 
@@ -34,6 +36,7 @@ class Plan(Struct, frozen=True, kw_only=True):
     claims: list[str]
     unsampled: list[str]
     given: list[Case]
+    tolerance: Tolerance
 
     @property
     def shard_size(self) -> int:
@@ -62,6 +65,7 @@ def make_plan(
     profile: str = "default",
     exact: bool = False,
     checks: Sequence[str] = (),
+    tolerance: Tolerance = DEFAULT_TOLERANCE,
 ) -> Plan:
     profile_named(profile)
     for pattern in checks:
@@ -78,6 +82,7 @@ def make_plan(
         claims=[name for name in CLAIMS if not checks or name in unsampled],
         unsampled=sorted(unsampled),
         given=list(given),
+        tolerance=tolerance,
     )
 
 

@@ -5,17 +5,17 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from isodso.properties.campaign.conduct import Campaign
-from isodso.properties.campaign.plan import Plan
-from isodso.properties.campaign.tally import Score
-from isodso.properties.campaign.witnesses import undecided_example
-from isodso.properties.claims import CLAIMS
-from isodso.properties.claims.registry import Claim
-from isodso.properties.claims.tables import NOT_REPRODUCED
-from isodso.properties.record import CheckResult, Counterexample, Run, Verdict, current_versions
-from isodso.properties.regimes import REGIMES, SIZES
-from isodso.reference.canonical import canonical
-from isodso.reference.formats import fingerprint
+from isodso.reference.formats.canonical import fingerprint
+
+from ..claims import CLAIMS
+from ..claims.registry import Claim
+from ..claims.tables import NOT_REPRODUCED
+from ..record import CheckResult, Counterexample, Run, Verdict, current_versions
+from ..regimes import REGIMES, SIZES
+from .plan import Plan
+from .runner import Campaign
+from .tally import Score
+from .witnesses import undecided_example
 
 _UNDECIDED_SHOWN = 3
 _OUTSIDE_THE_MODEL = (
@@ -38,6 +38,7 @@ def record_of(campaign: Campaign, command: Sequence[str] = (), folder: Path | No
         command=list(command),
         seed=plan.seed if plan.count else None,
         profile=plan.profile if plan.count else None,
+        tolerance=plan.tolerance,
         started=campaign.started,
         seconds=round(campaign.seconds, 3),
         versions=current_versions(),
@@ -129,7 +130,7 @@ def _filed(check: CheckResult, folder: Path) -> CheckResult:
         note = {"check": check.id, "verdict": example.verdict}
         return replace(
             example,
-            case=replace(canonical(example.case), replay=note) if example.case else None,
+            case=replace(example.case, replay=note) if example.case else None,
             file=f"{stem}.json",
             certificate_file=f"{stem}.certificate.json" if example.certificate else None,
             replay=["isodso", "replay", str(folder / f"{stem}.json")],

@@ -7,13 +7,13 @@ from math import inf
 from time import monotonic
 from typing import TypeAlias
 
-from isodso.properties.campaign.checkpoints import Checkpoints
-from isodso.properties.campaign.plan import Plan
-from isodso.properties.campaign.shards import Shard, run_fixed, run_generated
-from isodso.properties.campaign.tally import Tally
-from isodso.properties.campaign.witnesses import find_witness
-from isodso.properties.campaign.workers import CutShort, Task, Workers
-from isodso.properties.record import Counterexample, now
+from ..record import Counterexample, now
+from .checkpoints import Checkpoints
+from .plan import Plan
+from .shards import Shard, run_fixed, run_generated
+from .tally import Tally
+from .witnesses import find_witness
+from .workers import CutShort, Task, Workers
 
 Progress: TypeAlias = Callable[[str, int, int], None]
 
@@ -36,7 +36,7 @@ class Campaign:
         self._finished: dict[int, Shard] = {}
         self._added = self._handed_out = self._barren = 0
 
-    def conduct(
+    def run(
         self, workers: Workers, budget: float = inf, progress: Progress = lambda *_: None
     ) -> None:
         """Closes `workers`. Ctrl-C or the budget's end cuts the run short, and loses nothing."""

@@ -3,10 +3,11 @@
 from msgspec import Struct
 
 from isodso.generators import draw_cases
-from isodso.properties.campaign.plan import Plan
-from isodso.properties.campaign.trial import Complexity, Stopwatch, Trial, try_case
-from isodso.properties.record import Origin, Verdict
 from isodso.reference import Case
+
+from ..record import Origin, Verdict
+from .plan import Plan
+from .trial import Complexity, Stopwatch, Trial, try_case
 
 # Hypothesis begins every run with much the same simple cases, so later shards skip theirs.
 WARM_UP = 3
@@ -39,13 +40,15 @@ def run_generated(plan: Plan, number: int) -> Shard:
     trials: list[Trial] = []
     simplest: dict[tuple[str, Verdict, bool], Complexity] = {}
     for case in drawn:
-        told = {name: least for (name, _, telling), least in simplest.items() if telling}
-        trials.append(trial := try_case(plan, case, "generated", watch, told))
+        simplest_shown = {
+            name: least for (name, _, shows_cause), least in simplest.items() if shows_cause
+        }
+        trials.append(trial := try_case(plan, case, "generated", watch, simplest_shown))
         records = {
             kind: trial.complexity
             for name, mark in trial.marks.items()
             if mark.verdict != "holds"
-            for kind in [(name, mark.verdict, mark.telling)]
+            for kind in [(name, mark.verdict, mark.shows_cause)]
             if kind not in simplest or trial.complexity < simplest[kind]
         }
         simplest.update(records.items())

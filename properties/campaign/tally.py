@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 
 from msgspec import Struct
 
-from isodso.properties.campaign.plan import Plan
-from isodso.properties.campaign.shards import Shard
-from isodso.properties.campaign.trial import Complexity, Mark, Trial
-from isodso.properties.findings import Figure
-from isodso.properties.record import Origin
 from isodso.reference import Case
+
+from ..judging.findings import Figure
+from ..record import Origin
+from .plan import Plan
+from .shards import Shard
+from .trial import Complexity, Mark, Trial
 
 _LEADS_OF_A_KIND = 3
 
@@ -56,13 +57,13 @@ class Score:
             del alike[_LEADS_OF_A_KIND:]
 
     def leads_with(self, verdict: str) -> list[Lead]:
-        """Fresh ones first, then telling ones, then simple ones."""
+        """Fresh ones first, then those that show the cause, then simple ones."""
         kinds = sorted(kind for kind in self.leads if kind[0] == verdict)
         return [lead for kind in kinds for lead in self.leads[kind]]
 
 
 def _kind(lead: Lead) -> tuple[str, bool, bool]:
-    return lead.mark.verdict, lead.origin != "generated", not lead.mark.telling
+    return lead.mark.verdict, lead.origin != "generated", not lead.mark.shows_cause
 
 
 class Tally:

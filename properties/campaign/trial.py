@@ -8,19 +8,19 @@ from typing import TypeAlias
 
 from msgspec import Struct
 
-from isodso.generators.simplify import complexity
-from isodso.properties.campaign.plan import Plan, digest
-from isodso.properties.certify import NotRefuted, TooLarge
-from isodso.properties.claims import CLAIMS
-from isodso.properties.claims.registry import Claim
-from isodso.properties.conditioning import near_tie, too_fine
-from isodso.properties.findings import Figure, Judgement
-from isodso.properties.record import Origin, Verdict
-from isodso.properties.regimes import regimes_of, size_class
-from isodso.properties.study import Study, audited_certificate
+from isodso.generators.shrinking.simplify import complexity
 from isodso.reference import Case, SolverError
-from isodso.reference.canonical import canonical
-from isodso.reference.formats import fingerprint
+from isodso.reference.formats.canonical import canonical, fingerprint_of_canonical
+
+from ..certify.certificates import NotRefuted, TooLarge
+from ..claims import CLAIMS
+from ..claims.registry import Claim
+from ..conditioning import too_fine
+from ..judging.findings import Figure, Judgement
+from ..record import Origin, Verdict
+from ..regimes import regimes_of, size_class
+from ..study import Study, audited_certificate
+from .plan import Plan, digest
 
 Complexity: TypeAlias = tuple[int, int]
 
@@ -38,7 +38,7 @@ class Mark(Struct, array_like=True, omit_defaults=True):
     verdict: Verdict
     residual: float = 0.0
     certified: bool = False
-    telling: bool = False
+    shows_cause: bool = False
     reason: str = ""
     figures: list[Figure] = []
 
@@ -69,12 +69,16 @@ class Stopwatch:
 
 
 def try_case(
-    plan: Plan, case: Case, origin: Origin, watch: Stopwatch, told: Mapping[str, Complexity]
+    plan: Plan,
+    case: Case,
+    origin: Origin,
+    watch: Stopwatch,
+    simplest_shown: Mapping[str, Complexity],
 ) -> Trial:
-    """`told` has the complexity of each claim's simplest telling witness so far."""
+    """`simplest_shown` has the complexity of each claim's simplest witness that shows its cause."""
     case = canonical(case)
     trial = Trial(
-        fingerprint=fingerprint(case),
+        fingerprint=fingerprint_of_canonical(case),
         origin=origin,
         size=size_class(case),
         complexity=complexity(case),
@@ -83,7 +87,7 @@ def try_case(
     claims = [CLAIMS[name] for name in plan.claims if _is_due(plan, CLAIMS[name], trial)]
     try:
         with watch.timing("solving"):
-            study = Study(case)
+            study = Study(case, plan.tolerance, trial.fingerprint)
         with watch.timing("judging"):
             trial.regimes = regimes_of(study.ideal, study.outcome)
     except Exception as error:
@@ -101,8 +105,12 @@ def try_case(
             else:
                 with watch.timing("certifying"):
                     mark = confirmed(claim, study, judgement, plan.exact)
-                simpler = claim.id not in told or trial.complexity < told[claim.id]
-                mark.telling = simpler and mark.verdict == "refuted" and claim.telling(study)
+                simpler = (
+                    claim.id not in simplest_shown or trial.complexity < simplest_shown[claim.id]
+                )
+                mark.shows_cause = (
+                    simpler and mark.verdict == "refuted" and claim.shows_cause(study)
+                )
             mark.figures = judgement.figures
         except TooLarge as error:
             mark = Mark("undecided" if plan.exact else "skipped", reason=str(error))
@@ -119,7 +127,7 @@ def try_case(
 def confirmed(claim: Claim, study: Study, failure: Judgement, exact: bool) -> Mark:
     """A failure in floating point, once rounding is ruled out as its cause."""
     if claim.expected == "refuted":
-        if not (exact or near_tie(study)):
+        if not (exact or study.near_tie):
             return Mark("refuted")
         try:
             audited_certificate(study.case, refutes=claim.id)
@@ -129,7 +137,7 @@ def confirmed(claim: Claim, study: Study, failure: Judgement, exact: bool) -> Ma
 
     seen = failure.findings[0].message
     try:
-        cause = too_fine(study, study.certificate)
+        cause = study.near_tie or too_fine(study.case, study.certificate)
     except SolverError as error:
         return Mark("undecided", reason=f"{seen}; the market could not be certified: {error}")
     if cause:

@@ -6,21 +6,24 @@ from contextlib import suppress
 from msgspec.structs import replace
 
 from isodso.generators.search import find_and_shrink
-from isodso.generators.simplify import complexity, simplify
-from isodso.properties.audit import Invalid
-from isodso.properties.campaign.plan import Plan
-from isodso.properties.campaign.shards import WARM_UP
-from isodso.properties.campaign.tally import Lead
-from isodso.properties.campaign.trial import Stopwatch, confirmed
-from isodso.properties.claims import CLAIMS
-from isodso.properties.claims.registry import Claim, Contrast
-from isodso.properties.findings import Judgement
-from isodso.properties.profits import offer_cost
-from isodso.properties.record import Answer, Counterexample, Origin
-from isodso.properties.study import Study, audited_certificate
-from isodso.properties.values import named_outcome, with_values
+from isodso.generators.shrinking.simplify import complexity, simplify
 from isodso.reference import Case, InputError, SolverError
-from isodso.reference.canonical import canonical
+from isodso.reference.formats.canonical import canonical
+from isodso.reference.formats.case import size_of
+from isodso.reference.formats.text import sentence
+
+from ..audit import Invalid
+from ..claims import CLAIMS
+from ..claims.registry import Claim, Contrast
+from ..judging.findings import Judgement
+from ..judging.profits import offer_cost
+from ..judging.values import named_outcome, with_values
+from ..record import Answer, Counterexample, Origin
+from ..study import Study, audited_certificate
+from .plan import Plan
+from .shards import WARM_UP
+from .tally import Lead
+from .trial import Stopwatch, confirmed
 
 # Budgets count calls, not seconds, so that the result is the same on any machine.
 _HYPOTHESIS_CALLS, _SIMPLIFY_CALLS = 60, 300
@@ -42,7 +45,7 @@ def find_witness(
     watch, claim = Stopwatch(), CLAIMS[name]
     with watch.timing("shrinking"):
         examples = (
-            _certified(claim, canonical(case), lead.origin)
+            _certified(plan, claim, case, lead.origin)
             for lead in leads
             for case in (_candidates(plan, claim, lead) if shrink else [lead.case])
         )
@@ -51,46 +54,45 @@ def find_witness(
 
 
 def undecided_example(lead: Lead) -> Counterexample:
-    summary = _sentence(lead.mark.reason)
+    summary = sentence(lead.mark.reason)
     return Counterexample(verdict="undecided", summary=summary, origin=lead.origin, case=lead.case)
 
 
 def _candidates(plan: Plan, claim: Claim, lead: Lead) -> Iterator[Case]:
     """A fixed market is shown as it is, unless it is too large to certify quickly."""
-    size = len(lead.case.transmission.buses) + sum(len(f.nodes) for f in lead.case.feeders)
-    if as_it_is := lead.shard is None and size <= _LARGEST_SHOWN_WHOLE:
+    if as_it_is := lead.shard is None and size_of(lead.case) <= _LARGEST_SHOWN_WHOLE:
         yield lead.case
-    if claim.only is None and (first := _failure(claim, lead.case)):
+    if claim.only is None and (first := _failure(plan, claim, lead.case)):
         least = min(first[1].residual, _CLEAR)
 
         def fails(case: Case) -> bool:
             if complexity(case := canonical(case)) > lead.complexity:
                 return False
-            if (found := _failure(claim, case)) is None or found[1].residual < least:
+            if (found := _failure(plan, claim, case)) is None or found[1].residual < least:
                 return False
             with suppress(SolverError):
-                return not lead.mark.telling or claim.telling(found[0])
+                return not lead.mark.shows_cause or claim.shows_cause(found[0])
             return False
 
-        case = canonical(lead.case)
+        case = lead.case
         if lead.shard is not None and not plan.given:
             drawing = (plan.shard_size + WARM_UP, plan.shard_seed(lead.shard), _HYPOTHESIS_CALLS)
             case = find_and_shrink(plan.strategy(lead.shard), fails, *drawing) or case
-        yield replace(simplify(case, fails, _SIMPLIFY_CALLS), name=None)
+        yield canonical(replace(simplify(case, fails, _SIMPLIFY_CALLS), name=None))
     if not as_it_is:
         yield lead.case
 
 
-def _failure(claim: Claim, case: Case) -> tuple[Study, Judgement] | None:
+def _failure(plan: Plan, claim: Claim, case: Case) -> tuple[Study, Judgement] | None:
     with suppress(SolverError, InputError):
-        judgement = claim.test(study := Study(case))
+        judgement = claim.test(study := Study(case, plan.tolerance))
         if judgement is not None and not judgement.passed:
             return study, judgement
     return None
 
 
-def _certified(claim: Claim, case: Case, origin: Origin) -> Counterexample | None:
-    if (found := _failure(claim, case)) is None:
+def _certified(plan: Plan, claim: Claim, case: Case, origin: Origin) -> Counterexample | None:
+    if (found := _failure(plan, claim, case)) is None:
         return None
     study, judgement = found
     try:
@@ -115,7 +117,7 @@ def _certified(claim: Claim, case: Case, origin: Origin) -> Counterexample | Non
         intervals = study.ideal.intervals()
     return Counterexample(
         verdict="refuted",
-        summary=_sentence(judgement.findings[0].message),
+        summary=sentence(judgement.findings[0].message),
         origin=origin,
         case=case,
         findings=judgement.findings[:_MOST_FINDINGS],
@@ -124,7 +126,3 @@ def _certified(claim: Claim, case: Case, origin: Origin) -> Counterexample | Non
         certificate=certificate,
         certificate_note=note,
     )
-
-
-def _sentence(text: str) -> str:
-    return f"{text[:1].upper()}{text[1:]}."

@@ -8,20 +8,25 @@ from typing import Any
 
 from flint import fmpq
 
-from isodso.properties import audit
-from isodso.properties.audit import Json, Market, Problem
-from isodso.properties.exact_curve import at_export, trace_curve
-from isodso.properties.exact_program import to_flint
-from isodso.properties.exact_solver import Infeasible, Solver
-from isodso.properties.exact_witness import find_witness
-from isodso.reference.case import CASE_FORMAT, Bus, Case, Curve, Feeder, Transmission
-from isodso.reference.errors import InputError, SolverError
-from isodso.reference.files import decode, naming, parse_json, read_bytes
-from isodso.reference.formats import load_case, parse_case, parse_outcome, to_document, to_json
-from isodso.reference.outcome import Outcome
-from isodso.reference.validation import validate_case
+from isodso.reference.formats.case import CASE_FORMAT, Bus, Case, Curve, Feeder, Transmission
+from isodso.reference.formats.documents import (
+    load_case,
+    parse_case,
+    parse_outcome,
+    to_document,
+    to_json,
+)
+from isodso.reference.formats.errors import InputError, SolverError
+from isodso.reference.formats.files import decode, naming, parse_json, read_bytes
+from isodso.reference.formats.outcome import Outcome
+from isodso.reference.formats.validation import validate_case
 
-__all__ = ["CannotCertify", "NotRefuted", "certified_outcome", "certify"]
+from .. import audit
+from ..audit import Json, Market, Problem
+from .curve import at_export, trace_curve
+from .program import to_flint
+from .solver import Infeasible, Solver
+from .witness import find_witness
 
 # Bases are solved as dense matrices.
 MAX_BUSES = 1_000

@@ -3,8 +3,8 @@
 from fractions import Fraction
 from typing import NamedTuple
 
-from isodso.properties.audit import ONE, Json, Vector
-from isodso.properties.exact_solver import Solved, Solver
+from ..audit import ONE, Json, Vector
+from .solver import Solved, Solver
 
 
 class _Point(NamedTuple):

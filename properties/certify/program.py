@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 from flint import fmpq, fmpq_mat
 
-from isodso.properties.audit import Problem
+from ..audit import Problem
 
 Rational: TypeAlias = Any
 Sparse: TypeAlias = dict[int, Rational]

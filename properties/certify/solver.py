@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
-from isodso.properties.audit import Json, Problem, Vector
-from isodso.properties.exact_program import (
+from isodso.reference.formats.errors import SolverError
+
+from ..audit import Json, Problem, Vector
+from .program import (
     NOTHING,
     UNIT,
     Basis,
@@ -16,11 +18,10 @@ from isodso.properties.exact_program import (
     to_flint,
     to_fraction,
 )
-from isodso.properties.exact_proposal import Proposer
-from isodso.reference.errors import SolverError
+from .starting_basis import Proposer
 
 # After this many pivots without progress, Bland's rule takes over, which cannot cycle.
-_PATIENCE = 12
+_STALLED_PIVOTS = 12
 _MAX_PIVOTS = 20_000
 
 
@@ -168,7 +169,7 @@ class Solver:
             limit = self.program.high[k] if pull > 0 else self.program.low[k]
             if pull and (limit is None or basis.pins[k] != limit):
                 movable.append(k)
-        if self._stalled > _PATIENCE:
+        if self._stalled > _STALLED_PIVOTS:
             return min(movable, default=None)
         return max(sorted(movable), key=lambda k: abs(multipliers[k]), default=None)
 

@@ -4,10 +4,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from isodso.properties.exact_program import NOTHING, ExactProgram, Rational, Sparse
-from isodso.reference.errors import SolverError
-from isodso.reference.program import Matrix, Vector
-from isodso.reference.simplex import Simplex
+from isodso.reference.formats.errors import SolverError
+from isodso.reference.numerics.highs import Simplex
+from isodso.reference.numerics.program import Matrix, Vector
+
+from .program import NOTHING, ExactProgram, Rational, Sparse
 
 # HiGHS sees a quadratic block as this many linear steps.
 _STEPS = 64

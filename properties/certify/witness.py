@@ -6,21 +6,9 @@ from functools import cached_property, partial
 
 from flint import fmpq_mat
 
-from isodso.properties.audit import (
-    ONE,
-    ZERO,
-    Feeder,
-    Json,
-    Market,
-    Problem,
-    Quantity,
-    Terms,
-    Vector,
-    name,
-    sign_of,
-)
-from isodso.properties.exact_program import independent_columns, to_flint, to_fraction
-from isodso.properties.exact_solver import Solver
+from ..audit import ONE, ZERO, Feeder, Json, Market, Problem, Quantity, Terms, Vector, name, sign_of
+from .program import independent_columns, to_flint, to_fraction
+from .solver import Solver
 
 _TARGET = "target"
 

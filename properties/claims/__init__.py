@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 
 # Importing a module registers its claims, in the order in which reports list them.
-from isodso.properties.claims import (  # noqa: F401  # isort: skip
+from . import (  # noqa: F401  # isort: skip
     theorems,
     misstatements,
     prices,
@@ -13,10 +13,11 @@ from isodso.properties.claims import (  # noqa: F401  # isort: skip
     cross_checks,
     tables,
 )
-from isodso.properties.claims.registry import REGISTRY, Claim
-from isodso.properties.findings import Judgement
-from isodso.properties.study import Study
 from isodso.reference import Case, InputError
+
+from ..judging.findings import Judgement
+from ..study import Study
+from .registry import REGISTRY, Claim
 
 __all__ = ["CLAIMS", "check_claim"]
 

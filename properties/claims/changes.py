@@ -8,8 +8,8 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from isodso.reference import Aggregator, Block, Case, Feeder, FeederLine, Generator, Node
-from isodso.reference.case import as_matrix, on_phase, total
-from isodso.reference.program import Key
+from isodso.reference.formats.case import as_matrix, on_phase, total
+from isodso.reference.numerics.program import Key
 
 T = TypeVar("T", bound=Struct)
 Banded = TypeVar("Banded", Feeder, Node)

@@ -6,17 +6,18 @@ from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
-from isodso.properties.certify import certified_outcome
-from isodso.properties.claims.registry import claim
-from isodso.properties.convexity import judge_convexity
-from isodso.properties.findings import Judgement, combine, failure, in_context
-from isodso.properties.judging import judge_bid_curve, judge_outcome
-from isodso.properties.study import Study, dispatch_on_curve
 from isodso.reference import Block, Outcome, SolverError
 from isodso.reference.curve import trace_curve
 
+from ..certify.certificates import certified_outcome
+from ..judging.answers import judge_bid_curve, judge_outcome
+from ..judging.curves import judge_convexity
+from ..judging.findings import Judgement, combine, failure, in_context
+from ..study import Study, dispatch_on_curve
+from .registry import claim
+
 if TYPE_CHECKING:
-    from isodso.properties.second_problems import Solver
+    from ..independent.problems import Solver
 
 
 @claim(
@@ -38,7 +39,7 @@ def exact_certificate(study: Study) -> Judgement:
     one_in=20,
 )
 def independent_formulation(study: Study) -> Judgement:
-    from isodso.properties.second_problems import coordinate, solve_ideal
+    from ..independent.problems import coordinate, solve_ideal
 
     ideal = _by_any_solver(study, "(1)", lambda solver: solve_ideal(study.case, solver))
     curves = {dso.feeder.id: dso.curve for dso in study.dsos if dso.curve}
@@ -82,7 +83,7 @@ def _judged(study: Study, outcome: Outcome) -> Judgement:
     one_in=40,
 )
 def lemma_1_conic(study: Study) -> Judgement | None:
-    from isodso.properties.conic import conic_costs
+    from ..independent.conic import conic_costs
 
     parts = []
     for dso in study.dsos:
@@ -110,7 +111,7 @@ def lemma_1_conic(study: Study) -> Judgement | None:
     only="illustrative",
 )
 def lemma_1_needs_convex_offers(study: Study) -> Judgement:
-    from isodso.properties.conic import costs_in_block_order
+    from ..independent.conic import costs_in_block_order
 
     feeder = study.case.feeders[0]
     falling = [Block(mw=0.5, price=30), Block(mw=0.5, price=10)]

@@ -6,17 +6,18 @@ from statistics import fmean
 
 from msgspec.structs import replace
 
-from isodso.properties import changes
-from isodso.properties.claims.registry import claim
-from isodso.properties.findings import Finding, Judgement, combine, failure, in_context, within
-from isodso.properties.judging import judge_bid_curve, judge_cost, judge_status
-from isodso.properties.membership import judge_membership
-from isodso.properties.study import Study
-from isodso.properties.values import named_outcome
 from isodso.reference import Case
 from isodso.reference.coordination import Coordination, coordinate
-from isodso.reference.program import Key
-from isodso.reference.text import number
+from isodso.reference.formats.text import number
+from isodso.reference.numerics.program import Key
+
+from ..judging.answers import judge_bid_curve, judge_cost, judge_status
+from ..judging.findings import Finding, Judgement, combine, failure, in_context, within
+from ..judging.membership import judge_membership
+from ..judging.values import named_outcome
+from ..study import Study
+from . import changes
+from .registry import claim
 
 _SOURCE = "A symmetry of the model"
 _ONE_IN = 8

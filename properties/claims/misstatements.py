@@ -3,13 +3,14 @@
 from collections.abc import Iterable
 from statistics import fmean
 
-from isodso.properties.claims.registry import Contrast, claim
-from isodso.properties.findings import Finding, Judgement, combine, describe, equal, within
-from isodso.properties.profits import cleared_cost
-from isodso.properties.study import Settled, Study
-from isodso.properties.values import Values
-from isodso.reference.optima import OptimalSet, optimal_dispatches, optimal_prices
-from isodso.reference.text import number
+from isodso.reference.formats.text import number
+from isodso.reference.numerics.optimal_sets import OptimalSet, optimal_dispatches, optimal_prices
+
+from ..judging.findings import Finding, Judgement, combine, describe, equal, within
+from ..judging.profits import cleared_cost
+from ..judging.values import Values
+from ..study import Settled, Study
+from .registry import Contrast, claim
 
 
 def _has_trade(study: Study) -> bool:
@@ -42,7 +43,7 @@ def _price_range_is_bounded(study: Study) -> bool:
     "The coordinated and the ideal market give identical dispatches.",
     "Theorem 1",
     expected="refuted",
-    telling=_dso_is_in_the_tie,
+    shows_cause=_dso_is_in_the_tie,
 )
 def theorem_1_as_printed(study: Study) -> Judgement | None:
     if not study.feasible:
@@ -56,7 +57,7 @@ def theorem_1_as_printed(study: Study) -> Judgement | None:
     "The coordinated and the ideal market give identical prices and payments.",
     "Theorem 2",
     expected="refuted",
-    telling=_price_range_is_bounded,
+    shows_cause=_price_range_is_bounded,
 )
 def theorem_2_as_printed(study: Study) -> Judgement | None:
     if not study.feasible:
@@ -93,7 +94,7 @@ def _identical(study: Study, ours: Values, ideal: OptimalSet, why: str) -> Judge
     "With a plus before LMP times export, the DSO's pricing problem gives the right D-LMPs.",
     "Equations (4) and (7)",
     expected="refuted",
-    telling=_has_no_tie,
+    shows_cause=_has_no_tie,
 )
 def pricing_sign_as_printed(study: Study) -> Judgement | None:
     rivals = ((one, optimal_prices(one.dso.pricing(-one.lmp)).known) for one in study.settled)
@@ -105,7 +106,7 @@ def pricing_sign_as_printed(study: Study) -> Judgement | None:
     "The duals of the dispatch problem (3) are valid D-LMPs, so (4) is not needed.",
     "A shortcut past (4)",
     expected="refuted",
-    telling=lambda study: _has_no_tie(study) and all(map(_is_inside_curve, study.settled)),
+    shows_cause=lambda study: _has_no_tie(study) and all(map(_is_inside_curve, study.settled)),
 )
 def prices_from_dispatch_duals(study: Study) -> Judgement | None:
     rivals = ((one, y) for one in study.settled for y in _members(optimal_prices(one.dispatch)))
@@ -139,7 +140,7 @@ def _prices_export_at_lmp(
     "The solution of the pricing problem (4) delivers the award, so (3) is not needed.",
     "A shortcut past (3)",
     expected="refuted",
-    telling=_has_no_tie,
+    shows_cause=_has_no_tie,
 )
 def dispatch_from_pricing_problem(study: Study) -> Judgement | None:
     def delivers(one: Settled, rival: Values) -> Judgement:
@@ -158,7 +159,7 @@ def dispatch_from_pricing_problem(study: Study) -> Judgement | None:
     "A DSO pays out exactly what it takes in.",
     "The non-profit DSO",
     expected="refuted",
-    telling=lambda study: _has_no_tie(study) and _line_limit_binds(study),
+    shows_cause=lambda study: _has_no_tie(study) and _line_limit_binds(study),
 )
 def dso_zero_profit(study: Study) -> Judgement | None:
     parts = []
@@ -184,7 +185,7 @@ def _line_limit_binds(study: Study) -> bool:
     "Paid for active power alone, no aggregator ends up worse off than its offer.",
     "The settlement rule",
     expected="refuted",
-    telling=_has_no_tie,
+    shows_cause=_has_no_tie,
 )
 def cost_recovery_active_only(study: Study) -> Judgement | None:
     parts = []

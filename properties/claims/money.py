@@ -4,15 +4,16 @@ from collections.abc import Iterator, Mapping
 from math import fsum, isfinite
 from statistics import fmean
 
-from isodso.properties.claims.registry import claim
-from isodso.properties.findings import Finding, Judgement, combine, equal, within
-from isodso.properties.study import Settled, Study
 from isodso.reference import Feeder, FeederOutcome
 from isodso.reference.accounts import read_settlement
-from isodso.reference.case import by_phase, on_phase
-from isodso.reference.program import Key, Solution
-from isodso.reference.text import number
-from isodso.reference.topology import Tree
+from isodso.reference.formats.case import by_phase, on_phase
+from isodso.reference.formats.text import number
+from isodso.reference.formats.topology import Tree
+from isodso.reference.numerics.program import Key, Solution
+
+from ..judging.findings import Finding, Judgement, combine, equal, within
+from ..study import Settled, Study
+from .registry import claim
 
 
 @claim(

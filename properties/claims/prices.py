@@ -3,17 +3,18 @@
 from collections.abc import Iterator
 from statistics import fmean
 
-from isodso.properties.changes import with_more_load
-from isodso.properties.claims.registry import claim
-from isodso.properties.findings import Finding, Judgement, combine, describe, equal, within
-from isodso.properties.profits import best_profit, cleared_cost
-from isodso.properties.study import Study
 from isodso.reference import Aggregator, Generator
-from isodso.reference.case import by_phase, on_phase
 from isodso.reference.curve import cost_at
+from isodso.reference.formats.case import by_phase, on_phase
+from isodso.reference.formats.text import number
 from isodso.reference.ideal import Ideal
-from isodso.reference.program import Key
-from isodso.reference.text import number
+from isodso.reference.numerics.program import Key
+
+from ..judging.findings import Finding, Judgement, combine, describe, equal, within
+from ..judging.profits import best_profit, cleared_cost
+from ..study import Study
+from .changes import with_more_load
+from .registry import claim
 
 _STEP_MW = 1e-3
 _PRICES_PER_CASE = 2

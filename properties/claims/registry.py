@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Literal, TypeAlias
 
-from isodso.properties.findings import Judgement
-from isodso.properties.study import Study
-from isodso.properties.values import Values
-from isodso.reference.formats import builtin_case, fingerprint
+from isodso.reference.formats.canonical import fingerprint
+from isodso.reference.formats.documents import builtin_case
+
+from ..judging.findings import Judgement
+from ..judging.values import Values
+from ..study import Study
 
 # None means that the claim says nothing about this market.
 Test: TypeAlias = Callable[[Study], Judgement | None]
@@ -35,7 +37,7 @@ class Claim:
     # A check of the paper's figures concerns this built-in case alone.
     only: str | None
     # Of the markets that refute it, those that show the cause plainly.
-    telling: Callable[[Study], bool]
+    shows_cause: Callable[[Study], bool]
 
     def concerns(self, market: str) -> bool:
         return self.only is None or _builtin_fingerprint(self.only) == market
@@ -52,7 +54,7 @@ def claim(
     expected: Literal["holds", "refuted"] = "holds",
     one_in: int = 1,
     only: str | None = None,
-    telling: Callable[[Study], bool] = lambda _: True,
+    shows_cause: Callable[[Study], bool] = lambda _: True,
 ) -> Callable[[Test], Test]:
     def register(test: Test) -> Test:
         REGISTRY[id] = Claim(
@@ -63,7 +65,7 @@ def claim(
             test=test,
             one_in=one_in,
             only=only,
-            telling=telling,
+            shows_cause=shows_cause,
         )
         return test
 

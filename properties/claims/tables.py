@@ -4,12 +4,13 @@ from collections.abc import Iterable
 
 from msgspec.structs import replace
 
-from isodso.properties.claims.registry import claim
-from isodso.properties.findings import Figure, Judgement, combine, equal, failure
-from isodso.properties.study import Study
-from isodso.properties.values import named_outcome
 from isodso.reference import Block, Curve, Feeder, Outcome, bid_curve, solve_ideal
 from isodso.reference.curve import slopes
+
+from ..judging.findings import Figure, Judgement, combine, equal, failure
+from ..judging.values import named_outcome
+from ..study import Study
+from .registry import claim
 
 NOT_REPRODUCED = (
     "Table II, the 33-node curve, and that feeder's half of Table V: the paper gives the "

@@ -3,22 +3,28 @@
 from collections.abc import Callable, Iterator
 from itertools import pairwise
 
-from isodso.properties.claims.registry import claim
-from isodso.properties.convexity import judge_convexity
-from isodso.properties.findings import Judgement, combine, describe, equal, failure, in_context
-from isodso.properties.judging import judge_cost, judge_payments, judge_status
-from isodso.properties.membership import judge_membership
-from isodso.properties.profits import offer_cost
-from isodso.properties.study import Study, dispatch_on_curve
-from isodso.properties.values import Values, named_outcome
 from isodso.reference import Curve, SolverError
 from isodso.reference.curve import cost_at, slopes
 from isodso.reference.dso import Dso
-from isodso.reference.magnify import NEGLIGIBLE
-from isodso.reference.optima import DISTINCT, OptimalSet, optimal_dispatches, optimal_prices
-from isodso.reference.program import Key, Solution
-from isodso.reference.solver import solve
-from isodso.reference.text import number
+from isodso.reference.formats.text import number
+from isodso.reference.numerics.optimal_sets import (
+    DISTINCT,
+    OptimalSet,
+    optimal_dispatches,
+    optimal_prices,
+)
+from isodso.reference.numerics.program import Key, Solution
+from isodso.reference.numerics.refinement import NEGLIGIBLE
+from isodso.reference.numerics.solver import solve
+
+from ..judging.answers import judge_cost, judge_payments, judge_status
+from ..judging.curves import judge_convexity
+from ..judging.findings import Judgement, combine, describe, equal, failure, in_context
+from ..judging.membership import judge_membership
+from ..judging.profits import offer_cost
+from ..judging.values import Values, named_outcome
+from ..study import Study, dispatch_on_curve
+from .registry import claim
 
 _RANDOM_EXPORTS = 3
 

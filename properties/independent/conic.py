@@ -8,9 +8,10 @@ import cvxpy as cp
 import numpy as np
 from msgspec.structs import replace
 
-from isodso.properties.second_equations import Distribution
-from isodso.properties.second_problems import minimise, minimum
 from isodso.reference import Feeder, SolverError
+
+from .equations import Distribution
+from .problems import minimise, minimum
 
 _SAMPLES = 7
 # Too narrow a range of exports has no shape to test.

@@ -12,7 +12,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from isodso.reference.case import Aggregator, Feeder, FeederLine, Generator, Transmission
+from isodso.reference.formats.case import Aggregator, Feeder, FeederLine, Generator, Transmission
 
 Expression: TypeAlias = Any
 # A node and one of its phases; the phase is "" on a balanced feeder.

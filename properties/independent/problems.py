@@ -8,10 +8,11 @@ from typing import Any, Literal, TypeAlias
 import cvxpy as cp
 import numpy as np
 
-from isodso.properties.second_equations import Distribution, Expression, Grid, Place
 from isodso.reference import Award, Case, Curve, Feeder, FeederOutcome, Outcome, SolverError
-from isodso.reference.case import PerPhase
-from isodso.reference.outcome import OUTCOME_FORMAT
+from isodso.reference.formats.case import PerPhase
+from isodso.reference.formats.outcome import OUTCOME_FORMAT
+
+from .equations import Distribution, Expression, Grid, Place
 
 Solver: TypeAlias = Literal["SCS", "CLARABEL", "HIGHS"]
 

@@ -3,11 +3,20 @@
 from collections.abc import Collection, Mapping
 from typing import Literal, TypeAlias
 
-from isodso.properties.curve_distance import has_upright_end, judge_curve
-from isodso.properties.findings import Judgement, combine, describe, equal, failure
-from isodso.properties.membership import judge_membership
-from isodso.properties.tolerance import DEFAULT_TOLERANCE, Tolerance
-from isodso.properties.values import (
+from isodso.reference import Case, Clearing, Curve, Outcome, Settlement, SolverError
+from isodso.reference.dso import Dso
+from isodso.reference.ideal import Ideal
+from isodso.reference.iso import Iso
+from isodso.reference.numerics.conflicts import least_violation
+from isodso.reference.numerics.optimal_sets import OptimalSet, optimal_dispatches, optimal_prices
+from isodso.reference.numerics.program import Key, Program, Solution
+
+from .curves import has_upright_end, judge_curve
+from .duality_gap import reconsidered
+from .findings import Judgement, combine, describe, equal, failure
+from .membership import judge_membership
+from .tolerance import DEFAULT_TOLERANCE, Tolerance
+from .values import (
     NamedAnswer,
     Tariff,
     feeder_tariffs,
@@ -17,13 +26,6 @@ from isodso.properties.values import (
     named_settlement,
     wholesale_tariffs,
 )
-from isodso.reference import Case, Clearing, Curve, Outcome, Settlement, SolverError
-from isodso.reference.conflicts import least_violation
-from isodso.reference.dso import Dso
-from isodso.reference.ideal import Ideal
-from isodso.reference.iso import Iso
-from isodso.reference.optima import OptimalSet, optimal_dispatches, optimal_prices
-from isodso.reference.program import Key, Program
 
 Aspect: TypeAlias = Literal["status", "ids", "cost", "dispatch", "prices", "payments", "curve"]
 # An aspect is absent when it could not be judged: after a wrong status, or with ids missing.
@@ -51,7 +53,9 @@ def judge_outcome(
     aspects["cost"] = judge_cost(outcome.cost, ideal.solution.cost, tolerance)
     tariffs = market_tariffs(ideal.case, ideal.trees)
     named = named_outcome(outcome)
-    aspects |= _judge_values(named, ideal.dispatches, ideal.prices, tariffs, tolerance)
+    aspects |= _judge_values(
+        named, ideal.dispatches, ideal.prices, tariffs, tolerance, (ideal.solution,) * 2
+    )
 
     given = {name: f.curve for name, f in outcome.feeders.items() if f.curve is not None}
     if dsos is None:
@@ -73,7 +77,7 @@ def judge_bid_curve(dso: Dso, curve: Curve | None, tolerance: Tolerance) -> Aspe
         aspects["curve"] = judge_curve(dso.feeder.id, dso.curve, curve, tolerance)
         if not aspects["curve"].passed and has_upright_end(curve, tolerance):
             # The true curve may end in a segment too narrow for the reference to see.
-            from isodso.properties.certify import exact_curve
+            from ..certify.certificates import exact_curve
 
             true = exact_curve(dso.feeder) or dso.curve
             aspects["curve"] = judge_curve(dso.feeder.id, true, curve, tolerance)
@@ -90,7 +94,9 @@ def judge_clearing(iso: Iso, clearing: Clearing, tolerance: Tolerance) -> Aspect
     aspects["cost"] = judge_cost(clearing.cost, solution.cost, tolerance)
     tariffs = wholesale_tariffs(iso.grid, {bid.id: bid.bus for bid in iso.bids})
     optima = optimal_dispatches(solution), optimal_prices(solution)
-    return aspects | _judge_values(named_clearing(clearing), *optima, tariffs, tolerance)
+    return aspects | _judge_values(
+        named_clearing(clearing), *optima, tariffs, tolerance, (solution,) * 2
+    )
 
 
 def judge_settlement(
@@ -104,9 +110,10 @@ def judge_settlement(
     if dispatch is None or settlement.status != "optimal":
         return aspects
     named = named_settlement(dso.feeder.id, settlement)
-    optima = optimal_dispatches(dispatch), optimal_prices(dso.pricing(lmp))
+    pricing = dso.pricing(lmp)
+    optima = optimal_dispatches(dispatch), optimal_prices(pricing)
     tariffs = dict(feeder_tariffs(dso.feeder, dso.tree))
-    return aspects | _judge_values(named, *optima, tariffs, tolerance)
+    return aspects | _judge_values(named, *optima, tariffs, tolerance, (dispatch, pricing))
 
 
 def judge_status(subject: str, status: str, feasible: bool, program: Program) -> Judgement:
@@ -130,14 +137,19 @@ def _judge_values(
     prices: OptimalSet,
     tariffs: Mapping[Key, Tariff],
     tolerance: Tolerance,
+    solved: tuple[Solution, Solution],
 ) -> Aspects:
     quantity_ids = _judge_ids(answer.quantities, tariffs)
     price_ids = _judge_ids(answer.prices, prices.known)
     aspects: Aspects = {"ids": combine([quantity_ids, price_ids])}
     if quantity_ids.passed:
-        aspects["dispatch"] = judge_membership(dispatches, answer.quantities, tolerance)
+        strict = judge_membership(dispatches, answer.quantities, tolerance)
+        aspects["dispatch"] = reconsidered(
+            strict, "dispatch", solved[0], answer.quantities, tolerance
+        )
     if price_ids.passed:
-        aspects["prices"] = judge_membership(prices, answer.prices, tolerance)
+        strict = judge_membership(prices, answer.prices, tolerance)
+        aspects["prices"] = reconsidered(strict, "prices", solved[1], answer.prices, tolerance)
     if aspects["ids"].passed:
         aspects["payments"] = judge_payments(answer, tariffs, tolerance)
     return aspects

@@ -10,9 +10,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from isodso.properties import Judgement, Tolerance
-from isodso.reference.optima import OptimalSet, at_bounds
-from isodso.reference.program import Key, Solution, Vector
+from isodso.reference.numerics.optimal_sets import OptimalSet, at_bounds
+from isodso.reference.numerics.program import Key, Solution, Vector
+
+from .findings import Judgement
+from .tolerance import Tolerance
 
 # In tolerances: by default 0.004, so that an error of 0.01 is rejected whatever the gap.
 _NARROW_MISS = 8
@@ -28,6 +30,8 @@ def reconsidered(
     values: Mapping[Key, float],
     tolerance: Tolerance,
 ) -> Judgement:
+    if judgement.passed:
+        return judgement
     allowed = {key: tolerance.of(value) for key, value in values.items()}
     gap = tolerance.relative * (1 + float(np.abs(solution.program.cost) @ np.abs(solution.x)))
     miss = judgement.residual

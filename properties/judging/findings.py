@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from msgspec import Struct
 from msgspec.structs import replace
 
-from isodso.reference.outcome import Interval
-from isodso.reference.program import Key
-from isodso.reference.text import number
+from isodso.reference.formats.outcome import Interval
+from isodso.reference.formats.text import number
+from isodso.reference.numerics.program import Key
 
 # The residual of a failure that has no size, such as a missing id. JSON has no infinity.
 UNMEASURED = 1e12

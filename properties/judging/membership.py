@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 
-from isodso.properties.findings import UNMEASURED, Finding, Judgement, describe
-from isodso.properties.tolerance import Tolerance
-from isodso.reference.optima import OptimalSet
-from isodso.reference.program import Key
-from isodso.reference.text import interval, number
+from isodso.reference.formats.text import interval, number
+from isodso.reference.numerics.optimal_sets import OptimalSet
+from isodso.reference.numerics.program import Key
+
+from .findings import UNMEASURED, Finding, Judgement, describe
+from .tolerance import Tolerance
 
 _MOST_FINDINGS = 12
 # This close to the optimum in hand, the gap to it is reported and no program is solved.

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from isodso.reference import Block, Case
-from isodso.reference.program import Key
+from isodso.reference.numerics.program import Key
 
 
 def cleared_cost(blocks: Sequence[Block], mw: float, sign: int = 1) -> float:

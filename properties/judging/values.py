@@ -8,9 +8,9 @@ from msgspec.structs import replace
 
 from isodso.reference import Award, Case, Clearing, Feeder, FeederOutcome, Outcome, Settlement
 from isodso.reference.accounts import per_phase
-from isodso.reference.case import Transmission, by_phase
-from isodso.reference.program import Key
-from isodso.reference.topology import Tree, tree_of
+from isodso.reference.formats.case import Transmission, by_phase
+from isodso.reference.formats.topology import Tree, tree_of
+from isodso.reference.numerics.program import Key
 
 Values: TypeAlias = dict[Key, float]
 

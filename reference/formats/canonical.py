@@ -1,9 +1,13 @@
 """One spelling for each case, so that equal cases are written and hashed alike."""
 
+import hashlib
 from functools import cache
 from typing import Any, TypeVar
 
+import msgspec
 from msgspec import Struct, structs
+
+from .case import Case
 
 Part = TypeVar("Part", bound=Struct)
 
@@ -15,6 +19,16 @@ def canonical(part: Part) -> Part:
         if (value := getattr(part, name)) != default:
             values[name] = value if name == "replay" else _spelt(value)
     return type(part)(**values)
+
+
+def fingerprint(case: Case) -> str:
+    """The same for two cases that differ only in name, credit, replay note or spelling."""
+    return fingerprint_of_canonical(canonical(case))
+
+
+def fingerprint_of_canonical(case: Case) -> str:
+    market = msgspec.json.encode((case.transmission, case.feeders))
+    return hashlib.blake2b(market, digest_size=8).hexdigest()
 
 
 def _spelt(value: Any) -> Any:

@@ -135,6 +135,11 @@ class Bid(_Part, frozen=True, kw_only=True):
     curve: Curve
 
 
+def size_of(case: Case) -> int:
+    """Buses and nodes together."""
+    return len(case.transmission.buses) + sum(len(feeder.nodes) for feeder in case.feeders)
+
+
 def on_phase(value: PerPhase, phase: str, absent: float = 0.0) -> float:
     return value.get(phase, absent) if isinstance(value, dict) else value
 

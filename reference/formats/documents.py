@@ -1,7 +1,6 @@
 """Cases and outcomes to and from JSON, and the built-in cases."""
 
 import difflib
-import hashlib
 import json
 import os
 import re
@@ -12,16 +11,15 @@ from typing import Any, TypeVar
 import msgspec
 import msgspec.inspect
 
-from isodso.reference.canonical import canonical
-from isodso.reference.case import CASE_FORMAT, Case
-from isodso.reference.errors import InputError
-from isodso.reference.files import StrPath, describe_place, naming, read_json, write_text
-from isodso.reference.outcome import OUTCOME_FORMAT, Clearing, Outcome, Settlement
-from isodso.reference.validation import validate_case
+from .case import CASE_FORMAT, Case
+from .errors import InputError
+from .files import StrPath, describe_place, naming, read_json, write_text
+from .outcome import OUTCOME_FORMAT, Clearing, Outcome, Settlement
+from .validation import validate_case
 
 T = TypeVar("T")
 
-_BUILTIN = Path(__file__).parent / "cases"
+_BUILTIN = Path(__file__).parents[1] / "cases"
 _ID_FIELDS = frozenset({"id", "from", "to", "bus", "node", "substation", "name"})
 # The format requires these of an optimal answer, even when they are empty.
 _ALWAYS_WRITTEN: dict[type, tuple[str, ...]] = {
@@ -238,10 +236,3 @@ def _laid_out(value: Any, indent: str) -> str:
 def save(value: Case | Outcome, path: StrPath) -> None:
     """Write a case or an outcome, atomically."""
     write_text(path, to_json(value))
-
-
-def fingerprint(case: Case) -> str:
-    """The same for two cases that differ only in name, credit, replay note or spelling."""
-    case = canonical(case)
-    market = msgspec.json.encode((case.transmission, case.feeders))
-    return hashlib.blake2b(market, digest_size=8).hexdigest()

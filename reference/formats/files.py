@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from isodso.reference.errors import InputError
+from .errors import InputError
 
 StrPath: TypeAlias = str | os.PathLike[str]
 

@@ -4,7 +4,7 @@ from typing import Final, Literal, TypeAlias
 
 from msgspec import Struct
 
-from isodso.reference.case import Curve, PerPhase
+from .case import Curve, PerPhase
 
 OUTCOME_FORMAT: Final = "isodso-outcome/1"
 

@@ -1,6 +1,8 @@
 """Numbers and users' text, fit to show to a person."""
 
-from isodso.reference.outcome import Interval
+from collections.abc import Sequence
+
+from .outcome import Interval
 
 
 def printable(text: str) -> str:
@@ -25,3 +27,17 @@ def interval(ends: Interval, decimals: int = 6) -> str:
     if high is None:
         return f"{low} or more"
     return low if low == high else f"{low} to {high}"
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    plural = plural or noun + ("es" if noun.endswith(("s", "ch")) else "s")
+    return f"{count:,} {noun if count == 1 else plural}"
+
+
+def some(words: Sequence[str], most: int, separator: str = ", ") -> str:
+    rest = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return separator.join(words[:most]) + rest
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:] + "." * (not text.endswith((".", "!", "?", "…")))

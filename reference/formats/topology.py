@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from isodso.reference.case import Aggregator, Feeder, FeederLine, Transmission
-from isodso.reference.errors import InputError
+from .case import Aggregator, Feeder, FeederLine, Transmission
+from .errors import InputError
 
 # A balanced feeder has one nameless phase, so that one set of equations serves both models.
 BALANCED = ("",)

@@ -4,19 +4,9 @@ from collections.abc import Collection, Sequence
 from itertools import pairwise
 from typing import Protocol
 
-from isodso.reference.case import (
-    Aggregator,
-    Bid,
-    Case,
-    Feeder,
-    FeederLine,
-    Generator,
-    Node,
-    PerPhase,
-    Transmission,
-)
-from isodso.reference.errors import InputError
-from isodso.reference.topology import Tree, tree_of
+from .case import Aggregator, Bid, Case, Feeder, FeederLine, Generator, Node, PerPhase, Transmission
+from .errors import InputError
+from .topology import Tree, tree_of
 
 MAX_ITEMS = 200_000
 MAX_ID_LENGTH = 200

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from isodso.reference.errors import SolverError
-from isodso.reference.program import Key, Matrix, Program, Solution
-from isodso.reference.simplex import Simplex
+from ..formats.errors import SolverError
+from .highs import Simplex
+from .program import Key, Matrix, Program, Solution
 
 _MOST_NAMED = 8
 

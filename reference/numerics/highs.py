@@ -7,8 +7,8 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from isodso.reference.errors import SolverError
-from isodso.reference.program import Indices, Matrix, Program, Vector
+from ..formats.errors import SolverError
+from .program import Indices, Matrix, Program, Vector
 
 Result: TypeAlias = Literal["optimal", "infeasible", "unbounded"]
 Bounds: TypeAlias = tuple[Vector, Vector]
@@ -58,7 +58,7 @@ class Simplex:
             simplex_iteration_limit=10_000 + 50 * (height + width),
         )
         # A last resort, since HiGHS can also loop without counting iterations.
-        self._patience_s = 10 + (height + width) / 100
+        self._time_limit_s = 10 + (height + width) / 100
         sizes = (width, height, len(matrix.values))
         column_wise, minimise, continuous = 1, 1, np.zeros(width, np.int32)
         self._accepted(
@@ -141,7 +141,7 @@ class Simplex:
         )
 
     def _run(self) -> Any:
-        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + self._patience_s)
+        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + self._time_limit_s)
         self._highs.run()
         return self._highs.getModelStatus()
 

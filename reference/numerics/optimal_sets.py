@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from isodso.reference.errors import SolverError
-from isodso.reference.outcome import Interval
-from isodso.reference.program import Key, Matrix, Solution, Vector
-from isodso.reference.simplex import Bounds, Simplex
+from ..formats.errors import SolverError
+from ..formats.outcome import Interval
+from .highs import Bounds, Simplex
+from .program import Key, Matrix, Solution, Vector
 
 # A reduced cost below TIE ($/MWh) is a tie, and a variable within TOUCH of a bound is at it.
 # Both exceed the tolerance of common solvers, which cannot tell such cases from exact ties.

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from isodso.reference.errors import SolverError
-from isodso.reference.kkt import is_optimal
-from isodso.reference.program import Matrix, Program, Solution, Vector
-from isodso.reference.simplex import Simplex
+from ..formats.errors import SolverError
+from .highs import Simplex
+from .program import Matrix, Program, Solution, Vector
+from .refinement import is_optimal
 
 _MAX_ROUNDS = 80
 _NARROWEST_STEP = 1e-9

@@ -4,23 +4,28 @@ On a tree, flows and voltages are linear in the cleared blocks. So they are elim
 program, and a limit becomes a row only once a solution breaks it. Few ever do.
 """
 
+from collections.abc import Callable
 from functools import cache
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from isodso.reference.curve import Oracle, Point, whole_feeder_oracle
-from isodso.reference.errors import SolverError
-from isodso.reference.magnify import NEGLIGIBLE, ROUNDING
-from isodso.reference.program import Matrix, Program, Vector
-from isodso.reference.simplex import SOLVER_TOLERANCE, Simplex
+from ..formats.errors import SolverError
+from .highs import SOLVER_TOLERANCE, Simplex
+from .program import Matrix, Program, Vector
+from .refinement import NEGLIGIBLE, ROUNDING
 
+Point: TypeAlias = tuple[float, float]
+Oracle: TypeAlias = Callable[[float, float], Point | None]
 _CHUNK = 64
 _LIMITS_PER_ROUND = 3
 
 
-def reduced_oracle(program: Program, export: int, substation: str) -> Oracle:
+def reduced_oracle(
+    program: Program, export: int, substation: str, fallback: Callable[[], Oracle]
+) -> Oracle:
     # What stays: the blocks, the export, the substation's voltage, and its active balances.
     stays = np.array(
         [
@@ -58,7 +63,7 @@ def reduced_oracle(program: Program, export: int, substation: str) -> Oracle:
     waiting = np.ones(len(effect), bool)
     noise = NEGLIGIBLE + 4 * ROUNDING * np.abs(offset[limited]).max(initial=0)
     # An answer that leans on the solver's tolerance is left to the plain oracle's closer look.
-    plain = cache(lambda: whole_feeder_oracle(program, export))
+    plain = cache(fallback)
     everything = np.arange(len(cost))
     is_export = np.flatnonzero(stays) == export
 

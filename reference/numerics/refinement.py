@@ -1,4 +1,4 @@
-"""A closer look at a solution that breaks a limit by less than the solver's tolerance.
+"""The optimality conditions, and refining a solution that meets them only within tolerance.
 
 Behind a micro-ohm, a voltage that is 1e-9 too high is worth a kilowatt. So the program is solved
 again for the move away from such a solution, magnified until only rounding error is tolerated.
@@ -6,11 +6,12 @@ again for the move away from such a solution, magnified until only rounding erro
 
 import numpy as np
 
-from isodso.reference.errors import SolverError
-from isodso.reference.kkt import is_optimal
-from isodso.reference.program import Solution
-from isodso.reference.simplex import Simplex
+from ..formats.errors import SolverError
+from .highs import Simplex
+from .program import Solution
 
+# Ten times the solver's own tolerance, plus the rounding error of the terms involved.
+_ABSOLUTE, _RELATIVE = 1e-8, 1e-11
 # A limit that is broken by no more than this is met.
 NEGLIGIBLE = 2e-13
 # What writing a case's decimals as doubles can cost an equation, relative to its terms.
@@ -21,7 +22,22 @@ _SAME_COST = 1e-8
 _MOST_DOUBT = 1e-6
 
 
-def sharpened(solution: Solution) -> Solution:
+def is_optimal(solution: Solution) -> bool:
+    program, x = solution.program, solution.x
+    row_scale = program.matrix.magnitudes().times(np.abs(x))
+    balanced = np.abs(program.matrix.times(x) - program.rhs) <= _ABSOLUTE + _RELATIVE * row_scale
+
+    slack = _ABSOLUTE + _RELATIVE * np.abs(x)
+    room_below, room_above = x - program.lower, program.upper - x
+    within = (room_below >= -slack) & (room_above >= -slack)
+
+    reduced, noise = solution.reduced_costs, _ABSOLUTE + _RELATIVE * solution.reduced_cost_scale
+    gains_by_falling = (reduced > noise) & (room_below > slack)
+    gains_by_rising = (reduced < -noise) & (room_above > slack)
+    return bool(balanced.all() and within.all() and not (gains_by_falling | gains_by_rising).any())
+
+
+def refined(solution: Solution) -> Solution:
     """An optimum that owes nothing to the solver's tolerance."""
     if solution.overshoot <= NEGLIGIBLE:
         return solution

@@ -5,11 +5,10 @@ from itertools import chain
 
 import numpy as np
 
-from isodso.reference.errors import SolverError
-from isodso.reference.kkt import is_optimal
-from isodso.reference.magnify import sharpened
-from isodso.reference.program import Program, Solution
-from isodso.reference.simplex import Simplex
+from ..formats.errors import SolverError
+from .highs import Simplex
+from .program import Program, Solution
+from .refinement import is_optimal, refined
 
 
 def solve(program: Program, *, exact_data: bool = False) -> Solution | None:
@@ -20,16 +19,16 @@ def solve(program: Program, *, exact_data: bool = False) -> Solution | None:
     """
     if program.slope.any():
         # Imported here so that a linear market does not wait for scipy.
-        from isodso.reference.quadratic import solve_quadratic
+        from .quadratic import solve_quadratic
 
         solution = solve_quadratic(program)
-        return solution and _sharp(solution, exact_data)
+        return solution and _refined(solution, exact_data)
     return WarmSolver(program).solve(program, exact_data=exact_data)
 
 
-def _sharp(solution: Solution, exact_data: bool) -> Solution:
+def _refined(solution: Solution, exact_data: bool) -> Solution:
     try:
-        return sharpened(solution)
+        return refined(solution)
     except SolverError:
         if exact_data:
             raise
@@ -57,7 +56,7 @@ class WarmSolver:
             return None
         for result in chain([first], simplex.cold_starts()):
             if result == "optimal" and (solution := self._checked(program)):
-                return _sharp(solution, exact_data)
+                return _refined(solution, exact_data)
         raise SolverError(f"HiGHS's answer ({first}) does not meet the optimality conditions")
 
     def _checked(self, program: Program) -> Solution | None:
@@ -65,7 +64,7 @@ class WarmSolver:
         solution = Solution(program, simplex.primal(), simplex.dual(), simplex.overshoot())
         if is_optimal(solution):
             return solution
-        from isodso.reference.quadratic import stationary_point
+        from .quadratic import stationary_point
 
         # On a large grid the basis can be right while HiGHS's values for it have drifted.
         columns, rows = simplex.basic()

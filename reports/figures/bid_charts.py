@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 from isodso.reference import Curve
 from isodso.reference.curve import cost_at, slopes
-from isodso.reports.charts import Axis, Chart, Point
-from isodso.reports.consistency import usable
-from isodso.reports.market import FeederState
-from isodso.reports.wording import NOISE, count, figure
+from isodso.reference.formats.text import counted
+
+from ..consistency import usable
+from ..market import FeederState
+from ..wording import NOISE, figure
+from .charts import Axis, Chart, Point
 
 _EXPORT = "Export to the grid, MW"
 _MOST_DOTS = 40
@@ -92,7 +94,7 @@ def _marginal(bid: _Bid, x: Axis) -> Chart:
         meaning = f"second answer: {figure(other_mw)} MW at {figure(other_lmp)}"
         chart.mark("other-award", [(other_mw, other_lmp)], meaning)
     if beyond := sum(not chart.y.low <= price <= chart.y.high for _, _, price in steps):
-        chart.note = f"Off the scale: {count(beyond, 'short, steep segment')}."
+        chart.note = f"Off the scale: {counted(beyond, 'short, steep segment')}."
     return chart
 
 

@@ -4,14 +4,15 @@ from collections.abc import Mapping, Sequence
 from typing import Final
 
 from isodso.reference import FeederLine
-from isodso.reference.case import PerPhase, by_phase, total
-from isodso.reference.text import interval
-from isodso.reports.grid_diagram import export_label
-from isodso.reports.labels import direction, net_in_words, other_value, participants
-from isodso.reports.ladder import Attachment, Label, Ladder, Link, Station, lay_out
-from isodso.reports.market import FeederState
-from isodso.reports.outline import Outline
-from isodso.reports.wording import NOISE, count, figure, limit_name, phased
+from isodso.reference.formats.case import PerPhase, by_phase, total
+from isodso.reference.formats.text import counted, interval
+
+from ..market import FeederState
+from ..wording import NOISE, figure, limit_name, phased
+from .grid_diagram import export_label
+from .labels import direction, net_in_words, other_value, participants
+from .ladder import Attachment, Label, Ladder, Link, Station, lay_out
+from .outline import Outline
 
 
 def feeder_diagram(
@@ -85,8 +86,8 @@ def _attachments(state: FeederState, node: str, outline: Outline) -> list[Attach
         units = [unit for name in hidden for unit in state.units[name]]
         supply = sum(unit.sign * market.values.get(state.unit_key(unit), 0) for unit in units)
         net = supply - sum(total(state.nodes[name].load_mw) for name in (node, *hidden))
-        inside = f" with {count(len(units), 'aggregator')}" if units else ""
-        notes = [f"here and at {count(len(hidden), 'node')} not drawn{inside}"]
+        inside = f" with {counted(len(units), 'aggregator')}" if units else ""
+        notes = [f"here and at {counted(len(hidden), 'node')} not drawn{inside}"]
         attached.append(Attachment("rest", Label("", value=net_in_words(net), notes=notes)))
     elif loads:
         attached.append(Attachment("load", Label("Load", value="; ".join(loads))))

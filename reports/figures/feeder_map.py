@@ -4,9 +4,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from isodso.reports.charts import CANVAS, Mark, Stroke
-from isodso.reports.market import FeederState
-from isodso.reports.wording import clipped
+from ..market import FeederState
+from ..wording import clipped
+from .charts import CANVAS, Mark, Stroke
 
 MOST_MAPPED = 3000
 _TALLEST, _WIDEST_PITCH, _NARROWEST_PITCH = 560, 38, 3

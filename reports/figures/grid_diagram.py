@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 
 from isodso.reference import Bus, Feeder, GridLine, Transmission
-from isodso.reference.topology import islands_of
-from isodso.reports.labels import direction, other_value, participants
-from isodso.reports.ladder import Attachment, Label, Link, Station
-from isodso.reports.market import Market
-from isodso.reports.wording import NOISE, figure
+from isodso.reference.formats.topology import islands_of
+
+from ..market import Market
+from ..wording import NOISE, figure
+from .labels import direction, other_value, participants
+from .ladder import Attachment, Label, Link, Station
 
 GRID_ZONE = "Transmission grid"
 _MOST_BUSES, _MOST_LINES = 8, 12

@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 
 from isodso.reference import Aggregator, Generator
-from isodso.reference.program import Key
-from isodso.reports.ladder import Attachment, Label
-from isodso.reports.market import Market
-from isodso.reports.wording import NO_BREAK, NOISE, count, figure, some
+from isodso.reference.formats.text import counted, some
+from isodso.reference.numerics.program import Key
+
+from ..market import Market
+from ..wording import NO_BREAK, NOISE, figure
+from .ladder import Attachment, Label
 
 _MOST_UNITS = 8
 _MOST_BLOCKS = 4
@@ -54,7 +56,9 @@ def participants(
     ranked = sorted(units, key=lambda pair: rank(pair[0]), reverse=True)
     shown, rest = ranked[: _MOST_UNITS - 1], ranked[_MOST_UNITS - 1 :]
     net = sum(market.values.get(key, 0) * (-1 if _is_demand(unit) else 1) for key, unit in rest)
-    others = Label(count(len(rest), "more unit"), value=net_in_words(net) if market.outcome else "")
+    others = Label(
+        counted(len(rest), "more unit"), value=net_in_words(net) if market.outcome else ""
+    )
     return [*(_participant(market, *pair) for pair in shown), Attachment("rest", others)]
 
 

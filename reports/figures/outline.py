@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
-from isodso.reports.market import FeederState
+from ..market import FeederState
 
 MOST_DRAWN_WHOLE = 10
 _MOST_CHOSEN = 12

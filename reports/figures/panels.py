@@ -4,25 +4,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from isodso.reference import Case, GridLine
-from isodso.reference.case import total
-from isodso.reference.topology import islands_of
-from isodso.reports.bid_charts import bid_charts
-from isodso.reports.charts import Chart
-from isodso.reports.feeder_diagram import feeder_diagram
-from isodso.reports.feeder_map import MOST_MAPPED, FeederMap, feeder_map
-from isodso.reports.grid_diagram import (
-    GRID_ZONE,
-    bus_label,
-    export_label,
-    grid_diagram,
-    is_drawable,
-)
-from isodso.reports.ladder import Ladder, Link, Station, lay_out
-from isodso.reports.market import FeederState, Market
-from isodso.reports.outline import MOST_DRAWN_WHOLE, outline_of
-from isodso.reports.profiles import lmp_chart, price_profile, voltage_profile
-from isodso.reports.tables import Table, feeder_tables, grid_tables
-from isodso.reports.wording import count, figure, some, span
+from isodso.reference.formats.case import total
+from isodso.reference.formats.text import counted, some
+from isodso.reference.formats.topology import islands_of
+
+from ..market import FeederState, Market
+from ..wording import figure, span
+from .bid_charts import bid_charts
+from .charts import Chart
+from .feeder_diagram import feeder_diagram
+from .feeder_map import MOST_MAPPED, FeederMap, feeder_map
+from .grid_diagram import GRID_ZONE, bus_label, export_label, grid_diagram, is_drawable
+from .ladder import Ladder, Link, Station, lay_out
+from .outline import MOST_DRAWN_WHOLE, outline_of
+from .profiles import lmp_chart, price_profile, voltage_profile
+from .tables import Table, feeder_tables, grid_tables
 
 _MOST_BUSES_JOINED = 3
 _MOST_LISTED = 8
@@ -76,11 +72,11 @@ def size_in_words(case: Case) -> str:
     grid, feeders = case.transmission, case.feeders
     nodes = sum(len(feeder.nodes) for feeder in feeders)
     units = sum(len(feeder.aggregators) for feeder in feeders)
-    words = f"{count(len(grid.buses), 'bus', 'buses')}, {count(len(grid.generators), 'generator')}"
+    words = f"{counted(len(grid.buses), 'bus')}, {counted(len(grid.generators), 'generator')}"
     if not feeders:
         return f"{words} and no feeder"
-    inside = f"{count(nodes, 'node')} and {count(units, 'aggregator')}"
-    return f"{words}, and {count(len(feeders), 'feeder')} with {inside}"
+    inside = f"{counted(nodes, 'node')} and {counted(units, 'aggregator')}"
+    return f"{words}, and {counted(len(feeders), 'feeder')} with {inside}"
 
 
 def _feeder_panel(
@@ -118,19 +114,19 @@ def _congested(line: GridLine, flow: float) -> str:
 
 def _grid_facts(market: Market) -> list[tuple[str, str]]:
     grid, outcome = market.case.transmission, market.outcome
-    parts = [count(len(grid.buses), "bus", "buses"), count(len(grid.lines), "line")]
+    parts = [counted(len(grid.buses), "bus"), counted(len(grid.lines), "line")]
     if (islands := len(islands_of(grid))) > 1:
-        parts.append(count(islands, "island"))
+        parts.append(counted(islands, "island"))
     capacity = sum(u.min_mw + sum(block.mw for block in u.blocks) for u in grid.generators)
     facts = [
         ("Network", ", ".join(parts)),
         ("Load", f"{figure(sum(bus.load_mw for bus in grid.buses))} MW"),
-        ("Offered", f"{figure(capacity)} MW by {count(len(grid.generators), 'generator')}"),
+        ("Offered", f"{figure(capacity)} MW by {counted(len(grid.generators), 'generator')}"),
     ]
     if outcome is None:
         return facts
     made = [award.mw for award in outcome.generators.values() if figure(award.mw) != "0"]
-    facts.append(("Dispatched", f"{figure(sum(made))} MW by {count(len(made), 'generator')}"))
+    facts.append(("Dispatched", f"{figure(sum(made))} MW by {counted(len(made), 'generator')}"))
     facts.append(("LMPs", f"{span(outcome.lmp.values())} $/MWh"))
     if outcome.detail:
         flows, binding = outcome.detail.flow_mw, {limit.id for limit in outcome.detail.binding}

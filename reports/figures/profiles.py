@@ -4,11 +4,12 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from isodso.reference import Case, Outcome
-from isodso.reference.case import PerPhase, by_phase
-from isodso.reports.charts import Axis, Chart, Point
-from isodso.reports.consistency import usable
-from isodso.reports.market import FeederState
-from isodso.reports.wording import figure, span
+from isodso.reference.formats.case import PerPhase, by_phase
+
+from ..consistency import usable
+from ..market import FeederState
+from ..wording import figure, span
+from .charts import Axis, Chart, Point
 
 _MOST_DOTS = 40
 

@@ -4,13 +4,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from isodso.reference.case import Impedance, as_matrix, on_phase
 from isodso.reference.curve import slopes
-from isodso.reference.program import Key
-from isodso.reference.text import interval, number
-from isodso.reports.labels import offer_in_words
-from isodso.reports.market import FeederState, Market
-from isodso.reports.wording import limit_name, phased
+from isodso.reference.formats.case import Impedance, as_matrix, on_phase
+from isodso.reference.formats.text import interval, number
+from isodso.reference.numerics.program import Key
+
+from ..market import FeederState, Market
+from ..wording import limit_name, phased
+from .labels import offer_in_words
 
 
 class Table(NamedTuple):

@@ -6,13 +6,13 @@ import subprocess
 import sys
 
 import pytest
-from support import DATA, isodso
 
-from isodso.conformance.outcome_files import FileAudit
-from isodso.conformance.questions import Market, Question
+from helpers.checkout import DATA, isodso
+from isodso.conformance.outcome_files import FileChecker
+from isodso.conformance.questions.question import Market, Question
 from isodso.properties import Tolerance
+from isodso.properties.judging.values import named_outcome, with_values
 from isodso.properties.record import load_run
-from isodso.properties.values import named_outcome, with_values
 from isodso.reference import InputError, load_case, load_outcome, parse_outcome, save
 from isodso.reference.ideal import Ideal
 
@@ -38,7 +38,7 @@ def some(items, most=120):
 
 @each_outcome
 def test_an_independent_outcome_is_accepted(path):
-    audit = FileAudit(Tolerance())
+    audit = FileChecker(Tolerance())
     audit.judge(path.name, case_of(path), load_outcome(path))
     assert {check.verdict for check in audit.run([]).checks} == {"holds"}
 
@@ -127,7 +127,7 @@ def folders(tmp_path):
 
 
 def judged(cases, outcomes, partial=False):
-    audit = FileAudit(Tolerance())
+    audit = FileChecker(Tolerance())
     audit.judge_folder(cases, outcomes, partial, lambda *progress: None)
     return audit.run([])
 

@@ -3,15 +3,16 @@
 import itertools
 from types import SimpleNamespace
 
-import conformance_gallery as gallery
 import numpy as np
 import pytest
-from support import ROOT
 
+from helpers import gallery
+from helpers.checkout import ROOT
 from isodso.conformance import Reference, conform
-from isodso.conformance.checks import CHECKS, OPS, read_known_failures
-from isodso.conformance.questions import Question
-from isodso.conformance.vectors import load_vectors
+from isodso.conformance.checks import CHECKS, read_known_failures
+from isodso.conformance.protocol.requests import OPS
+from isodso.conformance.questions.question import Question
+from isodso.conformance.questions.sources import load_vectors
 from isodso.reference import InputError, SolverError
 
 EXAMPLE = gallery.example()

@@ -5,10 +5,10 @@ import subprocess
 import sys
 from pathlib import Path
 
-import conformance_gallery as gallery
 import pytest
-from support import ISODSO, isodso
 
+from helpers import gallery
+from helpers.checkout import ISODSO, isodso
 from isodso.conformance.replaying import read_note, replay
 from isodso.properties import Tolerance
 from isodso.properties.audit import audit
@@ -97,7 +97,7 @@ def test_serve_answers_bad_requests_with_errors_and_goes_on():
 def test_pytest_gets_one_test_for_each_check(tmp_path):
     (tmp_path / "test_mine.py").write_text(
         f"import sys; sys.path.insert(0, {str(Path(gallery.__file__).parent)!r})\n"
-        "from conformance_gallery import wrong\n"
+        "from gallery import wrong\n"
         "from isodso.conformance import conformance_tests\n"
         "from isodso.reference import load_case\n"
         "given, mine = [load_case('illustrative')], wrong('printed-sign', ['settle'])\n"

@@ -4,11 +4,11 @@ import os
 import shutil
 import subprocess
 
-import conformance_gallery as gallery
 import pytest
 
+from helpers import gallery
 from isodso.conformance import conform
-from isodso.conformance.vectors import load_vectors
+from isodso.conformance.questions.sources import load_vectors
 
 pytestmark = pytest.mark.slow
 

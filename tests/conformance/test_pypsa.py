@@ -3,11 +3,11 @@
 import runpy
 import sys
 
-import conformance_gallery as gallery
 import pytest
 
+from helpers import gallery
 from isodso.conformance import conform
-from isodso.conformance.vectors import load_vectors
+from isodso.conformance.questions.sources import load_vectors
 from isodso.reference import parse_case
 
 pytestmark = pytest.mark.pypsa

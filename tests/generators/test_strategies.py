@@ -9,14 +9,14 @@ from isodso import generators as gen
 from isodso import reference
 from isodso.generators.profiles import features_of
 from isodso.generators.search import find_and_shrink
-from isodso.generators.simplify import simplify
+from isodso.generators.shrinking.simplify import simplify
 from isodso.properties.campaign.plan import make_plan
 from isodso.properties.campaign.shards import drawn_for
 from isodso.properties.regimes import REGIMES, regimes_of
 from isodso.properties.study import Study
 from isodso.reference import Case, bid_curve, clear, coordinate, load_case, parse_case, to_document
-from isodso.reference.formats import fingerprint
-from isodso.reference.topology import tree_of
+from isodso.reference.formats.canonical import fingerprint
+from isodso.reference.formats.topology import tree_of
 
 quick = settings(
     max_examples=40,

@@ -1,4 +1,4 @@
-"""Helpers shared by the tests."""
+"""The checkout's folders, and its command."""
 
 import subprocess
 import sys
@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 DATA = ROOT / "tests" / "data"
 ISODSO = [sys.executable, "-m", "isodso.cli"]
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
-EXAMPLES = Path(__file__).parent.parent / "examples" / "conformance"
+EXAMPLES = Path(__file__).parents[2] / "examples" / "conformance"
 SOURCE = (EXAMPLES / "independent.py").read_text(encoding="utf-8")
 FEEDER = ("curve", "settle", "ideal", "coordinate")
 GRID = ("clear", "ideal", "coordinate")

@@ -2,8 +2,7 @@
 
 import json
 
-from support import ROOT
-
+from helpers.checkout import ROOT
 from isodso.reference import parse_case
 
 

@@ -1,6 +1,6 @@
 """Small MATPOWER files for the tests of the importers."""
 
-from support import ROOT
+from helpers.checkout import ROOT
 
 EXAMPLES = ROOT / "examples" / "importing"
 

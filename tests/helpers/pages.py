@@ -7,11 +7,12 @@ from html.parser import HTMLParser
 from xml.etree.ElementTree import TreeBuilder
 
 from msgspec.structs import replace
-from support import ROOT
 
+from helpers.checkout import ROOT
 from isodso import reference
 from isodso.properties import Finding
-from isodso.properties.findings import Figure
+from isodso.properties.judging.findings import Figure
+from isodso.properties.judging.values import with_values
 from isodso.properties.record import (
     Answer,
     CheckResult,
@@ -21,7 +22,6 @@ from isodso.properties.record import (
     Implementation,
     Run,
 )
-from isodso.properties.values import with_values
 from isodso.reports.market import Market
 from isodso.reports.pages import run_page
 

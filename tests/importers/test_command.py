@@ -6,10 +6,10 @@ import subprocess
 import sys
 
 import pytest
-from importing_support import EXAMPLES, noted
-from support import isodso
 from typer.testing import CliRunner
 
+from helpers.checkout import isodso
+from helpers.matpower_files import EXAMPLES, noted
 from isodso.cli.app import app
 from isodso.importers import FeederFile, import_case
 from isodso.reference import InputError, coordinate, load_case

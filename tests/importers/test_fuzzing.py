@@ -7,14 +7,14 @@ from collections import Counter
 import pytest
 from hypothesis import HealthCheck, given, seed, settings
 from hypothesis import strategies as st
-from importing_support import EXAMPLES
 from msgspec.structs import replace
 
-from isodso.importers.matpower_feeder import read_feeder
-from isodso.importers.matpower_grid import read_grid
-from isodso.importers.offers import read_offers
+from helpers.matpower_files import EXAMPLES
+from isodso.importers.matpower.feeder import read_feeder
+from isodso.importers.matpower.grid import read_grid
+from isodso.importers.offers.table import read_offers
 from isodso.reference import InputError
-from isodso.reference.validation import validate_feeder
+from isodso.reference.formats.validation import validate_feeder
 
 RUNS = int(os.environ.get("ISODSO_FUZZ_RUNS", "200"))
 TOWN = read_feeder(EXAMPLES / "town.m", "town", "1")[0]

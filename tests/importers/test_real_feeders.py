@@ -4,15 +4,15 @@ import json
 import os
 
 import pytest
-from importing_support import EXAMPLES
-from matpower_sweep import data_file
-from support import isodso, shared
 
+from helpers.checkout import isodso, shared
+from helpers.matpower_files import EXAMPLES
+from helpers.matpower_sweep import data_file
 from isodso.generators import draw_cases, variations
-from isodso.importers.dss_feeder import read_feeder
+from isodso.importers.opendss.feeder import read_feeder
 from isodso.importers.summary import linear_voltages
 from isodso.reference import coordinate, load_case
-from isodso.reference.case import by_phase, total
+from isodso.reference.formats.case import by_phase, total
 
 pytestmark = pytest.mark.data
 

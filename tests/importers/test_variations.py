@@ -1,7 +1,6 @@
 """Random markets on imported feeders are feasible, with as few changed limits as possible."""
 
-from importing_support import EXAMPLES, branch, bus, matpower_file
-
+from helpers.matpower_files import EXAMPLES, branch, bus, matpower_file
 from isodso.generators import draw_cases, variations
 from isodso.importers import FeederFile, import_case
 from isodso.reference import bid_curve

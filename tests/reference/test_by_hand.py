@@ -7,8 +7,8 @@ from typing import get_type_hints
 import numpy as np
 import pytest
 from pytest import approx
-from reference_support import feeder_market, line, market, offer
 
+from helpers.markets import feeder_market, line, market, offer
 from isodso.reference import (
     Bid,
     Feeder,

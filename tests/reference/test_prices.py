@@ -5,7 +5,7 @@ from msgspec.structs import replace
 from pytest import approx
 
 from isodso.reference import coordinate, intervals, load_case, solve_ideal
-from isodso.reference.case import by_phase, on_phase
+from isodso.reference.formats.case import by_phase, on_phase
 
 STEP = 1e-4
 # Rounding in a cost of 1e5 $/h, divided by the step.

@@ -5,9 +5,9 @@ import json
 import numpy as np
 import pytest
 from pytest import approx
-from reference_support import leaves
-from support import DATA, shared
 
+from helpers.checkout import DATA, shared
+from helpers.markets import leaves
 from isodso.reference import bid_curve, coordinate, intervals, load_case, solve_ideal, to_document
 
 OUTCOMES = sorted((DATA / "outcomes").glob("*.outcome.json"))

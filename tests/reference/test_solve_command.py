@@ -7,9 +7,9 @@ import sys
 
 import pytest
 from pytest import approx
-from reference_support import builtin_document, feeder_market, line
-from support import ISODSO, isodso
 
+from helpers.checkout import ISODSO, isodso
+from helpers.markets import builtin_document, feeder_market, line
 from isodso.reference import save
 
 

@@ -5,13 +5,13 @@ import sys
 from zipfile import ZipFile
 
 import pytest
-from report_support import SAVED, example, hostile_run, refuted_by, solved
-from support import isodso
 
+from helpers.checkout import ROOT, isodso
+from helpers.pages import example, hostile_run, refuted_by, solved
 from isodso import reference
 from isodso.generators import draw_cases, markets
-from isodso.properties.certify import certify
-from isodso.properties.values import with_values
+from isodso.properties.certify.certificates import certify
+from isodso.properties.judging.values import with_values
 from isodso.reports import write_market_report, write_report
 
 pytestmark = pytest.mark.browser
@@ -61,7 +61,7 @@ def pages(chromium, tmp_path_factory):
         assert done.returncode == status, done.stdout + done.stderr
 
     make("verify", 0, "verify", "--cases", 20, "--seed", 1, "--workers", 1)
-    wrong = ["--", sys.executable, SAVED / "uniform_price.py"]
+    wrong = ["--", sys.executable, ROOT / "tests" / "helpers" / "uniform_price.py"]
     make("conform", 1, "conform", "illustrative", "--seed", 1, "--shrink-seconds", 1, *wrong)
     case, outcome, _ = solved("three-phase")
     reference.save(with_values(case, outcome, {("lmp", "b0"): 30}), folder / "wrong.json")

@@ -10,9 +10,9 @@ from random import Random
 from xml.etree import ElementTree
 
 import pytest
-from report_support import SAVED, example, parsed, refuted_by, text_of
-from support import isodso
 
+from helpers.checkout import isodso
+from helpers.pages import SAVED, example, parsed, refuted_by, text_of
 from isodso.cli.report import report
 from isodso.properties.record import load_run
 from isodso.reference import InputError, to_document

@@ -7,7 +7,8 @@ from zipfile import ZipFile
 
 import pytest
 from msgspec.structs import replace
-from report_support import (
+
+from helpers.pages import (
     SAVED,
     check,
     downloads,
@@ -22,12 +23,11 @@ from report_support import (
     solved,
     text_of,
 )
-
 from isodso import reference
 from isodso.generators import draw_cases, markets
 from isodso.properties import Finding
 from isodso.properties.audit import audit
-from isodso.properties.certify import certify
+from isodso.properties.certify.certificates import certify
 from isodso.properties.record import Answer, Exchange, load_run
 from isodso.reports.money import accounts
 from isodso.reports.pages import market_page, run_page

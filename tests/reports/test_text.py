@@ -6,7 +6,8 @@ import subprocess
 from xml.etree import ElementTree
 
 import pytest
-from report_support import (
+
+from helpers.pages import (
     HOSTILE,
     HOSTILE_SHOWN,
     downloads,
@@ -17,7 +18,6 @@ from report_support import (
     solved,
     text_of,
 )
-
 from isodso import reference
 from isodso.reports import write_junit
 from isodso.reports.pages import market_page, run_page

@@ -4,9 +4,9 @@ from itertools import product
 from xml.etree import ElementTree
 
 import pytest
-from report_support import SAVED, check, of_class, page_of, rows_of, run_of, text_of
 
-from isodso.properties.findings import Figure
+from helpers.pages import SAVED, check, of_class, page_of, rows_of, run_of, text_of
+from isodso.properties.judging.findings import Figure
 from isodso.properties.record import load_run
 from isodso.reports import write_junit
 

@@ -5,17 +5,17 @@ import signal
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import pytest
 from msgspec.structs import replace
-from support import ISODSO, isodso
 
-from isodso.conformance import channels, conform
-from isodso.conformance.vectors import load_vectors
+from helpers.checkout import ISODSO, ROOT, isodso
+from isodso.conformance import conform
+from isodso.conformance.protocol import channels
+from isodso.conformance.questions.sources import load_vectors
 from isodso.reference import InputError
 
-SCRIPT = Path(__file__).with_name("misbehaving.py")
+SCRIPT = ROOT / "tests" / "helpers" / "misbehaving.py"
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and ps")
 
 

@@ -4,21 +4,21 @@ import json
 from contextlib import suppress
 from functools import cache
 
-import conformance_gallery as gallery
 import pytest
 from hypothesis import HealthCheck, given, seed, settings
 from hypothesis import strategies as st
 
-from isodso.conformance.awards import Terms
-from isodso.conformance.checks import OPS
-from isodso.conformance.evidence import counterexample
-from isodso.conformance.examiner import Examiner
-from isodso.conformance.mistakes import likely_cause
-from isodso.conformance.questions import Market, Question
-from isodso.conformance.replies import BadReply, read_hello, read_line, read_reply
+from helpers import gallery
+from isodso.conformance.client import Client
+from isodso.conformance.diagnosis.evidence import counterexample
+from isodso.conformance.diagnosis.mistakes import likely_cause
+from isodso.conformance.protocol.replies import BadReply, read_hello, read_line, read_reply
+from isodso.conformance.protocol.requests import OPS
+from isodso.conformance.questions.awards import Terms
+from isodso.conformance.questions.question import Market, Question
 from isodso.properties import Tolerance
 from isodso.reference import load_case
-from isodso.reference.formats import to_json
+from isodso.reference.formats.documents import to_json
 
 FUZZING = settings(
     max_examples=120, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -62,7 +62,7 @@ def places(value):
 
 
 def assert_ends_in_a_verdict(question, line):
-    result = Examiner(Scripted(line), Tolerance()).ask(question, "given")
+    result = Client(Scripted(line), Tolerance()).ask(question, "given")
     assert result.answered or result.failed
     for check in result.failed[:1]:
         likely_cause(check, result, Tolerance())

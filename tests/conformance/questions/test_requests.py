@@ -5,21 +5,20 @@ import json
 from collections import Counter
 from random import Random
 
-import conformance_gallery as gallery
 import jsonschema
 import pytest
-from support import isodso
 
+from helpers import gallery
+from helpers.checkout import isodso
 from isodso.conformance import Reference
-from isodso.conformance.awards import terms_along
-from isodso.conformance.checks import OPS
-from isodso.conformance.disguises import disguised, with_traders
-from isodso.conformance.questions import Market
-from isodso.conformance.requests import spelt_case
-from isodso.conformance.schemas import schemas
-from isodso.conformance.server import respond
-from isodso.conformance.syllabus import Syllabus
-from isodso.conformance.vectors import load_vectors
+from isodso.conformance.protocol.requests import OPS, spelt_case
+from isodso.conformance.protocol.schemas import schemas
+from isodso.conformance.protocol.server import respond
+from isodso.conformance.questions.awards import terms_along
+from isodso.conformance.questions.perturbations import scrambled, with_traders
+from isodso.conformance.questions.question import Market
+from isodso.conformance.questions.scope import Scope
+from isodso.conformance.questions.sources import load_vectors
 from isodso.generators import FEATURES
 from isodso.properties import judge
 from isodso.properties.regimes import REGIMES
@@ -85,7 +84,7 @@ def test_terms_reach_every_position_and_fit_the_curve(seed):
 
 @pytest.mark.parametrize("name", ["illustrative", "zero-price", "lateral-ab", "fixed-export"])
 def test_the_market_around_a_settlement_has_that_award_and_price_as_an_optimum(name):
-    for question in Syllabus(["settle"], FEATURES).questions(Market(VECTORS[name]), 8):
+    for question in Scope(["settle"], FEATURES).questions(Market(VECTORS[name]), 8):
         case, (mw, lmp, _) = spelt_case(question.case), question.terms
         [feeder], [bus] = case["feeders"], case["transmission"]["buses"]
         outcome, output = EXAMPLE.ideal(case), bus["load_mw"] - mw
@@ -102,7 +101,7 @@ def test_a_disguise_keeps_the_dispatch_and_traders_keep_a_market_feasible(name):
         return EXAMPLE.ideal(spelt_case(case))["feeders"]["F1"]["mw"]
 
     case = VECTORS[name]
-    others = [disguised(case, Random(seed)) for seed in range(6)]
+    others = [scrambled(case, Random(seed)) for seed in range(6)]
     assert [exports(other) for other in others] == pytest.approx([exports(case)] * 6)
     assert any(other.feeders[0].lines != case.feeders[0].lines for other in others)
     assert solve_ideal(with_traders(case, Random(0))).status == "optimal"
@@ -113,7 +112,7 @@ def test_requests_and_replies_fit_the_schemas():
     requests = [{"op": "hello", "protocol": 1}] + [
         question.request
         for name in ("three-phase", "voltage-too-low")
-        for question in Syllabus(OPS, FEATURES).questions(Market(VECTORS[name]), 1)
+        for question in Scope(OPS, FEATURES).questions(Market(VECTORS[name]), 1)
     ]
     for request in requests:
         line = json.dumps({"seq": 1} | request)

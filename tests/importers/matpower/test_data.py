@@ -5,7 +5,8 @@ import re
 
 import numpy as np
 import pytest
-from matpower_sweep import (
+
+from helpers.matpower_sweep import (
     data_file,
     every_file,
     model_cost,
@@ -14,10 +15,9 @@ from matpower_sweep import (
     pypower_cost,
     refusal,
 )
-
-from isodso.importers.matlab import read_fields
-from isodso.importers.matpower_feeder import read_feeder
-from isodso.importers.matpower_grid import read_grid
+from isodso.importers.matpower.feeder import read_feeder
+from isodso.importers.matpower.grid import read_grid
+from isodso.importers.matpower.matlab import read_fields
 from isodso.importers.summary import linear_voltages
 from isodso.reference import clear
 
@@ -130,5 +130,5 @@ def test_feeder_voltages_follow_pypowers_ac_solution(name):
 
 
 def test_a_grid_on_which_highs_drifts_still_clears():
-    # The cost is that of PYPOWER's model, from tests/matpower_sweep.py.
+    # The cost is that of PYPOWER's model, from tests/helpers/matpower_sweep.py.
     assert our_cost(data_file("pglib_opf_case6495_rte")) == pytest.approx(2_705_180.01, abs=0.05)

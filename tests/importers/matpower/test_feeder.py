@@ -1,9 +1,9 @@
 """MATPOWER files as balanced feeders. At 10 kV and 100 MVA, one per unit is one ohm."""
 
 import pytest
-from importing_support import EXAMPLES, branch, bus, gen, matpower_file, noted
 
-from isodso.importers.matpower_feeder import read_feeder
+from helpers.matpower_files import EXAMPLES, branch, bus, gen, matpower_file, noted
+from isodso.importers.matpower.feeder import read_feeder
 from isodso.importers.summary import linear_voltages
 from isodso.reference import InputError
 

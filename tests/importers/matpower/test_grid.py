@@ -3,7 +3,8 @@
 import math
 
 import pytest
-from importing_support import (
+
+from helpers.matpower_files import (
     EXAMPLES,
     branch,
     bus,
@@ -13,8 +14,7 @@ from importing_support import (
     piecewise,
     polynomial,
 )
-
-from isodso.importers.matpower_grid import read_grid
+from isodso.importers.matpower.grid import read_grid
 from isodso.reference import Block, InputError, clear
 
 CHEAP_AND_DEAR = {"gen": [gen(1), gen(2)], "gencost": [polynomial(10, 0), polynomial(30, 0)]}

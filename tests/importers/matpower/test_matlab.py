@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from isodso.importers.matlab import read_fields
+from isodso.importers.matpower.matlab import read_fields
 from isodso.reference import InputError
 
 

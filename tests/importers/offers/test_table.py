@@ -1,9 +1,9 @@
 """Offer tables, as people save them."""
 
 import pytest
-from importing_support import noted
 
-from isodso.importers.offers import read_offers
+from helpers.matpower_files import noted
+from isodso.importers.offers.table import read_offers
 from isodso.reference import Aggregator, Block, Feeder, FeederLine, InputError, Node
 
 FEEDERS = [

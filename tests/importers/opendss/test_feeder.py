@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from importing_support import noted
 
-from isodso.importers import dss_feeder
+from helpers.matpower_files import noted
+from isodso.importers.opendss import feeder as dss_feeder
 from isodso.importers.summary import linear_voltages
 from isodso.reference import InputError
 
@@ -46,7 +46,7 @@ class Read:
 def read(tmp_path, monkeypatch):
     """With the engine in this process, which saves starting one for each circuit."""
     pytest.importorskip("opendssdirect")
-    from isodso.importers import dss_engine
+    from isodso.importers.opendss import engine as dss_engine
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(dss_feeder, "solve_circuit", dss_engine.solved_here)

@@ -4,10 +4,11 @@ import os
 from pathlib import Path
 
 import pytest
-from importing_support import EXAMPLES, noted
 
-from isodso.importers import dss_circuit, dss_feeder
-from isodso.importers.dss_script import Script, Vocabulary
+from helpers.matpower_files import EXAMPLES, noted
+from isodso.importers.opendss import circuit as dss_circuit
+from isodso.importers.opendss import feeder as dss_feeder
+from isodso.importers.opendss.script import Script, Vocabulary
 from isodso.reference import InputError
 
 VILLAGE = (EXAMPLES / "village.dss").read_text()
@@ -72,7 +73,7 @@ def test_a_library_is_never_loaded(tmp_path, words):
 @pytest.mark.parametrize("apart", [True, False], ids=["own process", "filter alone"])
 def test_a_script_has_no_side_effects(tmp_path, monkeypatch, apart):
     pytest.importorskip("opendssdirect")
-    from isodso.importers import dss_engine
+    from isodso.importers.opendss import engine as dss_engine
 
     (tmp_path / "elsewhere").mkdir()
     script = VILLAGE + "cd elsewhere\nset datapath={folder}/new\n"

@@ -8,7 +8,8 @@ import sys
 import time
 
 import pytest
-from support import ISODSO, isodso
+
+from helpers.checkout import ISODSO, isodso
 
 psutil = pytest.importorskip("psutil")
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

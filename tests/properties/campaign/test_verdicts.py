@@ -7,10 +7,10 @@ from msgspec.structs import replace
 
 from isodso.properties.audit import audit
 from isodso.properties.campaign import plan as plans
-from isodso.properties.campaign.conduct import Campaign
 from isodso.properties.campaign.results import record_of
+from isodso.properties.campaign.runner import Campaign
 from isodso.properties.campaign.workers import Workers
-from isodso.properties.certify import exact_curve
+from isodso.properties.certify.certificates import exact_curve
 from isodso.properties.conditioning import too_fine
 from isodso.properties.record import CheckResult, Counterexample, Run, save_run
 from isodso.properties.study import Study
@@ -20,7 +20,7 @@ from isodso.reference.dso import Dso
 
 def run_of(*given, count=0, **options):
     campaign = Campaign(plans.make_plan(given, count, **options))
-    campaign.conduct(Workers())
+    campaign.run(Workers())
     return record_of(campaign)
 
 
@@ -91,7 +91,7 @@ def test_exact_certifies_every_market_and_every_refutation():
 
 @pytest.mark.parametrize(("exact", "verdict"), [(False, "skipped"), (True, "undecided")])
 def test_a_market_too_large_to_certify_is_not_skipped_in_silence(monkeypatch, exact, verdict):
-    monkeypatch.setattr("isodso.properties.certify.MAX_BUSES", 1)
+    monkeypatch.setattr("isodso.properties.certify.certificates.MAX_BUSES", 1)
     run = run_of(load_case("illustrative"), exact=exact, checks=["exact-certificate"])
     assert (run.checks[0].verdict, run.standing) == (verdict, "no verdict")
     said = [*run.not_tested, *(example.summary for example in run.checks[0].counterexamples)]
@@ -99,7 +99,7 @@ def test_a_market_too_large_to_certify_is_not_skipped_in_silence(monkeypatch, ex
 
 
 def test_a_witness_too_large_to_certify_is_shrunk_until_it_can_be(monkeypatch):
-    monkeypatch.setattr("isodso.properties.certify.MAX_BUSES", 1)
+    monkeypatch.setattr("isodso.properties.certify.certificates.MAX_BUSES", 1)
     (example,) = (
         run_of(load_case("illustrative"), checks=["dso-zero-profit"]).checks[0].counterexamples
     )
@@ -140,7 +140,7 @@ def test_an_export_that_only_a_solvers_tolerance_allows_refutes_nothing():
     feeder["aggregators"][1]["tan_phi"] = 1e-5
     study = Study(parse_case(document))
     assert study.dsos[0].curve[-1] == pytest.approx((0.5, 12.5))
-    assert "moves a curve's end by 1.0e-04 MW" in too_fine(study, study.certificate)
+    assert "moves a curve's end by 1.0e-04 MW" in too_fine(study.case, study.certificate)
     assert run_of(study.case, checks=["lemma-1"]).checks[0].verdict != "refuted"
 
 

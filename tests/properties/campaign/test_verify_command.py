@@ -1,8 +1,8 @@
 import json
 
 import pytest
-from support import isodso
 
+from helpers.checkout import isodso
 from isodso.properties.claims import CLAIMS
 
 
@@ -74,3 +74,13 @@ def test_bad_usage_is_refused_before_any_work(tmp_path, arguments, cause):
     assert cause in done.stderr
     assert "Traceback" not in done.stderr
     assert "Markets" not in done.stderr
+
+
+def test_a_replay_uses_the_tolerance_that_it_is_given():
+    # The DSO keeps 1 $/h in the paper's example, which a tolerance of 2 cannot tell from nothing.
+    def verdicts(*options):
+        run = json.loads(isodso("replay", "illustrative", "--json", *options).stdout)
+        return {check["id"]: check["verdict"] for check in run["checks"]}
+
+    assert verdicts()["dso-zero-profit"] == "refuted"
+    assert verdicts("--atol", 2)["dso-zero-profit"] == "holds"

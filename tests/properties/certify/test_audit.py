@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 
 from isodso.properties import audit as checker
 from isodso.properties.audit import Invalid, Unreadable, audit, load
-from isodso.properties.certify import certified_outcome, certify
+from isodso.properties.certify.certificates import certified_outcome, certify
 from isodso.reference import coordinate, load_case, parse_case, to_document
 
 # Written by release 0.1. Never regenerate it: later releases must accept it as it is.

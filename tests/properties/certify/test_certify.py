@@ -5,13 +5,18 @@ import random
 from fractions import Fraction
 
 import pytest
-from support import DATA, shared
 
-from isodso.properties import certify as certifier
-from isodso.properties import exact_solver
+from helpers.checkout import DATA, shared
 from isodso.properties.audit import CLAIMS, audit
-from isodso.properties.certify import CannotCertify, NotRefuted, certified_outcome, certify
-from isodso.properties.exact_proposal import Proposer
+from isodso.properties.certify import certificates as certifier
+from isodso.properties.certify import solver as exact_solver
+from isodso.properties.certify.certificates import (
+    CannotCertify,
+    NotRefuted,
+    certified_outcome,
+    certify,
+)
+from isodso.properties.certify.starting_basis import Proposer
 from isodso.reference import InputError, load_case, load_outcome, parse_case, to_document
 
 STORED = sorted(path.name.split(".")[0] for path in (DATA / "outcomes").glob("*.outcome.json"))

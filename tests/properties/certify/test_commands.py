@@ -7,10 +7,10 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT, isodso
 
+from helpers.checkout import ROOT, isodso
 from isodso.properties import audit
-from isodso.properties.certify import audited_text
+from isodso.properties.certify.certificates import audited_text
 from isodso.reference import load_case
 
 FIXTURE = Path(__file__).with_name("format-1.json")

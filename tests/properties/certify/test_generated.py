@@ -6,7 +6,7 @@ import pytest
 
 from isodso.generators import draw_cases, markets
 from isodso.properties.audit import audit
-from isodso.properties.certify import NotRefuted, certified_outcome, certify
+from isodso.properties.certify.certificates import NotRefuted, certified_outcome, certify
 from isodso.reference import coordinate, intervals, load_case
 
 

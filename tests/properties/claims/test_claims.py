@@ -6,10 +6,10 @@ from msgspec.structs import replace
 
 from isodso.generators import markets
 from isodso.properties.campaign.plan import regression_cases
-from isodso.properties.certify import certify
+from isodso.properties.certify.certificates import certify
 from isodso.properties.claims import CLAIMS, check_claim
+from isodso.properties.judging.values import with_values
 from isodso.properties.study import Study, audited_certificate
-from isodso.properties.values import with_values
 from isodso.reference import InputError, builtin_names, load_case, parse_case, to_document
 
 TRUE = [name for name, claim in CLAIMS.items() if claim.expected == "holds"]
@@ -199,8 +199,11 @@ def test_a_check_fails_on_a_wrong_answer(name, market, spoil):
 
 CONCAVE = [(0, 0), (0.5, 15), (1, 20)]
 WRONG_HELPERS = {
-    "lemma-1-conic": ("conic.conic_costs", lambda *_: CONCAVE),
-    "lemma-1-needs-convex-offers": ("conic.costs_in_block_order", lambda *_: [(0, 0), (1, 20)]),
+    "lemma-1-conic": ("independent.conic.conic_costs", lambda *_: CONCAVE),
+    "lemma-1-needs-convex-offers": (
+        "independent.conic.costs_in_block_order",
+        lambda *_: [(0, 0), (1, 20)],
+    ),
     "erratum-8a": ("claims.tables.solve_ideal", lambda _: Study(load_case("illustrative")).outcome),
     **dict.fromkeys(
         ("erratum-table-iii", "erratum-equal-exchange"),

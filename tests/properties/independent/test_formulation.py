@@ -4,11 +4,11 @@ from random import Random
 
 import pytest
 from msgspec.structs import replace
-from support import DATA
 
-from isodso.properties import second_problems
+from helpers.checkout import DATA
 from isodso.properties.claims import check_claim
-from isodso.properties.conic import conic_costs, costs_in_block_order
+from isodso.properties.independent import problems as second_problems
+from isodso.properties.independent.conic import conic_costs, costs_in_block_order
 from isodso.reference import Block, SolverError, load_case, load_outcome
 
 

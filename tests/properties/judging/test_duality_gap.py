@@ -2,8 +2,8 @@
 
 import pytest
 
-from isodso.conformance.awards import Terms
-from isodso.conformance.questions import Market, Question
+from isodso.conformance.questions.awards import Terms
+from isodso.conformance.questions.question import Market, Question
 from isodso.properties import Tolerance
 from isodso.reference import Award, Clearing, Settlement, parse_case
 
@@ -45,7 +45,7 @@ def test_a_dispatch_between_offers_that_almost_tie(second_price, outputs, expect
     assert failures(9, (20, second_price), 20, outputs) == expected
 
 
-def test_no_relative_tolerance_means_no_leeway():
+def test_no_relative_tolerance_allows_no_gap():
     assert failures(9.999, (20, 30), 20.002, (9.999, 0), Tolerance(relative=0)) == ["prices"]
 
 

@@ -4,10 +4,9 @@ import pytest
 from msgspec.structs import replace
 
 from isodso.properties import Tolerance, judge
-from isodso.properties.convexity import judge_convexity
-from isodso.properties.curve_distance import judge_curve
-from isodso.properties.judging import judge_bid_curve
-from isodso.properties.values import with_values
+from isodso.properties.judging.answers import judge_bid_curve
+from isodso.properties.judging.curves import judge_convexity, judge_curve
+from isodso.properties.judging.values import with_values
 from isodso.reference import Aggregator, Block, InputError, coordinate, load_case
 from isodso.reference.dso import Dso
 

@@ -6,11 +6,11 @@ from functools import reduce
 from operator import getitem
 
 import pytest
-from reference_support import builtin_document, feeder_market, line, market, offer
 
+from helpers.markets import builtin_document, feeder_market, line, market, offer
 from isodso.reference import InputError, coordinate, load_case, load_outcome, solve_ideal
-from isodso.reference.files import MAX_FILE_BYTES
-from isodso.reference.validation import MAX_ITEMS
+from isodso.reference.formats.files import MAX_FILE_BYTES
+from isodso.reference.formats.validation import MAX_ITEMS
 
 MISSING = object()
 GRID, FEEDER = ("transmission",), ("feeders", 0)

@@ -10,9 +10,9 @@ from operator import getitem
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from reference_support import builtin_document, market, offer
-from support import DATA
 
+from helpers.checkout import DATA
+from helpers.markets import builtin_document, market, offer
 from isodso.reference import (
     InputError,
     SolverError,

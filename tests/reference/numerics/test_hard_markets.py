@@ -6,16 +6,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 from pytest import approx
-from reference_support import feeder_market, line, offer
 
+from helpers.markets import feeder_market, line, offer
 from isodso.generators import draw_cases, markets
 from isodso.properties import judge
-from isodso.properties.certify import certified_outcome, certify
+from isodso.properties.certify.certificates import certified_outcome, certify
 from isodso.reference import SolverError, bid_curve, coordinate, load_case, solve_ideal
 from isodso.reference.curve import trace_curve
 from isodso.reference.dso import Dso
 from isodso.reference.ideal import Ideal
-from isodso.reference.kkt import is_optimal
+from isodso.reference.numerics.refinement import is_optimal
 
 HARD = sorted((Path(__file__).parent / "hard").glob("*.json"))
 

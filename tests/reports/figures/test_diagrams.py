@@ -6,14 +6,14 @@ from itertools import combinations, pairwise
 
 import pytest
 from msgspec.structs import replace
-from report_support import market_of, of_class, parsed, solved, text_of
 
+from helpers.pages import market_of, of_class, parsed, solved, text_of
 from isodso import reference
 from isodso.generators import draw_cases, markets
-from isodso.reports.charts import CANVAS, Axis
-from isodso.reports.ladder import Label, Link, Station, lay_out
+from isodso.reports.figures.charts import CANVAS, Axis
+from isodso.reports.figures.ladder import Label, Link, Station, lay_out
+from isodso.reports.figures.panels import panels
 from isodso.reports.pages import market_page
-from isodso.reports.panels import panels
 
 BUILT_IN = ("three-phase", "ieee118-33-240")
 NUMBER = r"-?\d[\d.]*(?:e-?\d+)?"

@@ -12,10 +12,12 @@ from typing import Any
 import numpy as np
 from flint import fmpq
 
-from isodso.properties.audit import CASE, Market, name
-from isodso.properties.study import Study
-from isodso.reference.conflicts import least_violation
-from isodso.reference.program import Solution, Vector
+from isodso.reference import Case
+from isodso.reference.ideal import Ideal
+from isodso.reference.numerics.conflicts import least_violation
+from isodso.reference.numerics.program import Solution, Vector
+
+from .audit import CASE, Market, name
 
 _FINE = 1e-5
 # Beyond these, an error of 1e-9 in one limit uses up a fifth of the tolerance or more.
@@ -24,10 +26,10 @@ _COST_PER_ERROR, _MW_PER_ERROR = 1e5, 4e3
 _NOISE = 1e-13
 
 
-def near_tie(study: Study) -> str | None:
+def near_tie(ideal: Ideal) -> str | None:
     """A cheap look at the floating-point solution, for what is almost but not quite 0."""
-    if (solution := study.ideal.solution) is None:
-        shortfall = least_violation(study.ideal.program)[0]
+    if (solution := ideal.solution) is None:
+        shortfall = least_violation(ideal.program)[0]
         return f"it misses feasibility by only {shortfall:.1e}" if shortfall < _FINE else None
     for what, sizes, scale in _margins(solution):
         fine = (sizes > _NOISE * (10 + scale)) & (sizes < _FINE)
@@ -43,12 +45,12 @@ def _margins(solution: Solution) -> Iterator[tuple[str, Vector, Vector]]:
     yield "a limit is missed by only", room, np.abs(x)
 
 
-def too_fine(study: Study, certificate: dict[str, Any]) -> str | None:
-    """Why floating point cannot be trusted on this market, judged by its exact solution too."""
-    return near_tie(study) or next(_exact_causes(study, certificate), None)
+def too_fine(case: Case, certificate: dict[str, Any]) -> str | None:
+    """Why floating point cannot be trusted on this market, judged by its exact solution."""
+    return next(_exact_causes(case, certificate), None)
 
 
-def _exact_causes(study: Study, certificate: dict[str, Any]) -> Iterator[str]:
+def _exact_causes(case: Case, certificate: dict[str, Any]) -> Iterator[str]:
     if ray := {key: Fraction(text) for key, text in certificate["ideal"].get("ray", {}).items()}:
         ideal = Market(CASE(certificate["case"], "case")).ideal
         shortfall = float(ideal.costless().bound(ray)[0] / sum(map(abs, ray.values())))
@@ -62,21 +64,21 @@ def _exact_causes(study: Study, certificate: dict[str, Any]) -> Iterator[str]:
             yield f"a segment of a curve is only {width:.1e} MW wide"
         if (kink := float(min((b - a for a, b in pairwise(slopes)), default=1))) < _FINE:
             yield f"a curve's slope rises by only {kink:.1e} $/MWh"
-        for key, size in _multipliers(study, [curve.get("lowest", {}), curve.get("highest", {})]):
+        for key, size in _multipliers(case, [curve.get("lowest", {}), curve.get("highest", {})]):
             if size > _MW_PER_ERROR:
                 yield f"an error of 1e-9 in {key} moves a curve's end by {size * 1e-9:.1e} MW"
-    for key, size in _multipliers(study, certificate):
+    for key, size in _multipliers(case, certificate):
         if 0 < size < _FINE or size > _COST_PER_ERROR:
             yield f"the exact shadow price of {key} is {size:.1e}"
 
 
-def _multipliers(study: Study, part: Any) -> Iterator[tuple[str, float]]:
+def _multipliers(case: Case, part: Any) -> Iterator[tuple[str, float]]:
     """In the reference's units: its voltages are in kV squared, a certificate's per unit."""
     for key, value in part.items() if isinstance(part, dict) else enumerate(part):
         if key in ("case", "outcome", "decisions", "points"):
             continue
         if isinstance(value, dict | list):
-            yield from _multipliers(study, value)
+            yield from _multipliers(case, value)
         elif "/" in (key := str(key)):
-            bases = (f.base_kv for f in study.case.feeders if key.startswith(name("u", f.id) + "/"))
+            bases = (f.base_kv for f in case.feeders if key.startswith(name("u", f.id) + "/"))
             yield key, abs(float(fmpq(value))) / next(bases, 1) ** 2

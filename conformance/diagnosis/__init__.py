@@ -1,0 +1,1 @@
+"""From failures to small counterexamples, their likely causes and their evidence."""

@@ -1,0 +1,1 @@
+"""Protocol 1: requests, replies and their schemas, child processes, and the server."""

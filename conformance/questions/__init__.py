@@ -1,0 +1,1 @@
+"""Which cases and requests are put to an implementation."""

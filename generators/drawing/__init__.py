@@ -1,0 +1,1 @@
+"""The strategies, from one offer up to a whole market."""

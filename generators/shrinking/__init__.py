@@ -1,0 +1,1 @@
+"""Making a failing market smaller by its structure."""

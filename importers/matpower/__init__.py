@@ -1,0 +1,1 @@
+"""MATPOWER files as grids and as balanced feeders."""

@@ -1,0 +1,1 @@
+"""Offer tables as aggregators."""

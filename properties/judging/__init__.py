@@ -1,0 +1,1 @@
+"""The one judge of answers, with every tolerance in it."""

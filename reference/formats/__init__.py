@@ -1,0 +1,1 @@
+"""Cases and outcomes: their types, reading, writing and validation."""

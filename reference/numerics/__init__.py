@@ -1,0 +1,1 @@
+"""Solving: the standard form, HiGHS, quadratic costs, optimal sets and conflicts."""

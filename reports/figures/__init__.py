@@ -1,0 +1,1 @@
+"""The diagrams, charts and tables of a market."""
