@@ -8,7 +8,6 @@ from typing import Annotated
 import typer
 
 from isodso.reference import InputError, SolverError
-
 from . import certificates, check, conformance, importing, replay, report, solve, verify
 from .terminal import Exit, warn
 

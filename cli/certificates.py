@@ -8,7 +8,6 @@ import typer
 
 from isodso.reference import InputError, SolverError
 from isodso.reference.formats.files import write_text
-
 from .terminal import Exit, say, warn
 
 

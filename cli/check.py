@@ -7,7 +7,6 @@ import typer
 
 from isodso.properties import Tolerance
 from isodso.reference import InputError, load_case, load_outcome
-
 from . import runs
 from .terminal import progress
 

@@ -10,7 +10,6 @@ from typer.core import TyperCommand
 from isodso.conformance import CASES, SHRINK_SECONDS, TIMEOUT
 from isodso.properties import Tolerance
 from isodso.reference import InputError, load_case
-
 from . import runs
 from .check import KnownFailures
 from .terminal import progress, say, warn

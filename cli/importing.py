@@ -11,7 +11,6 @@ import typer
 from isodso.reference import InputError, save
 from isodso.reference.formats.documents import to_json
 from isodso.reference.formats.text import number
-
 from .terminal import say, warn
 
 if TYPE_CHECKING:

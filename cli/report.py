@@ -7,7 +7,6 @@ import typer
 
 from isodso.reference import InputError
 from isodso.reference.formats.files import naming
-
 from .runs import Junit
 from .terminal import say
 

@@ -10,7 +10,6 @@ import typer
 
 from isodso.properties.judging.tolerance import DEFAULT_TOLERANCE
 from isodso.reference.formats.documents import to_json
-
 from .terminal import Exit, say, table, warn
 
 if TYPE_CHECKING:

@@ -14,7 +14,6 @@ from isodso.reference.formats.case import by_phase
 from isodso.reference.formats.documents import to_json
 from isodso.reference.formats.outcome import BindingLimit, FeederIntervals, Interval
 from isodso.reference.formats.text import interval, number
-
 from .terminal import Exit, say, table
 
 

@@ -9,7 +9,6 @@ import typer
 
 from isodso.properties import Tolerance
 from isodso.reference import Case, InputError, load_case
-
 from .runs import AsJson, Checks, Junit, finish, interrupt_once, show_counterexamples, typed_command
 from .terminal import progress, say, table, warn
 

@@ -6,7 +6,6 @@ from collections.abc import Callable, Collection, Sequence
 from isodso.properties import Tolerance
 from isodso.properties.record import Run
 from isodso.reference import Case, InputError
-
 from . import CASES, SHRINK_SECONDS, TIMEOUT
 from .checks import matching, selected
 from .client import Client

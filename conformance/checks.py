@@ -6,7 +6,6 @@ from fnmatch import fnmatchcase
 
 from isodso.reference import InputError
 from isodso.reference.formats.files import StrPath, decode, naming, read_bytes
-
 from .protocol.requests import OPS
 
 _PROTOCOL = {

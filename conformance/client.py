@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from isodso.properties import Judgement, Tolerance
 from isodso.properties.judging.findings import failure
 from isodso.properties.record import Origin
-
 from .protocol.channels import Channel
 from .protocol.replies import BadReply, read_reply
 from .questions.question import Question

@@ -12,7 +12,6 @@ from isodso.properties.judging.findings import failure
 from isodso.properties.record import Counterexample, Run, current_versions, now
 from isodso.reference import Case, InputError, Outcome, load_case, load_outcome, to_document
 from isodso.reference.formats.text import some
-
 from .checks import FILE_CHECKS, matching, selected
 from .diagnosis.evidence import counterexample
 from .diagnosis.mistakes import likely_cause

@@ -9,7 +9,6 @@ from isodso.properties.record import CheckResult, Run, save_run
 from isodso.reference.formats.documents import to_json
 from isodso.reference.formats.files import StrPath
 from isodso.reference.formats.text import printable
-
 from .api import conform
 from .checks import selected
 from .diagnosis.evidence import with_files

@@ -9,7 +9,6 @@ from isodso.reference import Case, InputError
 from isodso.reference.formats.documents import convert
 from isodso.reference.formats.files import naming, parse_json
 from isodso.reference.formats.validation import MAX_MAGNITUDE
-
 from .checks import selected
 from .client import Client
 from .diagnosis.evidence import ReplayNote
@@ -41,28 +40,24 @@ def replay(
     case: Case, note: ReplayNote, command: Sequence[str], timeout: float, tolerance: Tolerance
 ) -> Run:
     """Send the saved request to `command`; with none, judge the saved reply again."""
-    channel = open_channel(list(command), timeout) if command else _Recording(note)
+    channel: Channel = open_channel(list(command), timeout) if command else _Recording(note)
     terms = Terms(note.mw or 0.0, note.lmp or 0.0) if note.op == "settle" else None
     campaign = Campaign(Client(channel, tolerance), RunLog(selected([note.op]), ()))
     times = _TIMES_IF_UNREPEATABLE if note.check == "protocol.repeatable" else 1
     return campaign.replay(Question(note.op, Market(case), 0, terms), times)
 
 
-class _Recording(Channel):
+class _Recording:
     command: Sequence[str] = ()
+    log = ""
 
     def __init__(self, note: ReplayNote) -> None:
         if note.reply is None or note.check.startswith("protocol."):
             raise InputError("this failure shows only in a running program; add -- COMMAND")
         self._op, self._reply = note.op, note.reply
-
-    @property
-    def log(self) -> str:
-        return ""
-
-    @property
-    def warnings(self) -> list[str]:
-        return ["judged the reply that is saved in the file; to ask a program, add -- COMMAND"]
+        self.warnings = [
+            "judged the reply that is saved in the file; to ask a program, add -- COMMAND"
+        ]
 
     def start(self) -> Json:
         ops, features = [self._op], list(FEATURES)

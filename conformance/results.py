@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from isodso.properties import Judgement, Tolerance
 from isodso.properties.record import CheckResult, Counterexample, Origin, Verdict
 from isodso.reference import SolverError
-
 from .checks import CHECKS, FILE_CHECKS, check_id
 from .protocol.replies import Reply
 from .questions.question import Question

@@ -10,7 +10,6 @@ from isodso.generators.shrinking.simplify import complexity
 from isodso.properties.record import Coverage, Origin
 from isodso.properties.regimes import REGIMES, SIZES, regimes_of, size_class
 from isodso.reference import SolverError, coordinate
-
 from .checks import subject_of
 from .client import OF_A_PROCESS
 from .protocol.requests import OPS

@@ -22,7 +22,6 @@ from isodso.properties.record import (
 )
 from isodso.reference import Case, SolverError
 from isodso.reference.formats.canonical import fingerprint
-
 from .checks import subject_of
 from .client import OF_A_PROCESS, Client, NoReplyLimit
 from .diagnosis.shrinking import Diagnosis

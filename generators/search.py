@@ -9,7 +9,6 @@ from hypothesis.strategies import SearchStrategy
 
 from isodso.reference import Case
 from isodso.reference.formats.canonical import fingerprint
-
 from .shrinking.simplify import complexity
 
 # Many draws repeat an earlier case, so Hypothesis is allowed this many for each one wanted.

@@ -12,7 +12,6 @@ from isodso.reference.formats.case import CASE_FORMAT, Case, Feeder, Transmissio
 from isodso.reference.formats.errors import InputError
 from isodso.reference.formats.files import StrPath
 from isodso.reference.formats.validation import validate_case
-
 from .matpower import feeder as matpower_feeder
 from .matpower.grid import read_grid
 from .offers.spreadsheet import DecimalMark

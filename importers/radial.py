@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
 from isodso.reference.formats.errors import InputError
-
 from .reading import listed
 
 

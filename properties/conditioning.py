@@ -16,7 +16,6 @@ from isodso.reference import Case
 from isodso.reference.ideal import Ideal
 from isodso.reference.numerics.conflicts import least_violation
 from isodso.reference.numerics.program import Solution, Vector
-
 from .audit import CASE, Market, name
 
 _FINE = 1e-5

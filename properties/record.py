@@ -12,7 +12,6 @@ from isodso.reference import Case, InputError, Intervals, Outcome, save
 from isodso.reference.formats.documents import convert, require_format, to_json
 from isodso.reference.formats.files import StrPath, naming, read_json, write_text
 from isodso.reference.formats.validation import validate_case
-
 from .judging.findings import Figure, Finding
 from .judging.tolerance import Tolerance
 

@@ -6,7 +6,6 @@ from isodso.generators.profiles import features_of
 from isodso.reference import Case, FeederOutcome, Outcome
 from isodso.reference.ideal import Ideal
 from isodso.reference.numerics.optimal_sets import DISTINCT, TOUCH
-
 from .judging.values import named_outcome
 
 _BINDING = {

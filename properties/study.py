@@ -10,7 +10,6 @@ from isodso.reference.dso import Dso
 from isodso.reference.formats.canonical import fingerprint
 from isodso.reference.ideal import Ideal
 from isodso.reference.numerics.program import Key, Solution
-
 from .audit import audit
 from .certify.certificates import certify
 from .conditioning import near_tie

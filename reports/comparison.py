@@ -10,7 +10,6 @@ from isodso.reference.curve import cost_at
 from isodso.reference.formats.outcome import Interval
 from isodso.reference.formats.text import interval, number
 from isodso.reference.numerics.program import Key
-
 from .market import FeederState, Market, values_of
 
 _MOST_SHOWN_WHOLE = 20

@@ -6,7 +6,6 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 from isodso.properties.record import CheckResult, Run
 from isodso.reference.formats.files import StrPath, write_text
 from isodso.reference.formats.text import counted, printable
-
 from .verdicts import Group, grouped, headline
 from .wording import clipped, shell_command
 

@@ -13,7 +13,6 @@ from isodso.reference.formats.case import by_phase
 from isodso.reference.formats.outcome import BindingLimit, Interval
 from isodso.reference.formats.topology import Branch, tree_of
 from isodso.reference.numerics.program import Key
-
 from .consistency import misfit
 
 

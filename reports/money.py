@@ -9,7 +9,6 @@ from isodso.reference import Aggregator, Award
 from isodso.reference.formats.case import by_phase, on_phase
 from isodso.reference.formats.text import counted
 from isodso.reference.numerics.program import Key
-
 from .market import FeederState, Market
 from .wording import NOISE, figure
 

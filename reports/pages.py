@@ -12,18 +12,16 @@ from isodso.reference import Case, InputError, Outcome
 from isodso.reference.formats.files import StrPath, write_text
 from isodso.reference.formats.text import counted, interval, number, printable, sentence, some
 from isodso.reference.formats.validation import validate_case
-
 from . import wording
 from .comparison import agrees, compare, is_wide
 from .consistency import misfit
-from .coverage import matrix
 from .downloads import download, safe_stem
 from .examples import examples_of
 from .figures.charts import CANVAS
 from .figures.panels import panels, size_in_words
 from .market import Market
 from .money import accounts
-from .verdicts import grouped, headline
+from .verdicts import grouped, headline, matrix
 
 PAGE_BYTES = 2_000_000
 

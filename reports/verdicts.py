@@ -1,8 +1,8 @@
-"""Each check's verdict in words, and the run's in a sentence."""
+"""Each check's verdict in words, the run's in a sentence, and each op's by feature."""
 
 from typing import NamedTuple
 
-from isodso.properties.record import CheckResult, Run
+from isodso.properties.record import CheckResult, Implementation, Run
 from isodso.reference.formats.text import counted
 
 
@@ -89,3 +89,31 @@ def headline(run: Run) -> str:
         held = counted(sizes["holds"], "claim holds", "claims hold") + " on every case checked"
         parts.insert(0, held if run.kind == "verify" else passed)
     return "; ".join(parts) or "No claim was confirmed or refuted by these cases"
+
+
+class Square(NamedTuple):
+    tone: str
+    text: str
+
+
+class Matrix(NamedTuple):
+    features: list[str]
+    rows: dict[str, list[Square]]
+
+
+def matrix(implementation: Implementation) -> Matrix:
+    cells = {(cell.op, cell.feature): cell for cell in implementation.coverage}
+    features = list(dict.fromkeys(feature for _, feature in cells))
+
+    def square(op: str, feature: str) -> Square:
+        cell = cells.get((op, feature))
+        if cell is None:
+            return Square("", "does not apply")
+        if cell.failed:
+            return Square("bad", f"{cell.failed:,} of {cell.cases:,} failed")
+        if cell.cases:
+            return Square("good", f"{cell.cases:,} passed")
+        return Square("idle", "not tested" if cell.declared else "not declared")
+
+    ops = dict.fromkeys(op for op, _ in cells)
+    return Matrix(features, {op: [square(op, feature) for feature in features] for op in ops})

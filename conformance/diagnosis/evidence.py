@@ -25,7 +25,6 @@ from isodso.reference import (
 from isodso.reference.coordination import assemble
 from isodso.reference.formats.files import StrPath
 from isodso.reference.formats.text import counted, number
-
 from ..protocol.requests import Op
 from ..questions.question import Question, is_small
 from ..results import Result

@@ -8,7 +8,6 @@ import numpy as np
 
 from isodso.reference import Case, parse_case
 from isodso.reference.formats.case import by_phase
-
 from ..protocol.requests import Json, spelt_case
 
 _GRID_PARTS = ("buses", "grid lines", "generators")

@@ -15,7 +15,6 @@ from isodso.reference.dso import Dso
 from isodso.reference.formats.case import size_of
 from isodso.reference.numerics.optimal_sets import OptimalSet, optimal_prices
 from isodso.reference.numerics.program import Key
-
 from ..questions.awards import Terms
 from ..questions.question import Market
 from ..results import Result

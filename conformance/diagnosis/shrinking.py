@@ -9,7 +9,6 @@ from time import monotonic
 from isodso.generators.shrinking.simplify import complexity, simplify
 from isodso.properties.judging.findings import failure
 from isodso.reference import Case, SolverError
-
 from ..client import OF_A_PROCESS, Client
 from ..protocol.channels import CannotStart
 from ..protocol.replies import BadReply

@@ -9,7 +9,6 @@ from time import monotonic
 from typing import Protocol
 
 from isodso.reference import InputError
-
 from .child import Child, describe_exit
 from .replies import PROTOCOL, BadReply, read_line, shown
 from .requests import Json

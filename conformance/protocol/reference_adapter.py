@@ -7,7 +7,6 @@ from isodso import reference
 from isodso.reference import Bid, Feeder, Transmission, parse_case, to_document
 from isodso.reference.formats.documents import convert, with_text_ids
 from isodso.reference.formats.files import naming
-
 from .requests import Json
 
 T = TypeVar("T")

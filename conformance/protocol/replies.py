@@ -11,7 +11,6 @@ from isodso.reference import Clearing, Curve, InputError, Outcome, Settlement
 from isodso.reference.formats.documents import convert
 from isodso.reference.formats.files import describe_place, parse_json
 from isodso.reference.formats.outcome import OUTCOME_FORMAT
-
 from .requests import Json, Op
 
 PROTOCOL = 1

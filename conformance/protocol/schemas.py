@@ -7,7 +7,6 @@ from msgspec import Struct
 
 from isodso.reference import Award, Bid, Case, Curve, Feeder, FeederOutcome, Outcome, Transmission
 from isodso.reference.formats.case import PerPhase
-
 from .requests import Json
 
 

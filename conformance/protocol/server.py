@@ -9,7 +9,6 @@ from typing import Any, TextIO
 
 from isodso.reference import InputError, SolverError
 from isodso.reference.formats.files import parse_json
-
 from .replies import PROTOCOL, shown
 from .requests import OPS, Json
 

@@ -14,7 +14,6 @@ from isodso.reference.formats.documents import to_json
 from isodso.reference.formats.files import write_text
 from isodso.reference.ideal import Ideal
 from isodso.reference.numerics.optimal_sets import DISTINCT
-
 from ..protocol.requests import Json, spelt_case
 from ..protocol.schemas import schemas
 from .sources import load_vectors

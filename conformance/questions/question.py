@@ -16,7 +16,6 @@ from isodso.reference.dso import Dso
 from isodso.reference.formats.case import size_of
 from isodso.reference.ideal import Ideal
 from isodso.reference.iso import Iso
-
 from ..protocol.replies import Reply
 from ..protocol.requests import Json, Op, spelt_case, spelt_feeder, spelt_grid
 from .awards import Terms, market_around, tidied

@@ -9,7 +9,6 @@ from msgspec.structs import replace
 from isodso.generators.profiles import features_of
 from isodso.reference import Case, Feeder
 from isodso.reference.formats.canonical import fingerprint
-
 from ..protocol.requests import OPS, Op
 from .awards import HIGHEST_PRICE, Terms, terms_along, tidied
 from .question import Market, Question

@@ -13,7 +13,6 @@ from isodso.reference import Case, parse_case
 from isodso.reference.formats.canonical import fingerprint
 from isodso.reference.formats.files import read_json
 from isodso.reference.formats.validation import validate_case
-
 from .perturbations import varied
 
 # Cases are drawn this many at a time, so that memory does not grow with the run.

@@ -10,7 +10,6 @@ from msgspec.structs import replace
 from isodso.reference import Feeder, FeederLine, Node
 from isodso.reference.formats.case import Impedance, PerPhase, on_phase
 from isodso.reference.formats.topology import BALANCED, Tree, tree_of
-
 from ..profiles import FEATURES, Profile, profile_named, tidy
 from .choices import limit_above, one_in, pick, position, round_up
 from .offers import Site, sites, spread

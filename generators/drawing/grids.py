@@ -8,7 +8,6 @@ from msgspec.structs import replace
 
 from isodso.reference import Bus, Generator, GridLine, Transmission
 from isodso.reference.formats.topology import islands_of
-
 from ..profiles import FEATURES, Profile, profile_named, tidy
 from .choices import limit_above, one_in, pick, position
 from .offers import draw_offer

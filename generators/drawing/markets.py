@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from isodso.reference import CASE_FORMAT, Case
-
 from ..profiles import FEATURES, profile_named, tidy
 from .choices import one_in, pick, position
 from .feeders import draw_feeder

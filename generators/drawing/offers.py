@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from isodso.reference import Aggregator, Block
 from isodso.reference.formats.case import PerPhase
 from isodso.reference.formats.topology import BALANCED
-
 from ..profiles import Profile, profile_named, tidy
 from .choices import one_in, pick, position
 

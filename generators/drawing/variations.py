@@ -11,7 +11,6 @@ from msgspec.structs import replace
 from isodso.reference import Aggregator, Block, Case, Feeder, SolverError, Transmission, clear
 from isodso.reference.formats.case import PerPhase, by_phase
 from isodso.reference.formats.topology import Tree, tree_of
-
 from ..profiles import Profile, profile_named, tidy
 from .choices import limit_above, pick, position, round_up
 from .offers import sites

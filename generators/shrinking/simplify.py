@@ -10,7 +10,6 @@ import msgspec
 
 from isodso.reference import Case, InputError, parse_case, to_document
 from isodso.reference.formats.canonical import fingerprint
-
 from . import edits
 
 

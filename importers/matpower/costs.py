@@ -7,7 +7,6 @@ from typing import NamedTuple, TypeAlias
 from isodso.reference.formats.case import Block
 from isodso.reference.formats.errors import InputError
 from isodso.reference.formats.validation import MAX_MAGNITUDE
-
 from .matlab import COLUMNS
 from .tables import Row
 

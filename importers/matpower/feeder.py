@@ -8,7 +8,6 @@ from isodso.reference.formats.case import Feeder, FeederLine, Node
 from isodso.reference.formats.errors import InputError
 from isodso.reference.formats.files import StrPath, naming
 from isodso.reference.formats.validation import validate_feeder
-
 from ..radial import outward
 from ..reading import listed, note, rounded
 from .matlab import COLUMNS

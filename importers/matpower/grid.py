@@ -7,7 +7,6 @@ from isodso.reference.formats.errors import InputError
 from isodso.reference.formats.files import StrPath, naming
 from isodso.reference.formats.topology import islands_of
 from isodso.reference.formats.validation import MIN_POSITIVE, validate_transmission
-
 from ..reading import note, rounded
 from .costs import offer_of
 from .matlab import COLUMNS

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from isodso.reference.formats.errors import InputError
-
 from .matlab_tokens import Token, statements
 from .matlab_values import Evaluator, Value, scalar
 

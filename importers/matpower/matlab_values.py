@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isodso.reference.formats.errors import InputError
-
 from .matlab_tokens import Token
 
 Matrix: TypeAlias = NDArray[np.float64]

@@ -10,7 +10,6 @@ from isodso.reference.formats.errors import InputError
 from isodso.reference.formats.files import StrPath
 from isodso.reference.formats.text import counted
 from isodso.reference.formats.validation import MAX_ITEMS, MAX_MAGNITUDE
-
 from ..reading import listed, note, read_text
 from .matlab import COLUMNS, read_fields
 from .matlab_values import Value

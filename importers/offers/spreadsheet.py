@@ -9,7 +9,6 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from isodso.reference.formats.errors import InputError
 from isodso.reference.formats.validation import MAX_ITEMS, MAX_MAGNITUDE
-
 from ..reading import listed
 
 DecimalMark: TypeAlias = Literal["point", "comma"]

@@ -13,7 +13,6 @@ from isodso.reference.formats.errors import InputError
 from isodso.reference.formats.files import StrPath, naming
 from isodso.reference.formats.topology import tree_of
 from isodso.reference.formats.validation import MAX_ID_LENGTH
-
 from ..reading import listed, note, read_text
 from .spreadsheet import Column, DecimalMark, Numbers, Record, read_sheet
 

@@ -13,7 +13,6 @@ from opendssdirect import DSSException
 
 from isodso.reference.formats.errors import InputError
 from isodso.reference.formats.files import StrPath
-
 from .circuit import ANSWER_FILE, Circuit, Element, Point, SolvedBus, Winding
 from .script import Script, Vocabulary
 

@@ -16,7 +16,6 @@ from typing import NamedTuple
 import numpy as np
 
 from isodso.reference.formats.errors import InputError
-
 from ..reading import listed
 from .circuit import Circuit, Element, Phasors, Point
 

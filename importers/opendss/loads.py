@@ -7,7 +7,6 @@ import numpy as np
 
 from isodso.reference.formats.errors import InputError
 from isodso.reference.formats.text import number
-
 from ..reading import note
 from .circuit import Element, Point, as_complex
 from .links import Place

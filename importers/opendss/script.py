@@ -12,7 +12,6 @@ from pathlib import Path
 
 from isodso.reference.formats.errors import InputError
 from isodso.reference.formats.files import naming
-
 from ..reading import read_text
 from .syntax import Word, code_lines, find_file, spelled_out, words_of
 

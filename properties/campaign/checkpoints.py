@@ -10,7 +10,6 @@ import msgspec
 
 from isodso.reference import InputError
 from isodso.reference.formats.files import write_text
-
 from ..record import current_versions
 from .plan import Plan, digest
 from .shards import Shard

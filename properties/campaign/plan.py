@@ -14,7 +14,6 @@ from isodso.generators.profiles import profile_named
 from isodso.reference import Case, InputError, builtin_names, parse_case
 from isodso.reference.formats.documents import builtin_case
 from isodso.reference.formats.files import parse_json
-
 from ..claims import CLAIMS
 from ..judging.tolerance import DEFAULT_TOLERANCE, Tolerance
 from ..record import Origin

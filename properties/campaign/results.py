@@ -6,7 +6,6 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from isodso.reference.formats.canonical import fingerprint
-
 from ..claims import CLAIMS
 from ..claims.registry import Claim
 from ..claims.tables import NOT_REPRODUCED

@@ -4,7 +4,6 @@ from msgspec import Struct
 
 from isodso.generators import draw_cases
 from isodso.reference import Case
-
 from ..record import Origin, Verdict
 from .plan import Plan
 from .trial import Complexity, Stopwatch, Trial, try_case

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from msgspec import Struct
 
 from isodso.reference import Case
-
 from ..judging.findings import Figure
 from ..record import Origin
 from .plan import Plan

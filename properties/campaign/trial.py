@@ -11,7 +11,6 @@ from msgspec import Struct
 from isodso.generators.shrinking.simplify import complexity
 from isodso.reference import Case, SolverError
 from isodso.reference.formats.canonical import canonical, fingerprint_of_canonical
-
 from ..certify.certificates import NotRefuted, TooLarge
 from ..claims import CLAIMS
 from ..claims.registry import Claim

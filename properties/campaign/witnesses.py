@@ -11,7 +11,6 @@ from isodso.reference import Case, InputError, SolverError
 from isodso.reference.formats.canonical import canonical
 from isodso.reference.formats.case import size_of
 from isodso.reference.formats.text import sentence
-
 from ..audit import Invalid
 from ..claims import CLAIMS
 from ..claims.registry import Claim, Contrast

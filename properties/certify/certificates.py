@@ -20,7 +20,6 @@ from isodso.reference.formats.errors import InputError, SolverError
 from isodso.reference.formats.files import decode, naming, parse_json, read_bytes
 from isodso.reference.formats.outcome import Outcome
 from isodso.reference.formats.validation import validate_case
-
 from .. import audit
 from ..audit import Json, Market, Problem
 from .curve import at_export, trace_curve

@@ -5,7 +5,6 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from isodso.reference.formats.errors import SolverError
-
 from ..audit import Json, Problem, Vector
 from .program import (
     NOTHING,

@@ -7,7 +7,6 @@ import numpy as np
 from isodso.reference.formats.errors import SolverError
 from isodso.reference.numerics.highs import Simplex
 from isodso.reference.numerics.program import Matrix, Vector
-
 from .program import NOTHING, ExactProgram, Rational, Sparse
 
 # HiGHS sees a quadratic block as this many linear steps.

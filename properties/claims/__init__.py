@@ -14,7 +14,6 @@ from . import (  # noqa: F401  # isort: skip
     tables,
 )
 from isodso.reference import Case, InputError
-
 from ..judging.findings import Judgement
 from ..study import Study
 from .registry import REGISTRY, Claim

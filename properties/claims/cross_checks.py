@@ -8,7 +8,6 @@ from msgspec.structs import replace
 
 from isodso.reference import Block, Outcome, SolverError
 from isodso.reference.curve import trace_curve
-
 from ..certify.certificates import certified_outcome
 from ..judging.answers import judge_bid_curve, judge_outcome
 from ..judging.curves import judge_convexity

@@ -10,7 +10,6 @@ from isodso.reference import Case
 from isodso.reference.coordination import Coordination, coordinate
 from isodso.reference.formats.text import number
 from isodso.reference.numerics.program import Key
-
 from ..judging.answers import judge_bid_curve, judge_cost, judge_status
 from ..judging.findings import Finding, Judgement, combine, failure, in_context, within
 from ..judging.membership import judge_membership

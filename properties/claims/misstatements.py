@@ -5,7 +5,6 @@ from statistics import fmean
 
 from isodso.reference.formats.text import number
 from isodso.reference.numerics.optimal_sets import OptimalSet, optimal_dispatches, optimal_prices
-
 from ..judging.findings import Finding, Judgement, combine, describe, equal, within
 from ..judging.profits import cleared_cost
 from ..judging.values import Values

@@ -10,7 +10,6 @@ from isodso.reference.formats.case import by_phase, on_phase
 from isodso.reference.formats.text import number
 from isodso.reference.formats.topology import Tree
 from isodso.reference.numerics.program import Key, Solution
-
 from ..judging.findings import Finding, Judgement, combine, equal, within
 from ..study import Settled, Study
 from .registry import claim

@@ -9,7 +9,6 @@ from isodso.reference.formats.case import by_phase, on_phase
 from isodso.reference.formats.text import number
 from isodso.reference.ideal import Ideal
 from isodso.reference.numerics.program import Key
-
 from ..judging.findings import Finding, Judgement, combine, describe, equal, within
 from ..judging.profits import best_profit, cleared_cost
 from ..study import Study

@@ -7,7 +7,6 @@ from typing import Literal, TypeAlias
 
 from isodso.reference.formats.canonical import fingerprint
 from isodso.reference.formats.documents import builtin_case
-
 from ..judging.findings import Judgement
 from ..judging.values import Values
 from ..study import Study

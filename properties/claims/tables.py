@@ -6,7 +6,6 @@ from msgspec.structs import replace
 
 from isodso.reference import Block, Curve, Feeder, Outcome, bid_curve, solve_ideal
 from isodso.reference.curve import slopes
-
 from ..judging.findings import Figure, Judgement, combine, equal, failure
 from ..judging.values import named_outcome
 from ..study import Study

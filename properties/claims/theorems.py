@@ -16,7 +16,6 @@ from isodso.reference.numerics.optimal_sets import (
 from isodso.reference.numerics.program import Key, Solution
 from isodso.reference.numerics.refinement import NEGLIGIBLE
 from isodso.reference.numerics.solver import solve
-
 from ..judging.answers import judge_cost, judge_payments, judge_status
 from ..judging.curves import judge_convexity
 from ..judging.findings import Judgement, combine, describe, equal, failure, in_context

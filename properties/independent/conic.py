@@ -9,7 +9,6 @@ import numpy as np
 from msgspec.structs import replace
 
 from isodso.reference import Feeder, SolverError
-
 from .equations import Distribution
 from .problems import minimise, minimum
 

@@ -11,7 +11,6 @@ import numpy as np
 from isodso.reference import Award, Case, Curve, Feeder, FeederOutcome, Outcome, SolverError
 from isodso.reference.formats.case import PerPhase
 from isodso.reference.formats.outcome import OUTCOME_FORMAT
-
 from .equations import Distribution, Expression, Grid, Place
 
 Solver: TypeAlias = Literal["SCS", "CLARABEL", "HIGHS"]

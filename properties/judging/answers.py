@@ -10,7 +10,6 @@ from isodso.reference.iso import Iso
 from isodso.reference.numerics.conflicts import least_violation
 from isodso.reference.numerics.optimal_sets import OptimalSet, optimal_dispatches, optimal_prices
 from isodso.reference.numerics.program import Key, Program, Solution
-
 from .curves import has_upright_end, judge_curve
 from .duality_gap import reconsidered
 from .findings import Judgement, combine, describe, equal, failure

@@ -9,7 +9,6 @@ from isodso.reference import Curve
 from isodso.reference.curve import cost_at
 from isodso.reference.formats.text import number
 from isodso.reference.numerics.program import Vector
-
 from .findings import Finding, Judgement, combine, describe, failure, within
 from .tolerance import Tolerance
 

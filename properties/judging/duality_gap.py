@@ -12,7 +12,6 @@ import numpy as np
 
 from isodso.reference.numerics.optimal_sets import OptimalSet, at_bounds
 from isodso.reference.numerics.program import Key, Solution, Vector
-
 from .findings import Judgement
 from .tolerance import Tolerance
 

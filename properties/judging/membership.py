@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from isodso.reference.formats.text import interval, number
 from isodso.reference.numerics.optimal_sets import OptimalSet
 from isodso.reference.numerics.program import Key
-
 from .findings import UNMEASURED, Finding, Judgement, describe
 from .tolerance import Tolerance
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 from isodso.reference import Curve
 from isodso.reference.curve import cost_at, slopes
 from isodso.reference.formats.text import counted
-
 from ..consistency import usable
 from ..market import FeederState
 from ..wording import NOISE, figure

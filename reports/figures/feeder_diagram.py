@@ -6,7 +6,6 @@ from typing import Final
 from isodso.reference import FeederLine
 from isodso.reference.formats.case import PerPhase, by_phase, total
 from isodso.reference.formats.text import counted, interval
-
 from ..market import FeederState
 from ..wording import NOISE, figure, limit_name, phased
 from .grid_diagram import export_label

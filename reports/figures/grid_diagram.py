@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from isodso.reference import Bus, Feeder, GridLine, Transmission
 from isodso.reference.formats.topology import islands_of
-
 from ..market import Market
 from ..wording import NOISE, figure
 from .labels import direction, other_value, participants

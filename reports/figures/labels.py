@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from isodso.reference import Aggregator, Generator
 from isodso.reference.formats.text import counted, some
 from isodso.reference.numerics.program import Key
-
 from ..market import Market
 from ..wording import NO_BREAK, NOISE, figure
 from .ladder import Attachment, Label

@@ -7,7 +7,6 @@ from isodso.reference import Case, GridLine
 from isodso.reference.formats.case import total
 from isodso.reference.formats.text import counted, some
 from isodso.reference.formats.topology import islands_of
-
 from ..market import FeederState, Market
 from ..wording import figure, span
 from .bid_charts import bid_charts

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 
 from isodso.reference import Case, Outcome
 from isodso.reference.formats.case import PerPhase, by_phase
-
 from ..consistency import usable
 from ..market import FeederState
 from ..wording import figure, span

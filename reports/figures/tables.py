@@ -8,7 +8,6 @@ from isodso.reference.curve import slopes
 from isodso.reference.formats.case import Impedance, as_matrix, on_phase
 from isodso.reference.formats.text import interval, number
 from isodso.reference.numerics.program import Key
-
 from ..market import FeederState, Market
 from ..wording import limit_name, phased
 from .labels import offer_in_words
