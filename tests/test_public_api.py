@@ -10,7 +10,9 @@ from helpers.checkout import DATA
 from isodso.cli.app import app
 from isodso.properties.claims import CLAIMS
 
-RELEASED = [line for line in (DATA / "released.txt").read_text("utf-8").splitlines() if line]
+# What has been added since the last release waits in unreleased.txt.
+LISTS = sorted(DATA.glob("*released*.txt"))
+RELEASED = [line for path in LISTS for line in path.read_text("utf-8").splitlines() if line]
 PACKAGES = """reference generators importers conformance reports properties properties.claims
 properties.certify"""
 
