@@ -85,7 +85,7 @@ def show_run(run: "Run") -> None:
         shares = ([name, str(n), f"{n / run.cases:.1%}"] for name, n in run.regimes.items())
         table("Regimes", ["regime", "cases", "share"], shares)
     for check in run.checks:
-        if check.standing != "as expected":
+        if check.standing != "as expected" or check.inexact:
             show_counterexamples(check)
     if run.kind != "verify":
         for gap in run.not_tested:
@@ -117,4 +117,6 @@ def _verdict(check: "CheckResult") -> str:
         return "REFUTED" if check.verdict == "refuted" else "NOT REFUTED, but should be"
     if check.verdict == "refuted":
         return "refuted, a known failure" if check.known_failure else "refuted, as expected"
-    return "UNDECIDED" if check.verdict == "undecided" else check.verdict
+    if check.verdict == "holds" and check.inexact:
+        return f"holds, but for {check.inexact:,} inexact"
+    return check.verdict.upper() if check.standing == "no verdict" else check.verdict

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from isodso.properties import Tolerance
 from isodso.properties.judging.findings import failure
-from isodso.properties.record import Counterexample, Run, current_versions, now
+from isodso.properties.record import AnswerCounts, Counterexample, Run, current_versions, now
 from isodso.reference import Case, InputError, Outcome, load_case, load_outcome, to_document
 from isodso.reference.formats.text import some
 from .checks import FILE_CHECKS, matching, selected
@@ -31,6 +31,7 @@ class FileChecker:
         self._tolerance, self._known = tolerance, matching(known, FILE_CHECKS)
         self._tallies = {check: Tally(check) for check in selected(checks, FILE_CHECKS)}
         self._names: set[str] = set()
+        self._answers = AnswerCounts()
         self._started, self._clock = now(), monotonic()
         self._not_tested: list[str] = []
         self._cut_short: str | None = None
@@ -41,7 +42,8 @@ class FileChecker:
         result = Result(question, "given", text=json.dumps(to_document(outcome)))
         result.judge("outcome", outcome, self._tolerance)
         self._names.add(name)
-        shown = [check for check in result.failed if check in self._tallies]
+        result.count_in(self._answers, self._tallies)
+        shown = [check for check in (*result.failed, *result.inexact) if check in self._tallies]
         for check, judgement in result.judgements.items():
             if check in self._tallies:
                 self._tallies[check].add(name, judgement)
@@ -49,7 +51,11 @@ class FileChecker:
             self._tallies["outcome.status"].add_undecided(name)
             shown.append("outcome.status")
         for check in shown:
-            if len(examples := self._tallies[check].examples) < _EXAMPLES_PER_CHECK:
+            examples, is_inexact = self._tallies[check].examples, check in result.inexact
+            if (
+                sum((one.verdict == "inexact") == is_inexact for one in examples)
+                < _EXAMPLES_PER_CHECK
+            ):
                 mistake = likely_cause(check, result, self._tolerance)
                 example = counterexample(
                     check, result, self._tolerance, mistake and mistake.cause, name
@@ -96,6 +102,8 @@ class FileChecker:
             self._names.add(name)
             tally, judgement = self._tallies["outcome.reply"], failure(str(error))
             tally.add(name, judgement)
+            self._answers.judged += 1
+            self._answers.wrong += 1
             tally.examples.append(
                 Counterexample(
                     verdict="refuted",
@@ -112,7 +120,7 @@ class FileChecker:
         for tally in tallies:
             if tally.refuted and len(self._names) > 1:
                 tally.note = f"Wrong in: {', '.join(sorted(tally.refuted))}."
-            elif not tally.cases:
+            elif not (tally.cases or tally.inexact):
                 tally.note = "No outcome gave this check anything to judge."
         return Run(
             kind="check",
@@ -125,6 +133,7 @@ class FileChecker:
             seconds=monotonic() - self._clock,
             versions=current_versions(),
             not_tested=self._not_tested,
+            answers=self._answers,
             warnings=stale_entries(tallies, self._known),
         )
 

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from typing import Literal
 
 from isodso.properties import Judgement, Tolerance
-from isodso.properties.record import CheckResult, Counterexample, Origin, Verdict
+from isodso.properties.record import AnswerCounts, CheckResult, Counterexample, Origin, Verdict
 from isodso.reference import SolverError
 from .checks import CHECKS, FILE_CHECKS, check_id
 from .protocol.replies import Reply
@@ -35,7 +36,21 @@ class Result:
 
     @property
     def failed(self) -> list[str]:
-        return [check for check, judgement in self.judgements.items() if not judgement.passed]
+        return [check for check, one in self.judgements.items() if one.verdict == "wrong"]
+
+    @property
+    def inexact(self) -> list[str]:
+        return [check for check, one in self.judgements.items() if one.verdict == "inexact"]
+
+    def count_in(self, answers: AnswerCounts, checks: Collection[str]) -> None:
+        """Only the `checks` of the run have a say."""
+        if any(check in checks for check in self.failed):
+            answers.judged += 1
+            answers.wrong += 1
+        elif any(check in checks for check in self.inexact):
+            answers.inexact += 1
+        elif not self.undecided:
+            answers.judged += 1
 
     def fails_clearly(self, check: str) -> bool:
         return self.judgements[check].residual >= _CLEAR
@@ -67,11 +82,17 @@ class Tally:
     cases: set[str] = field(default_factory=set)
     refuted: set[str] = field(default_factory=set)
     undecided: set[str] = field(default_factory=set)
+    inexact: int = 0
+    # A few inexact answers among many leave the verdict to the others.
+    inexact_is_rare: bool = False
     residual: float = 0.0
     examples: list[Counterexample] = field(default_factory=list)
     note: str = ""
 
     def add(self, case: str, judgement: Judgement) -> None:
+        if judgement.inexact:
+            self.inexact += 1
+            return
         self.cases.add(case)
         if judgement.passed:
             self.residual = max(self.residual, judgement.residual)
@@ -83,11 +104,13 @@ class Tally:
         self.undecided.add(case)
 
     @property
-    def verdict(self) -> Verdict:
+    def verdict(self) -> Verdict | Literal["inexact"]:
         if self.refuted:
             return "refuted"
         if self.undecided:
             return "undecided"
+        if self.inexact and not self.inexact_is_rare:
+            return "inexact"
         return "holds" if self.cases else "skipped"
 
     def result(self, known_failures: Collection[str]) -> CheckResult:
@@ -98,6 +121,7 @@ class Tally:
             statement=(CHECKS | FILE_CHECKS)[self.id],
             refuted=len(self.refuted),
             undecided=len(self.undecided - self.refuted),
+            inexact=self.inexact,
             residual=self.residual,
             known_failure=self.id in known_failures,
             note=self.note,

@@ -4,12 +4,15 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 
+from msgspec.structs import astuple
+
 from isodso.generators import FEATURES
 from isodso.generators.profiles import features_of
 from isodso.generators.shrinking.simplify import complexity
-from isodso.properties.record import Coverage, Origin
+from isodso.properties.record import AnswerCounts, Coverage, Origin
 from isodso.properties.regimes import REGIMES, SIZES, regimes_of, size_class
 from isodso.reference import SolverError, coordinate
+from isodso.reference.formats.text import counted
 from .checks import subject_of
 from .client import OF_A_PROCESS
 from .protocol.requests import OPS
@@ -19,6 +22,8 @@ from .results import Result, Tally
 
 _FAILURES_PER_KIND, _KINDS_PER_CHECK = 8, 6
 _UNDECIDED_SHOWN = 3
+# With a larger share of an op's answers inexact, a run has no verdict.
+_RARELY = 0.01
 
 
 class RunLog:
@@ -31,6 +36,9 @@ class RunLog:
         # By check and kind, the smallest failures.
         self.failures: dict[str, dict[str, list[Result]]] = defaultdict(dict)
         self.undecided: list[Result] = []
+        # By check, the largest miss.
+        self.inexact: dict[str, Result] = {}
+        self._answers: dict[str, AnswerCounts] = defaultdict(AnswerCounts)
         self._requests: Counter[tuple[str, str]] = Counter()
         self._failed_requests: Counter[tuple[str, str]] = Counter()
         self._regimes: Counter[str] = Counter()
@@ -50,6 +58,10 @@ class RunLog:
             self._failed_requests[op, feature] += bool(failed)
         for check in failed:
             self._keep(check, result)
+        result.count_in(self._answers[op], self.tallies)
+        for check in self.tallies.keys() & result.inexact:
+            rivals = (self.inexact.get(check, result), result)
+            self.inexact[check] = max(rivals, key=lambda one: one.judgements[check].residual)
         if result.undecided:
             self._add_undecided(case, result)
 
@@ -86,6 +98,11 @@ class RunLog:
             self._regimes.update(regimes_of(market.ideal, coordinate(case)))
 
     @property
+    def answers(self) -> AnswerCounts:
+        totals = map(sum, zip(*map(astuple, self._answers.values()), strict=True))
+        return AnswerCounts(**dict(zip(AnswerCounts.__struct_fields__, totals, strict=False)))
+
+    @property
     def regimes(self) -> dict[str, int]:
         return {name: self._regimes[name] for name in REGIMES}
 
@@ -110,7 +127,12 @@ class RunLog:
     def annotated(self, ops: Collection[str], is_process: bool) -> list[Tally]:
         """The tallies, each skipped one saying why."""
         for check, tally in self.tallies.items():
-            if tally.cases:
+            if tally.inexact:
+                answers = self._answers[op := subject_of(check)]
+                total = answers.judged + answers.inexact
+                tally.inexact_is_rare = answers.inexact <= _RARELY * total
+                tally.note += f"Of {counted(total, 'answer')} to {op}, {answers.inexact:,} inexact."
+            if tally.cases or tally.inexact:
                 continue
             if ops and subject_of(check) in OPS and subject_of(check) not in ops:
                 tally.note = f"The op {subject_of(check)} is not declared."
@@ -131,7 +153,7 @@ class RunLog:
             *(
                 f"check {check} (no answer gave it anything to judge)"
                 for check, tally in self.tallies.items()
-                if subject_of(check) in ops and not tally.cases
+                if subject_of(check) in ops and not (tally.cases or tally.inexact)
             ),
             *self._beyond_features,
         ]

@@ -123,6 +123,7 @@ class Campaign:
                 *channel.warnings,
                 *([] if stops else stale_entries(tallies, run_log.known_failures)),
             ],
+            answers=run_log.answers,
             implementation=Implementation(
                 name=hello.name,
                 version=hello.version,

@@ -37,13 +37,13 @@ class Exchange(Struct, frozen=True, kw_only=True):
 
 
 class Counterexample(Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """A case that refutes a check, or leaves it undecided.
+    """A case that refutes a check, leaves it undecided, or was answered inexactly.
 
     The first of `answers` is the reference's own, with its detail; a second is the one compared
     with it. `file` and `certificate_file` are relative to the record. `replay` is an argument list.
     """
 
-    verdict: Literal["refuted", "undecided"]
+    verdict: Literal["refuted", "undecided", "inexact"]
     summary: str
     origin: Origin
     case: Case | None = None
@@ -62,18 +62,20 @@ class Counterexample(Struct, frozen=True, kw_only=True, omit_defaults=True):
 class CheckResult(Struct, frozen=True, kw_only=True):
     """`cases` were checked; of those, so many were `refuted`, `undecided` and `certified`.
 
+    `inexact` counts answers, which add nothing to `cases`. Too many of them are the verdict.
     `residual` is the largest error among the cases that passed, as a multiple of its tolerance.
     `found_afresh` is None unless the check is expected to be refuted and cases were generated.
     """
 
     id: str
-    verdict: Verdict
+    verdict: Verdict | Literal["inexact"]
     cases: int
     expected: Literal["holds", "refuted"] = "holds"
     statement: str = ""
     source: str = ""
     refuted: int = 0
     undecided: int = 0
+    inexact: int = 0
     certified: int = 0
     residual: float = 0.0
     found_afresh: bool | None = None
@@ -86,7 +88,7 @@ class CheckResult(Struct, frozen=True, kw_only=True):
     def standing(self) -> Standing:
         if self.verdict == "refuted" and self.expected == "holds":
             return "as expected" if self.known_failure else "failed"
-        if self.verdict == "undecided" or self.undecided:
+        if self.verdict in ("undecided", "inexact") or self.undecided:
             return "no verdict"
         # A search includes known witnesses, so there a false claim cannot rightly hold.
         missed = self.verdict == "holds" and self.found_afresh is not None
@@ -101,6 +103,15 @@ class Coverage(Struct, frozen=True, kw_only=True):
     cases: int
     failed: int = 0
     declared: bool = True
+
+
+class AnswerCounts(Struct, kw_only=True):
+    """`judged` counts the right answers and the `wrong` ones, which include errors."""
+
+    judged: int = 0
+    wrong: int = 0
+    inexact: int = 0
+    unsupported: int = 0
 
 
 class Implementation(Struct, frozen=True, kw_only=True):
@@ -139,6 +150,7 @@ class Run(Struct, frozen=True, kw_only=True):
     not_tested: list[str] = []
     warnings: list[str] = []
     implementation: Implementation | None = None
+    answers: AnswerCounts | None = None
 
     @property
     def standing(self) -> Standing:
@@ -156,7 +168,15 @@ def now() -> str:
 
 
 def current_versions() -> dict[str, str]:
-    packages = ("isodso", "highspy", "hypothesis", "numpy", "scipy", "cvxpy", "scs", "python-flint")
+    packages: tuple[str, ...] = (
+        "isodso",
+        "highspy",
+        "hypothesis",
+        "numpy",
+        "scipy",
+        "python-flint",
+    )
+    packages += ("cvxpy", "scs", "clarabel")
     return {name: version(name) for name in packages} | {"python": platform.python_version()}
 
 

@@ -50,7 +50,7 @@ def _run_flaws(run: Run) -> Iterator[str]:
 
 
 def _check_flaws(check: CheckResult) -> Iterator[str]:
-    yield from _counts("", {"cases": check.cases}, _MOST_CASES)
+    yield from _counts("", {"cases": check.cases, "inexact": check.inexact}, _MOST_CASES)
     parts = {"refuted": check.refuted, "undecided": check.undecided, "certified": check.certified}
     yield from _counts("", parts, check.cases)
     if check.residual < 0:

@@ -14,6 +14,7 @@ _ELEMENTS = {
     "failed": "failure",
     "missed": "failure",
     "undecided": "error",
+    "inexact": "error",
     "known": "skipped",
     "skipped": "skipped",
     "unrefuted": "skipped",
@@ -81,6 +82,7 @@ def _add_result(test: Element, check: CheckResult, group: Group) -> None:
 def _account(check: CheckResult, group: Group) -> Iterator[str]:
     yield check.statement
     tally = f"{check.refuted:,} refuted, {check.undecided:,} undecided"
+    tally += f", and {check.inexact:,} inexact answers" * bool(check.inexact)
     yield f"{group.verdict}: {counted(check.cases, 'case')}, {tally}."
     yield check.note
     for example in check.counterexamples:

@@ -22,6 +22,8 @@ _CLAIMS = (
           "These are false, yet even their known witnesses passed."),
     Group("undecided", "open", "Undecided", "Undecided",
           "Some cases got no verdict. That is never counted as a pass."),
+    Group("inexact", "open", "Inexact", "Inexact",
+          "A solver's duality gap explains these misses. That is neither a pass nor a failure."),
     Group("expected", "note", "Refuted as expected", "Refuted, as expected",
           "Misstatements in the paper, and tempting shortcuts. Refuting them is the right result."),
     Group("known", "note", "Known failure", "Known failures",
@@ -45,7 +47,7 @@ def group_id(check: CheckResult) -> str:
     if check.standing == "failed":
         return "failed" if check.verdict == "refuted" else "missed"
     if check.standing == "no verdict":
-        return "undecided"
+        return "inexact" if check.verdict == "inexact" else "undecided"
     if check.verdict == "refuted":
         return "expected" if check.expected == "refuted" else "known"
     if check.verdict == "skipped" or not check.cases:
@@ -77,6 +79,8 @@ def headline(run: Run) -> str:
         return "No verdict: the run was cut short"
     if "undecided" in sizes:
         return f"No verdict: {counted(sizes['undecided'], noun)} could not be decided"
+    if "inexact" in sizes:
+        return f"No verdict: {counted(sizes['inexact'], noun)} got inexact answers"
     if run.standing == "no verdict":
         return "No verdict: nothing was checked"
     parts = [

@@ -47,8 +47,7 @@ def counterexample(
     check: str, result: Result, tolerance: Tolerance, cause: str | None = None, label: str = ""
 ) -> Counterexample:
     question = result.question
-    failed = check in result.failed
-    findings = result.judgements[check].findings if failed else []
+    findings = result.judgements[check].findings if check in result.judgements else []
     text = result.text if result.text is None else result.text[:_LONGEST_REPLY]
     note = ReplayNote(
         check=check,
@@ -62,9 +61,9 @@ def counterexample(
         case, request = question.case, question.request
     except SolverError:
         case, request = question.market.case, {"op": question.op}
-    what = findings[0].message if failed else result.undecided
+    what = findings[0].message if findings else result.undecided
     example = Counterexample(
-        verdict="refuted" if failed else "undecided",
+        verdict="inexact" if check in result.inexact else "refuted" if findings else "undecided",
         summary=f"{label or _asked(question)}: {what}",
         origin=result.origin,
         case=replace(case, replay=to_document(note)),

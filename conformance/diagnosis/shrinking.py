@@ -171,6 +171,8 @@ class Diagnosis:
                 for other in examples
             ):
                 examples.append(example)
+        for check, result in self._run_log.inexact.items():
+            tallies[check].examples.append(counterexample(check, result, tolerance))
         for result in self._run_log.undecided:
             check = f"{result.question.op}.status"
             tallies[check].examples.append(counterexample(check, result, tolerance))

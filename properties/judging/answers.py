@@ -1,6 +1,6 @@
 """Judging anyone's answer to each of the market's problems, aspect by aspect."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Literal, TypeAlias
 
 from isodso.reference import Case, Clearing, Curve, Outcome, Settlement, SolverError
@@ -11,10 +11,11 @@ from isodso.reference.numerics.conflicts import least_violation
 from isodso.reference.numerics.optimal_sets import OptimalSet, optimal_dispatches, optimal_prices
 from isodso.reference.numerics.program import Key, Program, Solution
 from .curves import has_upright_end, judge_curve
-from .duality_gap import reconsidered
+from .duality_gap import gap_budgets
 from .findings import Judgement, combine, describe, equal, failure
-from .membership import judge_membership
+from .membership import as_inexact, judge_membership
 from .tolerance import DEFAULT_TOLERANCE, Tolerance
+from .totals import judge_payment_total, offered_cost
 from .values import (
     NamedAnswer,
     Tariff,
@@ -49,23 +50,28 @@ def judge_outcome(
     }
     if ideal.solution is None or outcome.status != "optimal":
         return aspects
-    aspects["cost"] = judge_cost(outcome.cost, ideal.solution.cost, tolerance)
-    tariffs = market_tariffs(ideal.case, ideal.trees)
-    named = named_outcome(outcome)
-    aspects |= _judge_values(
-        named, ideal.dispatches, ideal.prices, tariffs, tolerance, (ideal.solution,) * 2
-    )
+    tariffs, named = market_tariffs(ideal.case, ideal.trees), named_outcome(outcome)
+    values = _judge_values(named, ideal.dispatches, ideal.prices, tariffs, tolerance)
+    cost = _judge_stated_cost(outcome.cost, ideal.solution, named, values, tolerance)
+    aspects |= {"cost": cost, **values}
 
-    given = {name: f.curve for name, f in outcome.feeders.items() if f.curve is not None}
-    if dsos is None:
-        dsos = [Dso(feeder) for feeder in ideal.case.feeders if feeder.id in given]
-    if curves := [dso for dso in dsos if dso.feeder.id in given]:
+    if any(feeder.curve is not None for feeder in outcome.feeders.values()):
+        dsos = [Dso(feeder) for feeder in ideal.case.feeders] if dsos is None else dsos
         aspects["curve"] = combine(
-            part
-            for dso in curves
-            for part in judge_bid_curve(dso, given[dso.feeder.id], tolerance).values()
+            part for dso in dsos for part in _judge_curve_in(outcome, dso, tolerance)
         )
     return aspects
+
+
+def _judge_curve_in(outcome: Outcome, dso: Dso, tolerance: Tolerance) -> Iterator[Judgement]:
+    """A feeder that is missing altogether is for the ids to report."""
+    if (part := outcome.feeders.get(dso.feeder.id)) is None:
+        return
+    if part.curve is None:
+        key = ("curve", dso.feeder.id)
+        yield failure(f"{describe(key)} is missing, though other feeders have theirs", key)
+    else:
+        yield from judge_bid_curve(dso, part.curve, tolerance).values()
 
 
 def judge_bid_curve(dso: Dso, curve: Curve | None, tolerance: Tolerance) -> Aspects:
@@ -90,12 +96,14 @@ def judge_clearing(iso: Iso, clearing: Clearing, tolerance: Tolerance) -> Aspect
     }
     if solution is None or clearing.status != "optimal":
         return aspects
-    aspects["cost"] = judge_cost(clearing.cost, solution.cost, tolerance)
     tariffs = wholesale_tariffs(iso.grid, {bid.id: bid.bus for bid in iso.bids})
-    optima = optimal_dispatches(solution), optimal_prices(solution)
-    return aspects | _judge_values(
-        named_clearing(clearing), *optima, tariffs, tolerance, (solution,) * 2
+    named, optima = (
+        named_clearing(clearing),
+        (optimal_dispatches(solution), optimal_prices(solution)),
     )
+    values = _judge_values(named, *optima, tariffs, tolerance)
+    cost = _judge_stated_cost(clearing.cost, solution, named, values, tolerance)
+    return aspects | {"cost": cost, **values}
 
 
 def judge_settlement(
@@ -109,10 +117,9 @@ def judge_settlement(
     if dispatch is None or settlement.status != "optimal":
         return aspects
     named = named_settlement(dso.feeder.id, settlement)
-    pricing = dso.pricing(lmp)
-    optima = optimal_dispatches(dispatch), optimal_prices(pricing)
+    optima = optimal_dispatches(dispatch), optimal_prices(dso.pricing(lmp))
     tariffs = dict(feeder_tariffs(dso.feeder, dso.tree))
-    return aspects | _judge_values(named, *optima, tariffs, tolerance, (dispatch, pricing))
+    return aspects | _judge_values(named, *optima, tariffs, tolerance)
 
 
 def judge_status(subject: str, status: str, feasible: bool, program: Program) -> Judgement:
@@ -130,25 +137,40 @@ def judge_cost(received: float | None, least: float, tolerance: Tolerance) -> Ju
     return equal("the cost", received, least, tolerance.of(least), ("cost",), "the least cost is")
 
 
+def _judge_stated_cost(
+    stated: float | None,
+    optimum: Solution,
+    answer: NamedAnswer,
+    aspects: Aspects,
+    tolerance: Tolerance,
+) -> Judgement:
+    """A cost above the least is inexact if it is truly that of a dispatch which a gap explains."""
+    judgement = judge_cost(stated, optimum.cost, tolerance)
+    dispatch = aspects.get("dispatch")
+    if judgement.passed or stated is None or dispatch is None or dispatch.verdict == "wrong":
+        return judgement
+    own, prices = offered_cost(optimum, answer.quantities)
+    is_own = abs(stated - own) <= tolerance.of(own) + tolerance.of_term(0) * sum(prices)
+    gap = stated - optimum.cost - tolerance.of(stated)
+    if is_own and stated > optimum.cost and gap <= gap_budgets(optimum, tolerance).sum():
+        return as_inexact(judgement, tolerance)
+    return judgement
+
+
 def _judge_values(
     answer: NamedAnswer,
     dispatches: OptimalSet,
     prices: OptimalSet,
     tariffs: Mapping[Key, Tariff],
     tolerance: Tolerance,
-    solved: tuple[Solution, Solution],
 ) -> Aspects:
     quantity_ids = _judge_ids(answer.quantities, tariffs)
     price_ids = _judge_ids(answer.prices, prices.known)
     aspects: Aspects = {"ids": combine([quantity_ids, price_ids])}
     if quantity_ids.passed:
-        strict = judge_membership(dispatches, answer.quantities, tolerance)
-        aspects["dispatch"] = reconsidered(
-            strict, "dispatch", solved[0], answer.quantities, tolerance
-        )
+        aspects["dispatch"] = judge_membership(dispatches, answer.quantities, tolerance)
     if price_ids.passed:
-        strict = judge_membership(prices, answer.prices, tolerance)
-        aspects["prices"] = reconsidered(strict, "prices", solved[1], answer.prices, tolerance)
+        aspects["prices"] = judge_membership(prices, answer.prices, tolerance)
     if aspects["ids"].passed:
         aspects["payments"] = judge_payments(answer, tariffs, tolerance)
     return aspects
@@ -157,7 +179,20 @@ def _judge_values(
 def judge_payments(
     answer: NamedAnswer, tariffs: Mapping[Key, Tariff], tolerance: Tolerance
 ) -> Judgement:
-    return combine(_judge_payment(answer, key, one, tolerance) for key, one in tariffs.items())
+    parts, misses = [], {}
+    for key, tariff in tariffs.items():
+        mw, paid, payment = answer.quantities[key], answer.payments[key], ("payment", *key)
+        prices = [answer.prices[name] for name in tariff.prices]
+        if not all(abs(value) < 1e15 for value in (mw, *prices)):
+            unusable = f"{describe(payment)} rests on a value that is not a usable number"
+            parts.append(failure(unusable, payment))
+            continue
+        owed, dearest = tariff.price(answer.prices) * mw, max(map(abs, prices))
+        misses[key] = (paid - owed, dearest, mw)
+        allowed, why = tolerance.of_payment(dearest, mw), "its own price times its quantity is"
+        parts.append(equal(describe(payment), paid, owed, allowed, payment, why))
+    each = combine(parts)
+    return combine([each, judge_payment_total(misses, tolerance)]) if each.passed else each
 
 
 def _judge_ids(given: Collection[Key], expected: Collection[Key]) -> Judgement:
@@ -167,15 +202,3 @@ def _judge_ids(given: Collection[Key], expected: Collection[Key]) -> Judgement:
         [failure(f"{describe(key)} is missing", key) for key in missing]
         + [failure(f"{describe(key)} is given, but the case has none", key) for key in invented]
     )
-
-
-def _judge_payment(
-    answer: NamedAnswer, key: Key, tariff: Tariff, tolerance: Tolerance
-) -> Judgement:
-    mw, payment = answer.quantities[key], ("payment", *key)
-    prices = [answer.prices[name] for name in tariff.prices]
-    if not all(abs(value) < 1e15 for value in (mw, *prices)):
-        return failure(f"{describe(payment)} rests on a value that is not a usable number", payment)
-    allowed = tolerance.of_payment(max(map(abs, prices)), mw)
-    owed, why = tariff.price(answer.prices) * mw, "its own price times its quantity is"
-    return equal(describe(payment), answer.payments[key], owed, allowed, payment, why)

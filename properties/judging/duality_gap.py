@@ -1,81 +1,158 @@
-"""The second look that a narrow miss gets, for the sake of interior-point solvers.
+"""Does one small duality gap explain how an answer misses the optimal set?
 
-Such a solver stops at a small duality gap. A limit that almost binds then carries a price of about
-gap / slack, and a block that almost ties clears about gap / price difference. Those errors can
-exceed any fixed tolerance, so an answer also passes if a gap within the relative tolerance explains
-its miss. An answer that breaks a balance or a limit gains nothing here.
+An interior-point solver stops at a small gap. A limit that almost binds then carries a price of
+about gap / slack, and a block that almost ties clears about gap / price difference. Each question
+below is one linear program, whose least `scale` is how many times its allowances an answer needs.
 """
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from isodso.reference.numerics.optimal_sets import OptimalSet, at_bounds
-from isodso.reference.numerics.program import Key, Solution, Vector
-from .findings import Judgement
+from isodso.reference.numerics.highs import Bounds, Simplex
+from isodso.reference.numerics.optimal_sets import OptimalSet, at_bounds, is_priced
+from isodso.reference.numerics.program import Indices, Key, Matrix, Solution, Vector
+from .owners import Owners
 from .tolerance import Tolerance
 
-# In tolerances: by default 0.004, so that an error of 0.01 is rejected whatever the gap.
-_NARROW_MISS = 8
-# Of the squared voltage, so 5e-5 p.u. A limit this near can put whole cents into a solver's prices.
-_HAIRS_BREADTH = 1e-4
-_TINY = 1e-12
+# A square is taken as the highest of its tangents at these shares of the furthest allowed move.
+_TANGENTS = np.concatenate([0.5 ** np.arange(8), -(0.5 ** np.arange(8))])
 
 
-def reconsidered(
-    judgement: Judgement,
-    aspect: str,
-    solution: Solution,
-    values: Mapping[Key, float],
+class Fit(NamedTuple):
+    """An answer is explained if `scale` is at most 1. `pressure` is on each variable's limits."""
+
+    scale: float
+    pressure: Vector
+
+
+def fit_dispatch(
+    optima: OptimalSet,
+    quantities: Mapping[Key, float],
     tolerance: Tolerance,
-) -> Judgement:
-    if judgement.passed:
-        return judgement
-    allowed = {key: tolerance.of(value) for key, value in values.items()}
-    gap = tolerance.relative * (1 + float(np.abs(solution.program.cost) @ np.abs(solution.x)))
-    miss = judgement.residual
-    if aspect == "prices" and _NARROW_MISS < miss < 1e6 and (near := _grazing(solution)).any():
-        miss = _near_prices(solution, values, gap * near).distance(values, allowed)
-    if miss > _NARROW_MISS:
-        return judgement
-    widened = _near_dispatches if aspect == "dispatch" else _near_prices
-    distance = widened(solution, values, gap).distance(values, allowed)
-    return Judgement(residual=max(distance, 0.0)) if distance <= 1 else judgement
+    budgets: Vector | None,
+    spare_money: float = 0.0,
+) -> Fit:
+    """Is there a dispatch beside the quantities that meets every balance and limit?
+
+    Beside them means that, but for rounding, one tolerance has been moved from some offers to
+    others, and one among the exports. With `budgets`, each owner's share of that dispatch's extra
+    cost must also be within its own, plus `spare_money` over all owners.
+    """
+    solution, program = optima.solution, optima.solution.program
+    room = np.minimum(program.lower - solution.x, 0), np.maximum(program.upper - solution.x, 0)
+    model = _Model(optima, room, tolerance)
+    given, offsets = model.place(quantities)
+    rounding = np.array([tolerance.of_term(mw) for mw in quantities.values()])
+    near = model.rows(offsets - rounding, offsets + rounding)
+    model.add(near, given, 1)
+    moved = model.allowances(np.full(2, 2 * tolerance.absolute))
+    is_export = np.array([key[0] == "export" for key in quantities], np.intp)
+    for sign in (1, -1):
+        beyond = model.columns(len(near))
+        model.add(near, beyond, sign)
+        model.add(moved[is_export], beyond, 1)
+
+    if budgets is not None:
+        spent = model.allowances(budgets)
+        owner = spent[Owners.of(solution).of_variable]
+        priced = np.flatnonzero(is_priced(solution))
+        model.add(owner[priced], priced, solution.reduced_costs[priced])
+        curved = np.flatnonzero(program.slope > 0)
+        model.add_squares(owner[curved], curved, program.slope[curved], budgets.max() + spare_money)
+        borrowed = model.columns(len(spent))
+        model.add(spent, borrowed, -1)
+        model.add(model.allowances(np.array([spare_money])), borrowed, 1)
+    return model.least_scale()
 
 
-def _grazing(solution: Solution) -> Vector:
-    """1 for each voltage that misses a limit by a hair's breadth, and 0 for any other variable."""
-    program, x = solution.program, solution.x
-    is_voltage = np.array([key[0] == "voltage" for key in program.variables])
-    is_near = np.minimum(x - program.lower, program.upper - x) <= _HAIRS_BREADTH * x
-    return np.asarray(is_voltage & is_near & ~np.logical_or(*at_bounds(solution)), float)
+def fit_prices(
+    optima: OptimalSet, prices: Mapping[Key, float], tolerance: Tolerance, budgets: Vector
+) -> Fit:
+    """Is there a dual solution within tolerance of the prices, and within each owner's budget?
+
+    A limit's share of the gap is its shadow price times its slack at the optimum.
+    """
+    solution, program = optima.solution, optima.solution.program
+    model = _Model(optima, optima.bounds, tolerance)
+    given, offsets = model.place(prices)
+    allowed = np.array([tolerance.of(price) for price in prices.values()])
+    for sign in (1, -1):
+        model.add(model.allowances(allowed, sign * offsets), given, sign)
+
+    owner = model.allowances(budgets)[Owners.of(solution).of_variable]
+    slacks = solution.x - program.lower, program.upper - solution.x
+    for sign, slack, binds in zip((1, -1), slacks, at_bounds(solution), strict=True):
+        loose = np.flatnonzero(np.isfinite(slack) & ~binds)
+        shadow_prices = model.columns(len(loose))
+        model.add(loose, shadow_prices, sign)
+        model.add(owner[loose], shadow_prices, slack[loose])
+    curved = np.flatnonzero(program.slope > 0)
+    shifts = model.columns(len(curved), least=-np.inf)
+    model.add(curved, shifts, 1)
+    model.add_squares(owner[curved], shifts, 1 / program.slope[curved], budgets.max())
+    return model.least_scale()
 
 
-def _near_dispatches(solution: Solution, values: Mapping[Key, float], gap: float) -> OptimalSet:
-    """Each variable may move as far as costs no more than the gap."""
-    program, x = solution.program, solution.x
-    reach = np.minimum(
-        gap / np.maximum(np.abs(solution.reduced_costs), _TINY),
-        np.sqrt(2 * gap / np.maximum(program.slope, _TINY**2)),
-    )
-    reach[reach > 1e3] = np.inf
-    moves = np.clip(program.lower - x, -reach, 0), np.clip(program.upper - x, 0, reach)
-    zero = np.zeros(len(program.rhs))
-    shown = {key: program.variables[key] for key in values}
-    return OptimalSet(x, shown, moves, program.matrix, (zero, zero))
+def gap_budgets(solution: Solution, tolerance: Tolerance) -> Vector:
+    return np.array([tolerance.of_duality_gap(money) for money in Owners.of(solution).money])
 
 
-def _near_prices(
-    solution: Solution, values: Mapping[Key, float], gap: float | Vector
-) -> OptimalSet:
-    """Each bound may carry a price whose product with its slack is no more than the gap."""
-    program, x, reduced = solution.program, solution.x, solution.reduced_costs
-    at_lower, at_upper = at_bounds(solution)
-    on_lower = np.where(at_lower, np.inf, gap / np.maximum(x - program.lower, _TINY))
-    on_upper = np.where(at_upper, np.inf, gap / np.maximum(program.upper - x, _TINY))
-    curved = np.sqrt(2 * gap * program.slope)
-    least = np.minimum(reduced - on_lower, 0) - curved
-    most = np.maximum(reduced + on_upper, 0) + curved
-    free = np.full(len(program.rhs), np.inf)
-    shown = {key: program.equations[key] for key in values}
-    return OptimalSet(solution.y, shown, (-free, free), program.matrix.transposed(), (least, most))
+class _Model:
+    """An optimal set's own rows and moves, to which more are added."""
+
+    def __init__(self, optima: OptimalSet, bounds: Bounds, tolerance: Tolerance) -> None:
+        self._optima, self._unit = optima, tolerance.absolute
+        self._height, self._width = optima.matrix.shape
+        self._bounds, self._rows, self._terms = [bounds], [optima.rows], [optima.matrix[:3]]
+        # The solver's tolerance is absolute, so the variable is the scale times one tolerance.
+        self._scale = self.columns(1)
+
+    def place(self, values: Mapping[Key, float]) -> tuple[Indices, Vector]:
+        """Each value's column, and the move that would reach it."""
+        optima = self._optima
+        columns = np.array([optima.column[key] for key in values], np.intp)
+        return columns, np.array([value - optima.known[key] for key, value in values.items()])
+
+    def columns(self, count: int, least: float = 0) -> Indices:
+        self._bounds.append((np.full(count, float(least)), np.full(count, np.inf)))
+        self._width += count
+        return np.arange(self._width - count, self._width)
+
+    def rows(self, lower: Vector, upper: Vector) -> Indices:
+        self._rows.append((lower, upper))
+        self._height += len(lower)
+        return np.arange(self._height - len(lower), self._height)
+
+    def allowances(self, sizes: Vector, offsets: Vector | float = 0.0) -> Indices:
+        """Rows that may exceed their offset by their size times the scale."""
+        rows = self.rows(np.full(len(sizes), -np.inf), np.zeros(len(sizes)) + offsets)
+        self.add(rows, self._scale, -sizes / self._unit)
+        return rows
+
+    def add(self, rows: Indices, columns: Indices, factors: ArrayLike) -> None:
+        at_rows, at_columns, values = np.broadcast_arrays(rows, columns, np.asarray(factors, float))
+        self._terms.append((at_rows, at_columns, values))
+
+    def add_squares(self, rows: Indices, columns: Indices, curvature: Vector, most: float) -> None:
+        """Add `curvature x^2 / 2` to each row, where it is not much above `most`."""
+        squares = self.columns(len(columns))
+        self.add(rows, squares, 1)
+        for share in _TANGENTS:
+            at = share * np.sqrt(2 * max(most, 1e-12) / curvature)
+            tangents = self.rows(-curvature * at**2 / 2, np.full(len(at), np.inf))
+            self.add(tangents, squares, 1)
+            self.add(tangents, columns, -curvature * at)
+
+    def least_scale(self) -> Fit:
+        rows, columns, values = map(np.concatenate, zip(*self._terms, strict=True))
+        lower, upper = map(np.concatenate, zip(*self._bounds, strict=True))
+        low, high = map(np.concatenate, zip(*self._rows, strict=True))
+        matrix = Matrix(rows, columns, values, (self._height, self._width))
+        cost = np.zeros(self._width)
+        cost[self._scale] = 1
+        simplex = Simplex(cost, (lower, upper), matrix, (low, high))
+        scale = simplex.optimum()[self._scale].item() / self._unit
+        return Fit(scale, -matrix.transposed().times(simplex.dual()))

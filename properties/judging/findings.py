@@ -1,6 +1,7 @@
 """What a check returns: what was received, where, and what would have been right."""
 
 from collections.abc import Iterable
+from typing import Literal
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -37,15 +38,23 @@ class Figure(Struct, frozen=True, kw_only=True):
 
 
 class Judgement(Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """`residual` is the largest error as a multiple of its tolerance: at most 1 in a pass."""
+    """`residual` is the largest error as a multiple of its tolerance: at most 1 in a pass.
+
+    An `inexact` answer does not pass either, but a small duality gap explains all its findings.
+    """
 
     findings: list[Finding] = []
     residual: float = 0.0
     figures: list[Figure] = []
+    inexact: bool = False
 
     @property
     def passed(self) -> bool:
         return not self.findings
+
+    @property
+    def verdict(self) -> Literal["right", "inexact", "wrong"]:
+        return "right" if self.passed else "inexact" if self.inexact else "wrong"
 
 
 def failure(message: str, key: Key = ()) -> Judgement:
@@ -73,11 +82,13 @@ def equal(
 
 
 def combine(judgements: Iterable[Judgement]) -> Judgement:
-    parts = list(judgements)
+    parts = sorted(judgements, key=lambda part: part.inexact)
+    verdicts = {part.verdict for part in parts}
     return Judgement(
         findings=[finding for part in parts for finding in part.findings],
         residual=max((part.residual for part in parts), default=0.0),
         figures=[figure for part in parts for figure in part.figures],
+        inexact="inexact" in verdicts and "wrong" not in verdicts,
     )
 
 

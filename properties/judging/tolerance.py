@@ -6,6 +6,13 @@ from msgspec import Struct
 
 from isodso.reference import InputError
 
+# What writing a number to six decimals can move it by.
+_SIX_DECIMALS = 5e-7
+# A miss of this many tolerances is right if a duality gap explains it. An error of 0.01 never is.
+NARROW_MISS = 8
+# A price that is off by this many $/MWh is wrong, whatever gap might explain it.
+GROSS_PRICE_ERROR = 1.0
+
 
 class Tolerance(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """A quantity, price or cost may be off by `absolute + relative * |value|`.
@@ -25,6 +32,17 @@ class Tolerance(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
     def of(self, value: float) -> float:
         return self.absolute + self.relative * abs(value)
+
+    def of_term(self, value: float) -> float:
+        """What one more term adds to the allowance of a sum, which has `absolute` only once."""
+        return min(_SIX_DECIMALS, self.absolute) + self.relative * abs(value)
+
+    def of_payment_term(self, price: float, mw: float) -> float:
+        return self.of_term(price * mw) + self.of_term(0) * (abs(price) + abs(mw))
+
+    def of_duality_gap(self, money: float) -> float:
+        """For all the values of one feeder or one grid together, from its own money in $/h."""
+        return 10 * self.relative * max(money, 1)
 
     def of_payment(self, price: float, mw: float) -> float:
         """Also allows for both factors being rounded: by default, to six decimals."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..formats.errors import SolverError
 from .highs import Simplex
-from .program import Key, Matrix, Program, Solution
+from .program import Key, Matrix, Program, Solution, Vector
 
 _MOST_NAMED = 8
 
@@ -30,21 +30,29 @@ def describe_conflict(subject: str, program: Program) -> str:
         _, proof = least_violation(program)
     except SolverError:
         return f"{subject} is infeasible"
-    pressure = proof.reduced_costs
+    limits = pressed_limits(program, proof.reduced_costs)
+    named = limits[:_MOST_NAMED]
+    if len(limits) > _MOST_NAMED:
+        named.append(f"{len(limits) - _MOST_NAMED} more limits")
+    pressed = _pressed(program, proof.reduced_costs)
+    if not any(key[0] in ("block", "flow_mw", "flow_mvar", "voltage") for key, _ in pressed):
+        named += _unbalanced(proof)
+    return f"{subject} is infeasible: with its loads, no dispatch meets " + "; ".join(named)
+
+
+def pressed_limits(program: Program, pressure: Vector) -> list[str]:
+    """The limits of the variables that are under pressure: a positive one is on the minimum."""
+    return list(dict.fromkeys(filter(None, (_limit(*one) for one in _pressed(program, pressure)))))
+
+
+def _pressed(program: Program, pressure: Vector) -> list[tuple[Key, str]]:
     pressed = [
         (key, _end(program, key, pressure[index]))
         for key, index in program.variables.items()
         if abs(pressure[index]) > 1e-9
     ]
     # Network limits come first: they are fewer than offers, and say more.
-    pressed.sort(key=lambda item: item[0][0] == "block")
-    limits = list(dict.fromkeys(filter(None, (_limit(*item) for item in pressed))))
-    named = limits[:_MOST_NAMED]
-    if len(limits) > _MOST_NAMED:
-        named.append(f"{len(limits) - _MOST_NAMED} more limits")
-    if not any(key[0] in ("block", "flow_mw", "flow_mvar", "voltage") for key, _ in pressed):
-        named += _unbalanced(proof)
-    return f"{subject} is infeasible: with its loads, no dispatch meets " + "; ".join(named)
+    return sorted(pressed, key=lambda item: item[0][0] == "block")
 
 
 def _unbalanced(proof: Solution) -> list[str]:

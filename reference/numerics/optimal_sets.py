@@ -6,6 +6,7 @@ set is written as moves away from the solution in hand, so that it is never empt
 
 from collections.abc import Mapping
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,9 +32,14 @@ def at_bounds(solution: Solution) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]
     return x - program.lower <= reach, program.upper - x <= reach
 
 
+def is_priced(solution: Solution) -> NDArray[np.bool_]:
+    """Which variables cost something to move."""
+    return np.abs(solution.reduced_costs) > TIE + _ROUNDING * solution.reduced_cost_scale
+
+
 def optimal_dispatches(solution: Solution) -> "OptimalSet":
     program, x = solution.program, solution.x
-    priced = np.abs(solution.reduced_costs) > TIE + _ROUNDING * solution.reduced_cost_scale
+    priced = is_priced(solution)
     # A strictly convex cost has one optimal quantity, known only as well as its price is.
     with np.errstate(divide="ignore"):
         reach = np.where(priced | (program.slope > _FLAT), 0, _PRICE_ERROR / np.abs(program.slope))
@@ -42,7 +48,7 @@ def optimal_dispatches(solution: Solution) -> "OptimalSet":
     kinds = ("generator", "export", "aggregator")
     shown = {key: index for key, index in program.variables.items() if key[0] in kinds}
     zero = np.zeros(len(program.rhs))
-    return OptimalSet(x, shown, (lower, upper), program.matrix, (zero, zero))
+    return OptimalSet("dispatch", solution, shown, (lower, upper), program.matrix, (zero, zero))
 
 
 def optimal_prices(solution: Solution) -> "OptimalSet":
@@ -53,23 +59,36 @@ def optimal_prices(solution: Solution) -> "OptimalSet":
     most = np.where(at_upper, np.inf, np.where(at_lower, np.maximum(reduced, 0), 0))
     shown = {key: index for key, index in program.equations.items() if key[0] in ("lmp", "dlmp")}
     free = np.full(len(program.rhs), np.inf)
-    return OptimalSet(solution.y, shown, (-free, free), program.matrix.transposed(), (least, most))
+    return OptimalSet(
+        "prices", solution, shown, (-free, free), program.matrix.transposed(), (least, most)
+    )
 
 
 class OptimalSet:
-    """A polyhedron around one of its points, seen through the named values in `known`."""
+    """The moves from `solution` within `bounds` for which `matrix` times the move is in `rows`.
+
+    It is seen through the named values in `known`, which `column` places in a move.
+    """
 
     def __init__(
-        self, point: Vector, shown: dict[Key, int], bounds: Bounds, matrix: Matrix, rows: Bounds
+        self,
+        kind: Literal["dispatch", "prices"],
+        solution: Solution,
+        column: dict[Key, int],
+        bounds: Bounds,
+        matrix: Matrix,
+        rows: Bounds,
     ) -> None:
-        self.known = {key: float(point[index]) + 0.0 for key, index in shown.items()}
-        self._column, self._bounds, self._matrix, self._rows = shown, bounds, matrix, rows
+        point = (solution.x if kind == "dispatch" else solution.y).tolist()
+        self.kind, self.solution = kind, solution
+        self.known = {key: point[index] + 0.0 for key, index in column.items()}
+        self.column, self.bounds, self.matrix, self.rows = column, bounds, matrix, rows
 
     def _simplex(self) -> Simplex:
-        return Simplex(np.zeros(self._matrix.shape[1]), self._bounds, self._matrix, self._rows)
+        return Simplex(np.zeros(self.matrix.shape[1]), self.bounds, self.matrix, self.rows)
 
     def _values(self, move: Vector) -> dict[Key, float]:
-        return {key: self.known[key] + float(move[index]) for key, index in self._column.items()}
+        return {key: self.known[key] + float(move[index]) for key, index in self.column.items()}
 
     @cached_property
     def another(self) -> dict[Key, float] | None:
@@ -77,11 +96,11 @@ class OptimalSet:
 
         A set with two members is not flat along a random direction, so two solves decide.
         """
-        columns = np.fromiter(self._column.values(), np.intp)
+        columns = np.fromiter(self.column.values(), np.intp)
         if not len(columns):
             return None
         simplex = self._simplex()
-        lower, upper = self._bounds
+        lower, upper = self.bounds
         simplex.set_bounds(columns, np.maximum(lower[columns], -1), np.minimum(upper[columns], 1))
         direction = 1 + np.random.default_rng(0).random(len(columns))
         moves = []
@@ -99,7 +118,7 @@ class OptimalSet:
         """The range of one value. Values within their ranges need not be jointly optimal."""
         if self.another is None:
             return self.known[key], self.known[key]
-        column = np.array([self._column[key]])
+        column = np.array([self.column[key]])
         ends: list[float | None] = []
         for sign in (1.0, -1.0):
             self._ranging.set_cost(column, np.array([sign]))
@@ -107,23 +126,25 @@ class OptimalSet:
             if result == "infeasible":
                 raise SolverError("HiGHS found the set of optima empty")
             bounded = result == "optimal"
-            ends.append(self._values(self._ranging.primal())[key] if bounded else None)
+            ends.append(
+                self.known[key] + self._ranging.primal()[column].item() if bounded else None
+            )
         self._ranging.set_cost(column, np.zeros(1))
         return ends[0], ends[1]
 
     def distance(self, values: Mapping[Key, float], allowed: Mapping[Key, float]) -> float:
         """The least t for which a member is within `t * allowed` of every given value."""
         keys = list(values)
-        count, width = len(keys), self._matrix.shape[1]
+        count, width = len(keys), self.matrix.shape[1]
         gaps = np.array([values[key] - self.known[key] for key in keys])
         units = np.array([allowed[key] for key in keys])
         # The solver's tolerance is absolute, so the variable is t in the finest unit.
         weights = units / units.min()
         simplex = self._simplex()
         empty = np.zeros(0, np.intp)
-        nowhere = Matrix(empty, empty, np.zeros(0), (self._matrix.shape[0], 1))
+        nowhere = Matrix(empty, empty, np.zeros(0), (self.matrix.shape[0], 1))
         simplex.add_columns(np.ones(1), (np.zeros(1), np.full(1, np.inf)), nowhere)
-        columns = np.array([self._column[key] for key in keys] + [width] * count)
+        columns = np.array([self.column[key] for key in keys] + [width] * count)
         unlimited = np.full(count, np.inf)
         for sign, rows in ((1, (gaps, unlimited)), (-1, (-unlimited, gaps))):
             entries = np.concatenate([np.ones(count), sign * weights])
@@ -134,11 +155,11 @@ class OptimalSet:
     def nearest(self, values: Mapping[Key, float]) -> dict[Key, float]:
         """The member with the least total difference, which leaves right values where they are."""
         keys = list(values)
-        count, (height, width) = len(keys), self._matrix.shape
+        count, (height, width) = len(keys), self.matrix.shape
         gaps = np.array([values[key] - self.known[key] for key in keys])
         simplex = self._simplex()
         rows, ones = np.arange(count), np.ones(count)
-        columns = np.array([self._column[key] for key in keys])
+        columns = np.array([self.column[key] for key in keys])
         simplex.add_rows(Matrix(rows, columns, ones, (count, width)), (gaps, gaps))
         for sign in (1, -1):
             misses = Matrix(height + rows, rows, sign * ones, (height + count, count))

@@ -11,6 +11,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
+import numpy as np
+
 EXAMPLES = Path(__file__).parents[2] / "examples" / "conformance"
 SOURCE = (EXAMPLES / "independent.py").read_text(encoding="utf-8")
 FEEDER = ("curve", "settle", "ideal", "coordinate")
@@ -272,6 +274,54 @@ def interior_point(accuracy="1e-11"):
     assert source.count("= 1e-11") == 1
     module = example(source.replace("= 1e-11", f"= {accuracy}"))
     module.curve = example().curve
+    return module
+
+
+def on_cvxpy():
+    """cvxpy with Clarabel at its default settings, for everything but the curve's breakpoints."""
+    import cvxpy as cp
+    from scipy import sparse
+
+    def solve(objective, slope, low, high, entries, rhs):
+        rows, columns, values = np.array(entries).reshape(-1, 3).T
+        places = rows.astype(int), columns.astype(int)
+        x, above, below = cp.Variable(len(low)), np.isfinite(low), np.isfinite(high)
+        limits = [rhs - sparse.csr_array((values, places), (len(rhs), len(low))) @ x == 0]
+        limits += [x[above] >= low[above]] if above.any() else []
+        limits += [x[below] <= high[below]] if below.any() else []
+        cost = objective @ x + (slope / 2 @ cp.square(x) if slope.any() else 0)
+        problem = cp.Problem(cp.Minimize(cost), limits)
+        problem.solve(solver=cp.CLARABEL)
+        return None if x.value is None else (x.value, limits[0].dual_value)
+
+    module = example()
+    module.simplex = module.interior_point = solve
+    module.curve = example().curve
+    return module
+
+
+def on_cbc():
+    """PuLP with CBC at its default settings, which writes eight digits. It has no quadratics."""
+    import pulp
+
+    def solve(objective, _, low, high, entries, rhs):
+        problem = pulp.LpProblem()
+        bounds = ([end if abs(end) < np.inf else None for end in ends] for ends in (low, high))
+        x = [pulp.LpVariable(f"x{n}", *ends) for n, ends in enumerate(zip(*bounds, strict=True))]
+        problem += pulp.LpAffineExpression(zip(x, objective, strict=True))
+        terms = [[] for _ in rhs]
+        for row, column, value in entries:
+            terms[row].append((x[column], value))
+        rows = [pulp.LpAffineExpression(t) == side for t, side in zip(terms, rhs, strict=True)]
+        for row in rows:
+            problem += row
+        if problem.solve(pulp.PULP_CBC_CMD(msg=False)) != pulp.LpStatusOptimal:
+            return None
+        return np.array([one.value() or 0.0 for one in x]), np.array([r.pi or 0.0 for r in rows])
+
+    module = example()
+    module.simplex, module.curve = solve, example().curve
+    module.features = [name for name in module.features if name != "quadratic"]
     return module
 
 
