@@ -2,7 +2,9 @@
 
 import io
 import sys
+import traceback
 from importlib.metadata import version
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -53,3 +55,9 @@ def main() -> None:
     except SystemExit as stop:
         interrupted = 130
         sys.exit(Exit.NO_VERDICT if stop.code == interrupted else stop.code)
+    except Exception as error:
+        # Exit 1 says that a check failed, and a fault of ours says nothing of the kind.
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        cause = " ".join(f"{type(error).__name__}: {error}".split())[:300]
+        warn(f"no verdict: isodso failed with {cause} ({Path(place.filename).name}:{place.lineno})")
+        sys.exit(Exit.NO_VERDICT)

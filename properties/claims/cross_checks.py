@@ -27,6 +27,10 @@ if TYPE_CHECKING:
     one_in=10,
 )
 def exact_certificate(study: Study) -> Judgement:
+    return _against_exact(study)
+
+
+def _against_exact(study: Study) -> Judgement:
     return in_context("in the exact solution", _judged(study, certified_outcome(study.certificate)))
 
 
@@ -49,25 +53,27 @@ def independent_formulation(study: Study) -> Judgement:
 
 
 def _by_any_solver(study: Study, problem: str, solve: "Callable[[Solver], Outcome]") -> Judgement:
-    """SCS's answer, or Clarabel's if SCS was not accurate enough to pass.
+    """The first answer that passes, or a disagreement that is not a solver's roughness.
 
-    Both land inside a tie, where a wrong set of optima shows. A simplex solver might land on a
-    shared vertex and hide that, so it has a say only if neither converges.
+    SCS and Clarabel land inside a tie, which tests the sets of optima, so they go first. Only the
+    simplex method can refute. It takes no quadratic cost, and there the exact solution must too.
     """
-    judgement, gave_up = None, []
+    rough = []
     solvers: tuple[Solver, ...] = ("SCS", "CLARABEL", "HIGHS")
     for solver in solvers:
-        if judgement and (judgement.passed or solver == "HIGHS"):
-            break
         try:
-            outcome = solve(solver)
+            context = f"in {solver}'s answer to {problem}"
+            judgement = in_context(context, _judged(study, solve(solver)))
         except SolverError as error:
-            gave_up.append(str(error))
-        else:
-            judgement = in_context(f"in {solver}'s answer to {problem}", _judged(study, outcome))
-    if judgement is None:
-        raise SolverError("; ".join(gave_up))
-    return judgement
+            rough.append(str(error))
+            continue
+        is_simplex = solver == "HIGHS" and not study.ideal.program.slope.any()
+        if judgement.passed or is_simplex:
+            return judgement
+        rough.append(judgement.findings[0].message)
+    if study.ideal.program.slope.any() and not (exact := _against_exact(study)).passed:
+        return exact
+    raise SolverError("; ".join(rough))
 
 
 def _judged(study: Study, outcome: Outcome) -> Judgement:

@@ -1,7 +1,10 @@
 """Problems (1) to (4) on the second equations, solved by SCS or another solver of cvxpy."""
 
+import io
+import signal
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, redirect_stdout
 from statistics import fmean
 from typing import Any, Literal, TypeAlias
 
@@ -18,14 +21,18 @@ Solver: TypeAlias = Literal["SCS", "CLARABEL", "HIGHS"]
 _SETTINGS: dict[Solver, dict[str, Any]] = {
     "SCS": {"eps_abs": 1e-9, "eps_rel": 1e-10, "max_iters": 20_000},
     "CLARABEL": {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-13, "tol_feas": 1e-10},
-    "HIGHS": {"time_limit": 600.0},
+    "HIGHS": {
+        "time_limit": 60.0,
+        "primal_feasibility_tolerance": 1e-9,
+        "dual_feasibility_tolerance": 1e-9,
+    },
 }
 _INFEASIBLE = Outcome(format=OUTCOME_FORMAT, status="infeasible")
 
 
 def minimum(problem: Any, solver: Solver) -> float | None:
     """None if the problem is infeasible. An inaccurate answer is no answer."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _keeping_interrupts():
         warnings.simplefilter("ignore")
         try:
             problem.solve(solver=solver, warm_start=False, **_SETTINGS[solver])
@@ -34,6 +41,21 @@ def minimum(problem: Any, solver: Solver) -> float | None:
     if problem.status not in (cp.OPTIMAL, cp.INFEASIBLE):
         raise SolverError(f"{solver} stopped with status {problem.status!r}")
     return float(problem.value) if problem.status == cp.OPTIMAL else None
+
+
+@contextmanager
+def _keeping_interrupts() -> Iterator[None]:
+    """SCS takes Ctrl-C for itself, and prints that it did. Here the signal waits for the solve."""
+    mask = getattr(signal, "pthread_sigmask", lambda *_: ())
+    before, said = mask(getattr(signal, "SIG_BLOCK", 0), {signal.SIGINT}), io.StringIO()
+    try:
+        with redirect_stdout(said):
+            yield
+    finally:
+        mask(getattr(signal, "SIG_SETMASK", 0), before)
+        # It still reaches SCS through another thread, and on Windows.
+        if "interrupted" in said.getvalue():
+            signal.raise_signal(signal.SIGINT)
 
 
 def minimise(cost: Expression, constraints: Sequence[Expression], solver: Solver) -> float | None:

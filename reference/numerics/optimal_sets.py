@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ..formats.errors import SolverError
 from ..formats.outcome import Interval
 from .highs import Bounds, Simplex
-from .program import Key, Matrix, Solution, Vector
+from .program import Indices, Key, Matrix, Solution, Vector
 
 # A reduced cost below TIE ($/MWh) is a tie, and a variable within TOUCH of a bound is at it.
 # Both exceed the tolerance of common solvers, which cannot tell such cases from exact ties.
@@ -99,16 +99,24 @@ class OptimalSet:
         columns = np.fromiter(self.column.values(), np.intp)
         if not len(columns):
             return None
-        simplex = self._simplex()
-        lower, upper = self.bounds
-        simplex.set_bounds(columns, np.maximum(lower[columns], -1), np.minimum(upper[columns], 1))
-        direction = 1 + np.random.default_rng(0).random(len(columns))
-        moves = []
+        try:
+            moves = self._extremes(columns, np.inf)
+        except SolverError:
+            # HiGHS can run off along a value that is not shown, such as a voltage's dual.
+            moves = self._extremes(columns, 1 / DISTINCT)
+        farthest = max(moves, key=lambda move: float(np.abs(move[columns]).max()))
+        return self._values(farthest) if np.abs(farthest[columns]).max() > DISTINCT else None
+
+    def _extremes(self, columns: Indices, reach_of_others: float) -> list[Vector]:
+        reach = np.full(self.matrix.shape[1], reach_of_others)
+        reach[columns] = 1
+        bounds = np.maximum(self.bounds[0], -reach), np.minimum(self.bounds[1], reach)
+        simplex = Simplex(np.zeros(len(reach)), bounds, self.matrix, self.rows)
+        direction, moves = 1 + np.random.default_rng(0).random(len(columns)), []
         for sign in (1, -1):
             simplex.set_cost(columns, sign * direction)
             moves.append(simplex.optimum())
-        farthest = max(moves, key=lambda move: float(np.abs(move[columns]).max()))
-        return self._values(farthest) if np.abs(farthest[columns]).max() > DISTINCT else None
+        return moves
 
     @cached_property
     def _ranging(self) -> Simplex:
