@@ -41,7 +41,8 @@ def verify(
         Path, typer.Option(metavar="DIR", help="Where run.json and index.html go.")
     ] = Path("isodso-report"),
     profile: Annotated[
-        Literal["default", "large", "stress"], typer.Option(help="The kind of market to generate.")
+        Literal["default", "large", "homes", "stress"],
+        typer.Option(help="The kind of market to generate."),
     ] = "default",
     exact: Annotated[
         bool, typer.Option("--exact", help="Certify every market and every refutation.")

@@ -1,8 +1,6 @@
 """Hypothesis strategies for markets. The names in `__all__` are public; the submodules are not."""
 
-from .drawing.feeders import feeders
-from .drawing.grids import grids
-from .drawing.markets import markets
+from .drawing.markets import feeders, grids, markets
 from .drawing.offers import loads, offers
 from .drawing.variations import variations
 from .profiles import FEATURES

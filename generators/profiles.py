@@ -18,10 +18,15 @@ FEATURES: tuple[str, ...] = get_args(Feature)
 
 Values: TypeAlias = tuple[float, ...]
 
+# The price, in $/MWh, around which a market of homes is built.
+USUAL_PRICE = 30
+
 
 @dataclass(frozen=True)
 class Profile:
     features: frozenset[str] = frozenset(FEATURES)
+    # Networks are then derived from a seed, and only single offers and loads use the lists below.
+    of_homes: bool = False
     # (fewest, most) lines drawn for a feeder, and how often that pattern is repeated.
     line_counts: tuple[tuple[int, int], ...] = (
         (0, 2), (1, 2), (1, 3), (1, 3), (2, 5), (2, 5), (3, 7), (5, 12), (5, 12), (18, 29),
@@ -29,6 +34,7 @@ class Profile:
     repeats: tuple[int, ...] = (1,)
     most_aggregators: int = 6
     most_buses: int = 6
+    block_counts: tuple[int, ...] = (1, 1, 1, 2, 2, 3, 1, 0)
     block_mw: Values = (1, 0.5, 2, 1, 0.5, 0.1, 0.3, 1.5, 0.37, 3, 0)
     prices: Values = (20, 10, 30, 20, 15, 25, 20, 40, 10, 30, 22.5, 20.02, 27.35, 0, -10, 100)
     price_steps: Values = (10, 5, 0, 5, 1, 0.02, 20)
@@ -52,6 +58,13 @@ PROFILES = {
         repeats=(1, 3, 6, 10, 10),
         most_aggregators=20,
         most_buses=14,
+    ),
+    "homes": replace(
+        _DEFAULT,
+        of_homes=True,
+        block_counts=(1, 1, 2),
+        block_mw=(0.005, 0.001, 0.01, 0.002, 0.003, 0.007),
+        load_mw=(0, 0.001, 0.002, 0.003, 0.005, 0.01),
     ),
     "stress": replace(
         _DEFAULT,

@@ -31,6 +31,11 @@ def position(draw: st.DrawFn) -> int:
     return draw(_indices(60))
 
 
+def draw_seed(draw: st.DrawFn) -> int:
+    """For what is too large to draw, and is derived instead."""
+    return sum(position(draw) * 60**place for place in range(5))
+
+
 def round_up(value: float, decimals: int) -> float:
     """Rounding error in `value` does not push an exact decimal to the next one."""
     return tidy(math.ceil(round(value * 10**decimals, 7)) / 10**decimals)

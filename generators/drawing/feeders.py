@@ -1,7 +1,7 @@
 """Radial feeders. A dispatch is drawn first and the limits are set around it, so it is feasible."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from hypothesis import strategies as st
@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from isodso.reference import Feeder, FeederLine, Node
 from isodso.reference.formats.case import Impedance, PerPhase, on_phase
 from isodso.reference.formats.topology import BALANCED, Tree, tree_of
-from ..profiles import FEATURES, Profile, profile_named, tidy
+from ..profiles import Profile, tidy
 from .choices import limit_above, one_in, pick, position, round_up
 from .offers import Site, sites, spread
 from .power_flow import FeederState, sweep
@@ -44,19 +44,6 @@ def _spans(draw: st.DrawFn, profile: Profile) -> _Span:
     )
 
 
-@st.composite
-def feeders(
-    draw: st.DrawFn,
-    *,
-    id: str = "F1",
-    bus: str = "1",
-    profile: str = "default",
-    features: Collection[str] = FEATURES,
-) -> Feeder:
-    """Feasible feeders: chains, stars and bushy trees, balanced or with laterals."""
-    return draw_feeder(draw, profile_named(profile, features), id, bus)[0]
-
-
 def draw_feeder(draw: st.DrawFn, profile: Profile, name: str, bus: str) -> tuple[Feeder, float]:
     """A feeder, and an export that it can deliver."""
     fewest, most = pick(draw, profile.line_counts)
@@ -69,7 +56,7 @@ def draw_feeder(draw: st.DrawFn, profile: Profile, name: str, bus: str) -> tuple
     quantities = [unit.offer.feasible_mw for unit in units]
 
     feeder, state = _with_plausible_voltages(feeder, quantities)
-    feeder, export = _with_exchange_met(feeder, state)
+    feeder, export = with_exchange_met(feeder, state)
     feeder = _with_limits(draw, profile, feeder, spans, state)
     if one_in(draw, 3):
         feeder = replace(feeder, nodes=feeder.nodes[::-1], lines=feeder.lines[::-1])
@@ -92,7 +79,7 @@ def _draw_network(
     repeated = (spans * pick(draw, profile.repeats))[: _MOST_NODES - 1]
     for index, span in enumerate(repeated, 1):
         parent = {"chain": index - 1, "star": 0, "bushy": index - 1 - span.parent % index}[shape]
-        phases.append(_lateral(phases[parent], span.variety if index <= len(spans) else 0))
+        phases.append(lateral(phases[parent], span.variety if index <= len(spans) else 0))
         reactive = tidy(span.load_mw * (0, 0.5, 0.5, 1, 0.2, -0.5, 0.3)[span.variety % 7])
         nodes.append(
             Node(
@@ -109,9 +96,9 @@ def _draw_network(
                 from_node=ends[0],
                 to_node=ends[1],
                 phases=None if phases[index] in (BALANCED, "abc") else "".join(phases[index]),
-                r_ohm=_impedance(span.r_ohm * ohm_scale, phases[index], span.parent),
-                x_ohm=_impedance(span.x_ohm * ohm_scale, phases[index], span.variety // 2),
-                tap=_tap(phases[index], span.variety // 2) if has_tap else 1,
+                r_ohm=impedance(span.r_ohm * ohm_scale, phases[index], span.parent),
+                x_ohm=impedance(span.x_ohm * ohm_scale, phases[index], span.variety // 2),
+                tap=tap(phases[index], span.variety // 2) if has_tap else 1,
             )
         )
     return Feeder(
@@ -127,14 +114,14 @@ def _draw_network(
     )
 
 
-def _lateral(upstream: Sequence[str], variety: int) -> Sequence[str]:
+def lateral(upstream: Sequence[str], variety: int) -> Sequence[str]:
     if variety < 36 or len(upstream) == 1:
         return upstream
     subsets = ("a", "bc", "b", "ac", "c", "ab") if len(upstream) == 3 else tuple(upstream)
     return subsets[variety % len(subsets)]
 
 
-def _impedance(ohms: float, phases: Sequence[str], variety: int) -> Impedance:
+def impedance(ohms: float, phases: Sequence[str], variety: int) -> Impedance:
     if phases == BALANCED:
         return tidy(ohms)
     # Uncoupled, transposed, or untransposed: only the last tells one pair of phases from another.
@@ -148,7 +135,7 @@ def _impedance(ohms: float, phases: Sequence[str], variety: int) -> Impedance:
     return [[tidy(ohms * (own[p] if p == q else mutual[p + q - 1])) for q in size] for p in size]
 
 
-def _tap(phases: Sequence[str], variety: int) -> PerPhase:
+def tap(phases: Sequence[str], variety: int) -> PerPhase:
     if phases == BALANCED or variety % 2 == 0:
         return _TAPS[1 + variety % 3]
     taps = {phase: _TAPS[(variety // 2 + index) % 4] for index, phase in enumerate(phases)}
@@ -183,7 +170,7 @@ def _with_plausible_voltages(feeder: Feeder, quantities: list[float]) -> tuple[F
         feeder = replace(feeder, lines=lines)
 
 
-def _with_exchange_met(feeder: Feeder, state: FeederState) -> tuple[Feeder, float]:
+def with_exchange_met(feeder: Feeder, state: FeederState) -> tuple[Feeder, float]:
     """Under equal exchange, load the substation until every phase draws the same."""
     drawn = {phase: power.real for phase, power in state.inflow[feeder.substation].items()}
     if feeder.model == "balanced" or feeder.exchange == "free":

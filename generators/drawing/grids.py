@@ -1,25 +1,17 @@
 """Transmission grids. Loads are set to meet a drawn dispatch, and limits around its flows."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from isodso.reference import Bus, Generator, GridLine, Transmission
 from isodso.reference.formats.topology import islands_of
-from ..profiles import FEATURES, Profile, profile_named, tidy
+from ..profiles import Profile, tidy
 from .choices import limit_above, one_in, pick, position
 from .offers import draw_offer
 from .power_flow import dc_flows
-
-
-@st.composite
-def grids(
-    draw: st.DrawFn, *, profile: str = "default", features: Collection[str] = FEATURES
-) -> Transmission:
-    """Grids that are feasible on their own: radial or meshed, and often congested."""
-    return draw_grid(draw, profile_named(profile, features), [])[0]
 
 
 def draw_grid(

@@ -1,15 +1,16 @@
-"""Whole markets."""
+"""Whole markets, and their feeders and grids alone."""
 
 from collections.abc import Collection
 
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from isodso.reference import CASE_FORMAT, Case
-from ..profiles import FEATURES, profile_named, tidy
+from isodso.reference import CASE_FORMAT, Case, Feeder, Transmission
+from ..profiles import FEATURES, Profile, profile_named, tidy
 from .choices import one_in, pick, position
 from .feeders import draw_feeder
 from .grids import draw_grid
+from .homes import draw_homes
 
 
 @st.composite
@@ -25,12 +26,43 @@ def markets(
     With `infeasible`, about one in ten then has a limit or a load pushed too far.
     """
     sizes = profile_named(profile, features)
+    case = draw_homes(draw, sizes) if sizes.of_homes else _draw_market(draw, sizes)
+    return _draw_strain(draw, case) if infeasible and one_in(draw, 10) else case
+
+
+@st.composite
+def feeders(
+    draw: st.DrawFn,
+    *,
+    id: str = "F1",
+    bus: str = "1",
+    profile: str = "default",
+    features: Collection[str] = FEATURES,
+) -> Feeder:
+    """Feasible feeders: chains, stars and bushy trees, balanced or with laterals."""
+    sizes = profile_named(profile, features)
+    if sizes.of_homes:
+        return replace(draw_homes(draw, sizes, feeders=1).feeders[0], id=id, bus=bus)
+    return draw_feeder(draw, sizes, id, bus)[0]
+
+
+@st.composite
+def grids(
+    draw: st.DrawFn, *, profile: str = "default", features: Collection[str] = FEATURES
+) -> Transmission:
+    """Grids that are feasible on their own: radial or meshed, and often congested."""
+    sizes = profile_named(profile, features)
+    if sizes.of_homes:
+        return draw_homes(draw, sizes, feeders=0).transmission
+    return draw_grid(draw, sizes, [])[0]
+
+
+def _draw_market(draw: st.DrawFn, sizes: Profile) -> Case:
     count = pick(draw, (1, 1, 1, 1, 2, 1, 1, 2, 1, 1, 1, 3, 1, 2, 1, 0))
     drawn = [draw_feeder(draw, sizes, f"F{number + 1}", "") for number in range(count)]
     grid, buses = draw_grid(draw, sizes, [export for _, export in drawn])
     feeders = [replace(feeder, bus=bus) for (feeder, _), bus in zip(drawn, buses, strict=True)]
-    case = Case(format=CASE_FORMAT, transmission=grid, feeders=feeders)
-    return _draw_strain(draw, case) if infeasible and one_in(draw, 10) else case
+    return Case(format=CASE_FORMAT, transmission=grid, feeders=feeders)
 
 
 def _draw_strain(draw: st.DrawFn, case: Case) -> Case:

@@ -50,7 +50,7 @@ class Site(NamedTuple):
 def draw_blocks(draw: st.DrawFn, profile: Profile, kind: Kind, quadratic: bool) -> list[Block]:
     blocks: list[Block] = []
     price, direction = pick(draw, profile.prices), 1 if kind == "generation" else -1
-    for _ in range(pick(draw, (1, 1, 1, 2, 2, 3, 1, 0))):
+    for _ in range(pick(draw, profile.block_counts)):
         if blocks:
             reached = price + blocks[-1].slope * blocks[-1].mw
             price = tidy(reached + direction * pick(draw, profile.price_steps))
