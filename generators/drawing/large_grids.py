@@ -31,8 +31,9 @@ def large_grid(
     allowed: dict[str, float] = defaultdict(float)
     for bus, export in zip(sites, exports, strict=True):
         allowed[bus] += export
-    forbidden, loads = allowed.copy(), {}
+    forbidden = allowed.copy()
 
+    loads: dict[str, float] = {}
     generators: list[Generator] = []
     lines: list[GridLine] = []
     for island in islands:
