@@ -44,6 +44,12 @@ def _margins(solution: Solution) -> Iterator[tuple[str, Vector, Vector]]:
     yield "a limit is missed by only", room, np.abs(x)
 
 
+def tiny_coefficient(ideal: Ideal) -> str | None:
+    """A solver can overlook such a term, as that of a nano-ohm line."""
+    least = np.abs(ideal.program.matrix.values).min(initial=1)
+    return f"an equation has a coefficient of only {least:.1e}" if least < _FINE else None
+
+
 def too_fine(case: Case, certificate: dict[str, Any]) -> str | None:
     """Why floating point cannot be trusted on this market, judged by its exact solution."""
     return next(_exact_causes(case, certificate), None)

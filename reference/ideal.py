@@ -27,7 +27,7 @@ class Ideal:
         for feeder in case.feeders:
             model.add(("lmp", feeder.bus), 1, add_feeder(model, feeder, self.trees[feeder.id]))
         self.program = model.build()
-        self.solution = solve(self.program, exact_data=True)
+        self.solution = solve(self.program)
 
     @property
     def optimum(self) -> Solution:

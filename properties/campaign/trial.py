@@ -2,20 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from time import thread_time
 from typing import TypeAlias
 
 from msgspec import Struct
 
-from isodso.generators.shrinking.simplify import complexity
+from isodso.generators.shrinking.simplify import complexity, simplify
 from isodso.reference import Case, SolverError
 from isodso.reference.formats.canonical import canonical, fingerprint_of_canonical
 from ..certify.certificates import NotRefuted, TooLarge
 from ..claims import CLAIMS
 from ..claims.registry import Claim
-from ..conditioning import too_fine
-from ..judging.findings import Figure, Judgement
+from ..conditioning import tiny_coefficient, too_fine
+from ..judging.answers import judge_outcome
+from ..judging.findings import Figure, Judgement, combine
 from ..record import Origin, Verdict
 from ..regimes import regimes_of, size_class
 from ..study import Study, audited_certificate
@@ -24,6 +25,9 @@ from .plan import Plan, digest
 Complexity: TypeAlias = tuple[int, int]
 
 PROVED_BY_CERTIFICATE = ("lemma-1", "theorem-1", "theorem-2", "exact-certificate")
+# A failure of this many tolerances, by default 0.01, is looked into for this many simpler markets.
+_GROSS, _SIMPLIFY_CALLS = 20, 150
+_OUR_FAULT = "isodso failed with"
 _STAGES = {
     "exact-certificate": "certifying",
     "independent-formulation": "second formulation",
@@ -40,6 +44,11 @@ class Mark(Struct, array_like=True, omit_defaults=True):
     shows_cause: bool = False
     reason: str = ""
     figures: list[Figure] = []
+
+    @property
+    def is_open(self) -> bool:
+        """Undecided for floating point's sake, and not by a fault of ours."""
+        return self.verdict == "undecided" and not self.reason.startswith(_OUR_FAULT)
 
 
 class Trial(Struct, kw_only=True, omit_defaults=True):
@@ -87,11 +96,13 @@ def try_case(
     try:
         with watch.timing("solving"):
             study = Study(case, plan.tolerance, trial.fingerprint)
-        with watch.timing("judging"):
-            trial.regimes = regimes_of(study.ideal, study.outcome)
     except Exception as error:
         trial.marks = {claim.id: _undecided(error) for claim in claims}
         return trial
+
+    # Only the claims that need a second optimum are undecided if none can be sought.
+    with watch.timing("judging"), suppress(SolverError):
+        trial.regimes = regimes_of(study.ideal, study.outcome)
 
     for claim in claims:
         try:
@@ -117,9 +128,8 @@ def try_case(
             mark = _undecided(error)
         trial.marks[claim.id] = mark
 
-    if (proof := trial.marks.get("exact-certificate")) and proof.verdict == "holds":
-        for name in trial.marks.keys() & PROVED_BY_CERTIFICATE:
-            trial.marks[name].certified = True
+    with watch.timing("certifying"):
+        _settle_exactly(trial, study)
     return trial
 
 
@@ -135,13 +145,54 @@ def confirmed(claim: Claim, study: Study, failure: Judgement, exact: bool) -> Ma
         return Mark("refuted", certified=True)
 
     seen = failure.findings[0].message
+    if failure.inexact:
+        return Mark("undecided", reason=f"{seen}; a small duality gap explains this")
+    if (doubt := _doubt(study)) is None:
+        return Mark("refuted", certified=True)
+    if _fails_without_doubt(claim, study):
+        return Mark("refuted")
+    return Mark("undecided", reason=f"{seen}; {doubt}")
+
+
+def _doubt(study: Study) -> str | None:
+    """Why a failure on this market might prove nothing."""
     try:
-        cause = study.near_tie or too_fine(study.case, study.certificate)
+        cause = study.near_tie or tiny_coefficient(study.ideal)
+        cause = cause or too_fine(study.case, study.certificate)
     except SolverError as error:
-        return Mark("undecided", reason=f"{seen}; the market could not be certified: {error}")
-    if cause:
-        return Mark("undecided", reason=f"{seen}; this may be rounding, since {cause}")
-    return Mark("refuted", certified=True)
+        return f"the market could not be certified: {error}"
+    return cause and f"this may be rounding, since {cause}"
+
+
+def _fails_without_doubt(claim: Claim, study: Study) -> bool:
+    """A near tie that has nothing to do with a failure can be cut away, and the failure stays."""
+    failing = [study]
+
+    def fails(case: Case) -> bool:
+        with suppress(SolverError):
+            judgement = claim.test(simpler := Study(case, study.tolerance))
+            if judgement and judgement.verdict == "wrong" and judgement.residual >= _GROSS:
+                failing.append(simpler)
+                return True
+        return False
+
+    simplify(study.case, fails, _SIMPLIFY_CALLS)
+    return failing[-1] is not study and _doubt(failing[-1]) is None
+
+
+def _settle_exactly(trial: Trial, study: Study) -> None:
+    """What floating point left open is decided by the proof, if the reference agrees with that."""
+    marks = {name: trial.marks[name] for name in trial.marks.keys() & PROVED_BY_CERTIFICATE}
+    proof = marks.get("exact-certificate")
+    is_proved = proof is not None and proof.verdict == "holds"
+    if still_open := [name for name, mark in marks.items() if mark.is_open]:
+        with suppress(SolverError):
+            own = judge_outcome(study.ideal, study.outcome, study.tolerance, study.dsos)
+            exact = CLAIMS["exact-certificate"].test(study)
+            if exact and combine([exact, *own.values()]).passed:
+                trial.marks |= {name: Mark("holds", certified=True) for name in still_open}
+    for mark in marks.values():
+        mark.certified |= is_proved
 
 
 def _is_due(plan: Plan, claim: Claim, trial: Trial) -> bool:
@@ -154,5 +205,5 @@ def _is_due(plan: Plan, claim: Claim, trial: Trial) -> bool:
 
 def _undecided(error: Exception) -> Mark:
     """A fault of ours must neither end a long campaign nor pass."""
-    ours = "" if isinstance(error, SolverError) else f"isodso failed with {type(error).__name__}: "
+    ours = "" if isinstance(error, SolverError) else f"{_OUR_FAULT} {type(error).__name__}: "
     return Mark("undecided", reason=f"{ours}{error}")

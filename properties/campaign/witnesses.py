@@ -33,7 +33,7 @@ _MOST_FINDINGS = 12
 _LARGEST_SHOWN_WHOLE = 450
 _REFERENCE_AT_FAULT = (
     "The certificate proves Lemma 1 and the corrected theorems for this market and gives its "
-    "exact solution. The market is well conditioned, so suspect isodso before the paper."
+    "exact solution. Rounding does not explain the failure, so suspect isodso before the paper."
 )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from itertools import pairwise
 
-from isodso.reference import Curve, SolverError
+from isodso.reference import Curve
 from isodso.reference.curve import cost_at, slopes
 from isodso.reference.dso import Dso
 from isodso.reference.formats.text import number
@@ -13,8 +13,7 @@ from isodso.reference.numerics.optimal_sets import (
     optimal_dispatches,
     optimal_prices,
 )
-from isodso.reference.numerics.program import Key, Solution
-from isodso.reference.numerics.refinement import NEGLIGIBLE
+from isodso.reference.numerics.program import Key
 from isodso.reference.numerics.solver import solve
 from ..judging.answers import judge_cost, judge_payments, judge_status
 from ..judging.curves import judge_convexity
@@ -61,22 +60,13 @@ def _against_direct_solves(study: Study, dso: Dso, curve: Curve) -> Iterator[Jud
             continue
         direct.append((mw, cost := solution.cost))
         what, why = f"at {number(mw)} MW, {describe(key)}", "a direct solve of (3) gives"
-        same = equal(what, cost_at(curve, mw), cost, tolerance.of(cost), key, why)
-        yield _on_evidence_of(solution, same)
+        yield equal(what, cost_at(curve, mw), cost, tolerance.of(cost), key, why)
     yield judge_convexity(name, direct, tolerance)
 
     for mw in (low - tolerance.of_curve_export(low), high + tolerance.of_curve_export(high)):
-        if (solution := dso.dispatch(mw)) is not None:
+        if dso.dispatch(mw) is not None:
             message = f"{describe(key)} ends short of {number(mw)} MW, which is feasible"
-            yield _on_evidence_of(solution, failure(message, key))
-
-
-def _on_evidence_of(solution: Solution, judgement: Judgement) -> Judgement:
-    """A solution that breaks a limit, however slightly, cannot show that a curve is wrong."""
-    if judgement.passed or solution.overshoot <= NEGLIGIBLE:
-        return judgement
-    seen = judgement.findings[0].message
-    raise SolverError(f"{seen}, but only by breaking a limit by {solution.overshoot:.1e}")
+            yield failure(message, key)
 
 
 @claim(

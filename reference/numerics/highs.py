@@ -97,7 +97,10 @@ class Simplex:
         return "optimal" if self.run_warm() else self.run_cold()
 
     def run_warm(self) -> bool:
-        return _RESULTS.get(self._run()) == "optimal"
+        return self.warm_start() == "optimal"
+
+    def warm_start(self) -> Result | None:
+        return _RESULTS.get(self._run())
 
     def run_cold(self) -> Result:
         for result in self.cold_starts():
@@ -127,6 +130,11 @@ class Simplex:
 
     def dual(self) -> Vector:
         return np.array(self._highs.getSolution().row_dual, float)
+
+    def ray(self) -> Vector | None:
+        """The weights on the rows from which HiGHS concluded that they cannot be met."""
+        exists = self._highs.getDualRayExist()[1]
+        return np.array(self._highs.getDualRay()[2], float) if exists else None
 
     def overshoot(self) -> float:
         """By how much the solution breaks a bound, which HiGHS allows up to its tolerance."""

@@ -4,11 +4,14 @@ Behind a micro-ohm, a voltage that is 1e-9 too high is worth a kilowatt. So the 
 again for the move away from such a solution, magnified until only rounding error is tolerated.
 """
 
+from collections.abc import Iterator
+from itertools import chain
+
 import numpy as np
 
 from ..formats.errors import SolverError
 from .highs import Simplex
-from .program import Solution
+from .program import Program, Solution, Vector
 
 # Ten times the solver's own tolerance, plus the rounding error of the terms involved.
 _ABSOLUTE, _RELATIVE = 1e-8, 1e-11
@@ -18,6 +21,7 @@ NEGLIGIBLE = 2e-13
 ROUNDING = 4 * float(np.finfo(float).eps)
 _MAGNIFICATION = 1e5
 _SAME_COST = 1e-8
+_COMPUTED_EXPORT = 1e-9
 # Rounding alone may move the cost by the worth of this many MW, and no more.
 _MOST_DOUBT = 1e-6
 
@@ -37,26 +41,58 @@ def is_optimal(solution: Solution) -> bool:
     return bool(balanced.all() and within.all() and not (gains_by_falling | gains_by_rising).any())
 
 
+def proves_infeasible(program: Program, ray: Vector | None) -> bool:
+    """Is this sum of the equations out of reach within the limits? HiGHS overlooks tiny terms."""
+    if ray is None:
+        return False
+    columns = program.matrix.transposed()
+    weights = columns.times(ray)
+    used = np.abs(weights) > _RELATIVE * columns.magnitudes().times(np.abs(ray))
+    ends = weights[used] * np.array([program.lower[used], program.upper[used]])
+    needed, terms = ray @ program.rhs, np.abs(ray) @ np.abs(program.rhs)
+    margin = NEGLIGIBLE * (terms + np.abs(ends[np.isfinite(ends)]).sum())
+    return not ends.min(axis=0).sum() - margin <= needed <= ends.max(axis=0).sum() + margin
+
+
 def refined(solution: Solution) -> Solution:
-    """An optimum that owes nothing to the solver's tolerance."""
+    """An optimum that owes nothing to the solver's tolerance, or `SolverError`."""
     if solution.overshoot <= NEGLIGIBLE:
         return solution
     program, x = solution.program, solution.x
     gradient = program.cost + program.slope * x
-    room = (_MAGNIFICATION * (program.lower - x), _MAGNIFICATION * (program.upper - x))
-    missing = program.rhs - program.matrix.times(x)
     noise = ROUNDING * program.matrix.magnitudes().times(np.abs(x))
-    # Equations are much quicker to solve than narrow ranges, so those start from their basis.
-    simplex = Simplex(gradient, room, program.matrix, (_MAGNIFICATION * missing,) * 2)
-    if not simplex.run_warm():
-        simplex.set_row_bounds(*(_MAGNIFICATION * (missing + side * noise) for side in (-1, 1)))
-    if simplex.run() == "optimal":
-        move, y = simplex.primal() / _MAGNIFICATION, simplex.dual()
+    for move, y, slack in _moves(solution, gradient, noise):
         doubt = np.abs(y) @ noise
         if doubt <= _MOST_DOUBT * max(1, np.abs(gradient).max()):
             if is_optimal(moved := Solution(program, x + move, y)):
                 return moved
             # A move along a tie can leave a quadratic optimum, at no cost to first order.
-            if abs(gradient @ move) <= _SAME_COST + doubt:
+            if abs(gradient @ move) <= _SAME_COST + doubt + slack * np.abs(y).max():
                 return solution
     raise SolverError("the limits are met or missed by too little for floating point to tell")
+
+
+def _moves(
+    solution: Solution, gradient: Vector, noise: Vector
+) -> Iterator[tuple[Vector, Vector, float]]:
+    """Cheapest moves onto the limits, with their duals and the slack that exports were given."""
+    program, x = solution.program, solution.x
+    room = _MAGNIFICATION * (program.lower - x), _MAGNIFICATION * (program.upper - x)
+    missing = _MAGNIFICATION * (program.rhs - program.matrix.times(x))
+    # Equations are much quicker to solve than narrow ranges, so those start from their basis.
+    simplex = Simplex(gradient, room, program.matrix, (missing, missing))
+    if simplex.run_warm():
+        yield simplex.primal() / _MAGNIFICATION, simplex.dual(), 0.0
+
+    # An award or a bid is computed, and may miss the end of a curve by more than rounding.
+    awards = np.array([j for key, j in program.variables.items() if key[0] == "export"], np.intp)
+    awards = awards[program.lower[awards] == program.upper[awards]]
+    is_bid = np.array([key[:2] == ("offer", "export") for key in program.equations])
+    for slack in (0.0, _COMPUTED_EXPORT) if len(awards) or is_bid.any() else (0.0,):
+        wider, either_way = _MAGNIFICATION * slack, _MAGNIFICATION * (noise + slack * is_bid)
+        simplex.set_bounds(awards, room[0][awards] - wider, room[1][awards] + wider)
+        simplex.set_row_bounds(missing - either_way, missing + either_way)
+        # Behind a nano-ohm, one start can find the move where another finds none.
+        for result in chain(["optimal"] * simplex.run_warm(), simplex.cold_starts()):
+            if result == "optimal":
+                yield simplex.primal() / _MAGNIFICATION, simplex.dual(), slack

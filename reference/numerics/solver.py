@@ -8,31 +8,21 @@ import numpy as np
 from ..formats.errors import SolverError
 from .highs import Simplex
 from .program import Program, Solution
-from .refinement import is_optimal, refined
+from .refinement import is_optimal, proves_infeasible, refined
 
 
-def solve(program: Program, *, exact_data: bool = False) -> Solution | None:
+def solve(program: Program) -> Solution | None:
     """An optimum, or None if the program is infeasible.
 
-    A program built from computed curves may be infeasible by their rounding, and is solved all the
-    same. One built from a case alone has `exact_data`, and is then undecided.
+    It raises `SolverError` rather than return a solution that leans on the solver's tolerance.
     """
     if program.slope.any():
         # Imported here so that a linear market does not wait for scipy.
         from .quadratic import solve_quadratic
 
         solution = solve_quadratic(program)
-        return solution and _refined(solution, exact_data)
-    return WarmSolver(program).solve(program, exact_data=exact_data)
-
-
-def _refined(solution: Solution, exact_data: bool) -> Solution:
-    try:
-        return refined(solution)
-    except SolverError:
-        if exact_data:
-            raise
-        return solution
+        return solution and refined(solution)
+    return WarmSolver(program).solve(program)
 
 
 class WarmSolver:
@@ -42,7 +32,7 @@ class WarmSolver:
         self._simplex = Simplex.of(program)
         self._last = program
 
-    def solve(self, program: Program, *, exact_data: bool = False) -> Solution | None:
+    def solve(self, program: Program) -> Solution | None:
         simplex, last = self._simplex, self._last
         if program.cost is not last.cost:
             changed = np.flatnonzero(program.cost != last.cost)
@@ -52,12 +42,18 @@ class WarmSolver:
             simplex.set_bounds(changed, program.lower[changed], program.upper[changed])
         self._last = program
 
-        if (first := simplex.run()) == "infeasible":
-            return None
-        for result in chain([first], simplex.cold_starts()):
+        results = []
+        for result in chain([simplex.warm_start()], simplex.cold_starts()):
             if result == "optimal" and (solution := self._checked(program)):
-                return _refined(solution, exact_data)
-        raise SolverError(f"HiGHS's answer ({first}) does not meet the optimality conditions")
+                return refined(solution)
+            if result == "infeasible" and proves_infeasible(program, simplex.ray()):
+                return None
+            results.append(result)
+        # With no proof, it takes every start that ends at all to say so.
+        if set(results[1:]) == {"infeasible"}:
+            return None
+        said = ", ".join(dict.fromkeys(filter(None, results))) or "none"
+        raise SolverError(f"no answer of HiGHS ({said}) meets the optimality conditions")
 
     def _checked(self, program: Program) -> Solution | None:
         simplex = self._simplex
