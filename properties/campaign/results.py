@@ -75,6 +75,9 @@ def _result(
             elsewhere.add(place)
     if elsewhere:
         notes.append(f"For its undecided markets, see {', '.join(sorted(elsewhere))}.")
+    for lead in score.leads_with("skipped")[:1]:
+        skipped = score.verdicts["skipped"]
+        notes.append(f"Markets not counted: {skipped}. For one, {lead.mark.reason}.")
     if refuted and witness is None:
         notes.append("No failure could be certified, so none counts as a refutation.")
         refuted, undecided = 0, undecided + refuted

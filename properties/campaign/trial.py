@@ -13,7 +13,7 @@ from isodso.reference import Case, SolverError
 from isodso.reference.formats.canonical import canonical, fingerprint_of_canonical
 from ..certify.certificates import NotRefuted, TooLarge
 from ..claims import CLAIMS
-from ..claims.registry import Claim
+from ..claims.registry import Claim, NoEvidence
 from ..conditioning import tiny_coefficient, too_fine
 from ..judging.answers import judge_outcome
 from ..judging.findings import Figure, Judgement, combine
@@ -110,7 +110,9 @@ def try_case(
                 judgement = claim.test(study)
             if judgement is None:
                 continue
-            if judgement.passed:
+            if isinstance(judgement, NoEvidence):
+                mark = Mark("skipped", reason=judgement.reason)
+            elif judgement.passed:
                 mark = Mark("holds", judgement.residual)
             else:
                 with watch.timing("certifying"):

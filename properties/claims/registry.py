@@ -22,6 +22,12 @@ class Contrast(Judgement, frozen=True, kw_only=True):
     values: Values
 
 
+class NoEvidence(Judgement, frozen=True, kw_only=True):
+    """Nothing was wrong, but for this reason the market did not put the claim to the test."""
+
+    reason: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class Claim:
     """A statement about a market, and the verdict that it should get."""
