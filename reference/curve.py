@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import TypeAlias
 
 import numpy as np
@@ -26,11 +26,12 @@ _SHALLOWEST, _ROUNDING = 1e-11, 4e-15
 _LARGEST_PRICE = 1e4
 
 
-def trace_curve(lowest: Oracle) -> Curve | None:
+def trace_curve(lowest: Oracle, *proven: Curve) -> Curve | None:
     """Price the export at each chord's slope, and split the chord where the optimum lies below.
 
     Every point is a vertex of the program. The ends start out at any cost and are lowered by the
-    same search, so no solve has to pin the export to the very edge of feasibility.
+    same search, so no solve has to pin the export to the very edge of feasibility. Stretches of the
+    curve that are already `proven` are not searched again.
     """
     left = lowest(0, -1)
     if left is None:
@@ -41,7 +42,7 @@ def trace_curve(lowest: Oracle) -> Curve | None:
             raise SolverError("HiGHS found the same feeder both feasible and infeasible")
         return point
 
-    seen = {left, vertex(0, 1), vertex(1, 0)}
+    seen = {left, vertex(0, 1), vertex(1, 0), *chain(*proven)}
     points, index = sorted(seen), 0
     while index + 1 < len(points):
         if (redundant := _redundant(points, index)) is not None:
@@ -49,6 +50,9 @@ def trace_curve(lowest: Oracle) -> Curve | None:
             index = max(index - 1, 0)
             continue
         start, end = points[index : index + 2]
+        if any(part and part[0][0] <= start[0] and end[0] <= part[-1][0] for part in proven):
+            index += 1
+            continue
         slope = (end[1] - start[1]) / (end[0] - start[0])
         weight = _LARGEST_PRICE / max(_LARGEST_PRICE, abs(slope))
         point = vertex(weight, weight * slope)
@@ -60,6 +64,18 @@ def trace_curve(lowest: Oracle) -> Curve | None:
         place = bisect_left(points, point)
         points.insert(place, point)
         index = min(index, max(place - 1, 0))
+    return points
+
+
+def breakpoints(vertices: Curve) -> Curve:
+    """Of vertices in rising order, those at which the slope changes."""
+    points, index = list(vertices), 0
+    while index + 1 < len(points):
+        if (redundant := _redundant(points, index)) is None:
+            index += 1
+        else:
+            del points[redundant]
+            index = max(index - 1, 0)
     return points
 
 
@@ -83,7 +99,7 @@ def _is_below(point: Point, start: Point, end: Point) -> bool:
 
 
 def whole_feeder_oracle(program: Program, export: int) -> Oracle:
-    """The plain oracle: the feeder's whole program, warm-started."""
+    """The feeder's whole program, warm-started."""
     simplex = Simplex.of(program)
     priced = np.union1d(np.flatnonzero(program.cost), [export])
     cost, is_export = program.cost[priced], priced == export

@@ -1,9 +1,10 @@
 """The DSO's role. It sees its own feeder, and of the grid only an award and a price."""
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from .accounts import read_settlement
-from .curve import Oracle, trace_curve, whole_feeder_oracle
+from .curve import Oracle, breakpoints, trace_curve, whole_feeder_oracle
 from .equations import add_feeder
 from .formats.case import Curve, Feeder
 from .formats.errors import InputError, SolverError
@@ -13,10 +14,13 @@ from .numerics.conflicts import describe_conflict
 from .numerics.program import Builder, Solution
 from .numerics.solver import WarmSolver
 
+if TYPE_CHECKING:
+    from .numerics.sweep import Swept
+
 # An award may miss the curve's end by rounding: ours by 1e-12, a file's by six decimals.
 _AWARD_ROUNDING = 1e-6
-# The reduced program repays its set-up from this many equations, while its matrix fits in 400 MB.
-_REDUCE_FROM, _REDUCE_UP_TO_ENTRIES = 150, 5e7
+# The sweep repays its set-up from this many equations and blocks.
+_SWEEP_FROM = 150
 
 
 class Dso:
@@ -33,25 +37,34 @@ class Dso:
     def _solver(self) -> WarmSolver:
         return WarmSolver(self.program)
 
-    def oracle(self, *, reduced: bool) -> Oracle:
-        if not reduced:
-            return whole_feeder_oracle(self.program, self._export_column)
-        # Imported here so that a small market does not wait for scipy.
-        from .numerics.reduced import reduced_oracle
-
-        return reduced_oracle(
-            self.program,
-            self._export_column,
-            self.feeder.substation,
-            lambda: self.oracle(reduced=False),
-        )
-
     @cached_property
     def curve(self) -> Curve | None:
-        equations = len(self.program.rhs)
-        entries = equations * sum(len(unit.blocks) for unit in self.feeder.aggregators)
-        reduced = equations >= _REDUCE_FROM and entries <= _REDUCE_UP_TO_ENTRIES
-        return trace_curve(self.oracle(reduced=reduced))
+        return self.swept_curve if self.is_large else self.searched_curve()
+
+    @property
+    def is_large(self) -> bool:
+        blocks = sum(len(unit.blocks) for unit in self.feeder.aggregators)
+        return len(self.program.rhs) + blocks >= _SWEEP_FROM
+
+    def oracle(self) -> Oracle:
+        return whole_feeder_oracle(self.program, self._export_column)
+
+    def searched_curve(self) -> Curve | None:
+        """The curve by its definition, the chord search."""
+        return trace_curve(self.oracle())
+
+    @cached_property
+    def swept(self) -> "Swept":
+        # Imported here so that a small market does not wait for scipy.
+        from .numerics.sweep import sweep
+
+        return sweep(self.program, self._export_column, self.feeder.substation)
+
+    @cached_property
+    def swept_curve(self) -> Curve | None:
+        """The curve by parametric simplex. The chord search adds what that could not prove."""
+        points, stopped = self.swept
+        return trace_curve(self.oracle(), points) if stopped else breakpoints(points) or None
 
     def dispatch(self, mw: float) -> Solution | None:
         """(3): the cheapest way to export exactly `mw`."""

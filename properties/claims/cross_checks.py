@@ -2,21 +2,25 @@
 
 from collections.abc import Callable
 from math import hypot
+from random import Random
 from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
-from isodso.reference import Block, Outcome, SolverError
+from isodso.reference import Block, Curve, Outcome, SolverError
 from isodso.reference.curve import trace_curve
 from ..certify.certificates import certified_outcome
 from ..judging.answers import judge_bid_curve, judge_outcome
 from ..judging.curves import judge_convexity
 from ..judging.findings import Judgement, combine, failure, in_context
 from ..study import Study, dispatch_on_curve
-from .registry import claim
+from .registry import NoEvidence, claim
 
 if TYPE_CHECKING:
     from ..independent.problems import Solver
+
+# Each segment costs the chord search two solves, so it finds only some of a long curve's again.
+_SEARCHED_WHOLE, _AT_EACH_END, _IN_BETWEEN = 64, 4, 16
 
 
 @claim(
@@ -129,17 +133,33 @@ def lemma_1_needs_convex_offers(study: Study) -> Judgement:
 
 @claim(
     "reduced-curve",
-    "The fast search for large feeders and the plain one find the same curve.",
+    "The parametric sweep for large feeders and the chord search find the same curve.",
     "Equation (3)",
     one_in=4,
 )
 def reduced_curve(study: Study) -> Judgement | None:
-    parts = [
-        in_context(f"by the {search} search", part)
-        for dso in study.dsos
-        for search in ("plain", "reduced")
-        for part in judge_bid_curve(
-            dso, trace_curve(dso.oracle(reduced=search == "reduced")), study.tolerance
-        ).values()
-    ]
-    return combine(parts) if parts else None
+    parts, fell_back = [], []
+    for dso in study.dsos:
+        # The feeder's own curve was found one way, and is the judge of the other.
+        method, other = "by the sweep", dso.swept_curve
+        if dso.is_large:
+            trusted = _not_searched(other or [], study.chance("stretch"))
+            method, other = "by the chord search", trace_curve(dso.oracle(), *trusted)
+        if stopped := dso.swept.stopped:
+            fell_back.append(f"on feeder {dso.feeder.id!r} the sweep fell back, as {stopped}")
+            method = f"{fell_back[-1]}; {method}"
+        aspects = judge_bid_curve(dso, other, study.tolerance)
+        parts += [in_context(method, part) for part in aspects.values()]
+    judgement = combine(parts)
+    if judgement.passed and fell_back:
+        return NoEvidence(reason=fell_back[0])
+    return judgement if parts else None
+
+
+def _not_searched(curve: Curve, chance: Random) -> list[Curve]:
+    """Of a long curve, all but both its ends and one stretch between them."""
+    if len(curve) <= _SEARCHED_WHOLE:
+        return []
+    inner = curve[_AT_EACH_END:-_AT_EACH_END]
+    cut = chance.randrange(len(inner) - _IN_BETWEEN)
+    return [inner[: cut + 1], inner[cut + _IN_BETWEEN :]]

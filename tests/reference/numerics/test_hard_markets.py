@@ -12,8 +12,6 @@ from isodso.generators import draw_cases, markets
 from isodso.properties import judge
 from isodso.properties.certify.certificates import certified_outcome, certify
 from isodso.reference import SolverError, bid_curve, coordinate, load_case, solve_ideal
-from isodso.reference.curve import trace_curve
-from isodso.reference.dso import Dso
 from isodso.reference.ideal import Ideal
 from isodso.reference.numerics.refinement import is_optimal
 
@@ -62,13 +60,6 @@ def test_the_solvers_tolerance_buys_no_export(scheme):
 def test_a_barely_infeasible_market_is_undecided(scheme):
     with pytest.raises(SolverError, match="too little for floating point to tell"):
         scheme(behind_a_micro_ohm(min_mw=2e-4))
-
-
-@pytest.mark.parametrize("name", ["three-phase", "ieee118-33-240", "below-cost"])
-def test_the_reduced_program_gives_the_plain_curve(name):
-    for feeder in load_case(name).feeders:
-        plain, reduced = (trace_curve(Dso(feeder).oracle(reduced=way)) for way in (False, True))
-        assert np.array(reduced) == approx(np.array(plain), abs=1e-8)
 
 
 def test_a_long_chain_with_one_binding_voltage():
