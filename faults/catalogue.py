@@ -80,16 +80,16 @@ _COORDINATION = [
     Fault(
         "a breakpoint dropped",
         "dso",
-        "trace_curve(self.oracle(reduced=reduced))",
-        "(c := trace_curve(self.oracle(reduced=reduced))) and c[:1] + c[1 + (len(c) > 3) :]",
+        "trace_curve(self.oracle())",
+        "(c := trace_curve(self.oracle())) and c[:1] + c[1 + (len(c) > 3) :]",
     ),
     Fault("shallow kinks missed", "curve", "return depth > ", "return depth > 0.01 + "),
     Fault("curve stops at its cheapest point", "curve", "vertex(0, 1)", "vertex(1, 0)"),
     Fault(
         "a limit missing from the fast search",
-        "numerics.reduced",
-        "(middle - reach < limits[0]) | ",
-        "",
+        "numerics.elimination",
+        "(lower - base)[limited]",
+        "(lower - base - 1e3)[limited]",
     ),
     Fault("the printed sign in (4)", "dso", "self.export, -lmp)", "self.export, lmp)"),
     Fault(
