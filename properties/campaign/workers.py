@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import Counter
 from collections.abc import Callable, Hashable
@@ -17,6 +18,8 @@ from isodso.reference import InputError
 Task: TypeAlias = Callable[[], Any]
 
 _DEATHS_OF_A_TASK = 4
+# Python refuses a larger pool there.
+_MOST_ON_WINDOWS = 61
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 0.5
 # cvxpy keeps global state, so the threads of a Dask worker take turns.
@@ -182,8 +185,13 @@ def choose_workers(count: int | None, scheduler: str | None, one_task: bool) -> 
         return Cluster(scheduler)
     if one_task:
         return Workers()
+    count = count or usable_cores()
+    return Processes(min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count)
+
+
+def usable_cores() -> int:
     usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
-    return Processes(count or (len(usable) if usable else os.cpu_count()) or 1)
+    return (len(usable) if usable else os.cpu_count()) or 1
 
 
 def _releases() -> str:
