@@ -1,7 +1,8 @@
 """The paper's scheme: curves, clearing, settlement."""
 
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any, TypeAlias
 
 from .dso import Dso
 from .formats.case import Bid, Case, Curve
@@ -10,24 +11,49 @@ from .formats.outcome import OUTCOME_FORMAT, Clearing, FeederOutcome, Outcome, S
 from .formats.validation import validate_case
 from .iso import Iso
 
+# Carries out a named stage's tasks, one a feeder, and returns their results in order.
+Runner: TypeAlias = Callable[[str, Sequence[Callable[[], Any]]], list[Any]]
+
+
+def one_by_one(_stage: str, tasks: Sequence[Callable[[], Any]]) -> list[Any]:
+    return [task() for task in tasks]
+
 
 class Coordination:
     """One run of the scheme, which keeps each role's problem for the checks to inspect."""
 
-    def __init__(self, case: Case) -> None:
-        validate_case(case)
-        self.case = case
-        self.dsos = [Dso(feeder) for feeder in case.feeders]
+    def __init__(self, case: Case, run: Runner = one_by_one) -> None:
+        self.case, self._run = case, run
+        self.dsos = list(map(Dso, case.feeders, validate_case(case)))
+
+    @cached_property
+    def bids(self) -> list[Bid] | None:
+        """None if a feeder is infeasible, and so has nothing to bid."""
+        curves = self._run("bid curves", [partial(getattr, dso, "curve") for dso in self.dsos])
+        for dso, curve in zip(self.dsos, curves, strict=True):
+            dso.curve = curve
+        if None in curves:
+            return None
+        return [
+            Bid(id=f.id, bus=f.bus, curve=c) for f, c in zip(self.case.feeders, curves, strict=True)
+        ]
 
     @cached_property
     def iso(self) -> Iso | None:
-        """None if a feeder is infeasible, and so has nothing to bid."""
-        bids = []
-        for dso in self.dsos:
-            if dso.curve is None:
-                return None
-            bids.append(Bid(id=dso.feeder.id, bus=dso.feeder.bus, curve=dso.curve))
-        return Iso(self.case.transmission, bids)
+        return None if self.bids is None else Iso(self.case.transmission, self.bids)
+
+    def settle(self, clearing: Clearing) -> dict[str, Settlement]:
+        """Each feeder at its award and its bus's price."""
+        tasks = [
+            partial(dso.settle, clearing.dsos[dso.feeder.id].mw, clearing.lmp[dso.feeder.bus])
+            for dso in self.dsos
+        ]
+        names = [feeder.id for feeder in self.case.feeders]
+        settlements = dict(zip(names, self._run("settlements", tasks), strict=True))
+        for name, settlement in settlements.items():
+            if settlement.status == "infeasible":
+                raise SolverError(f"feeder {name!r} cannot deliver an award on its own curve")
+        return settlements
 
     @cached_property
     def outcome(self) -> Outcome:
@@ -37,13 +63,7 @@ class Coordination:
         clearing = self.iso.clearing()
         if clearing.status == "infeasible":
             return Outcome(format=OUTCOME_FORMAT, status="infeasible", conflict=clearing.conflict)
-        settlements = {}
-        for dso in self.dsos:
-            name, bus = dso.feeder.id, dso.feeder.bus
-            settlements[name] = dso.settle(clearing.dsos[name].mw, clearing.lmp[bus])
-            if settlements[name].status == "infeasible":
-                raise SolverError(f"feeder {name!r} cannot deliver an award on its own curve")
-        return assemble(clearing, settlements, {bid.id: bid.curve for bid in self.iso.bids})
+        return assemble(clearing, self.settle(clearing), {b.id: b.curve for b in self.iso.bids})
 
 
 def assemble(

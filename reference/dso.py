@@ -9,9 +9,10 @@ from .equations import add_feeder
 from .formats.case import Curve, Feeder
 from .formats.errors import InputError, SolverError
 from .formats.outcome import Settlement
+from .formats.topology import Tree
 from .formats.validation import validate_feeder
 from .numerics.conflicts import describe_conflict
-from .numerics.program import Builder, Solution
+from .numerics.program import Builder, Program, Solution
 from .numerics.solver import WarmSolver
 
 if TYPE_CHECKING:
@@ -26,12 +27,20 @@ _SWEEP_FROM = 150
 class Dso:
     """One feeder's problems (3) and (4), which share a warm-started solver."""
 
-    def __init__(self, feeder: Feeder) -> None:
-        self.feeder, self.tree = feeder, validate_feeder(feeder)
+    def __init__(self, feeder: Feeder, tree: Tree | None = None) -> None:
+        """Pass the `tree` of a feeder that has been validated."""
+        self.feeder, self.tree = feeder, tree or validate_feeder(feeder)
         self.export = ("export", feeder.id)
+
+    def __getstate__(self) -> dict[str, object]:
+        """Another process builds its own program and solver."""
+        return {k: v for k, v in vars(self).items() if k in ("feeder", "tree", "export", "curve")}
+
+    @cached_property
+    def program(self) -> Program:
         model = Builder()
-        self._export_column = add_feeder(model, feeder, self.tree)
-        self.program = model.build()
+        add_feeder(model, self.feeder, self.tree)
+        return model.build()
 
     @cached_property
     def _solver(self) -> WarmSolver:
@@ -47,7 +56,7 @@ class Dso:
         return len(self.program.rhs) + blocks >= _SWEEP_FROM
 
     def oracle(self) -> Oracle:
-        return whole_feeder_oracle(self.program, self._export_column)
+        return whole_feeder_oracle(self.program, self.program.variables[self.export])
 
     def searched_curve(self) -> Curve | None:
         """The curve by its definition, the chord search."""
@@ -58,7 +67,7 @@ class Dso:
         # Imported here so that a small market does not wait for scipy.
         from .numerics.sweep import sweep
 
-        return sweep(self.program, self._export_column, self.feeder.substation)
+        return sweep(self.program, self.program.variables[self.export], self.feeder.substation)
 
     @cached_property
     def swept_curve(self) -> Curve | None:
@@ -87,6 +96,8 @@ class Dso:
         return solution
 
     def settle(self, mw: float, lmp: float) -> Settlement:
+        # From cold, since a warm solver breaks ties by what it was asked before.
+        vars(self).pop("_solver", None)
         dispatch = self.dispatch_award(mw)
         if dispatch is None:
             return Settlement(status="infeasible", conflict=self.conflict(mw))

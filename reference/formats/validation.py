@@ -22,13 +22,15 @@ class _Named(Protocol):
     def id(self) -> str: ...
 
 
-def validate_case(case: Case) -> None:
+def validate_case(case: Case) -> list[Tree]:
+    """Returns the tree of each feeder."""
     validate_transmission(case.transmission)
     _ids("case", "feeder", case.feeders)
-    buses = {bus.id for bus in case.transmission.buses}
+    buses, trees = {bus.id for bus in case.transmission.buses}, []
     for feeder in case.feeders:
         _known(f"feeder {feeder.id!r}", "bus", feeder.bus, buses, "buses")
-        validate_feeder(feeder)
+        trees.append(validate_feeder(feeder))
+    return trees
 
 
 def validate_transmission(grid: Transmission) -> None:
