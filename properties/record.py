@@ -168,16 +168,10 @@ def now() -> str:
 
 
 def current_versions() -> dict[str, str]:
-    packages: tuple[str, ...] = (
-        "isodso",
-        "highspy",
-        "hypothesis",
-        "numpy",
-        "scipy",
-        "python-flint",
-    )
-    packages += ("cvxpy", "scs", "clarabel")
-    return {name: version(name) for name in packages} | {"python": platform.python_version()}
+    packages = "isodso highspy hypothesis numpy scipy cvxpy scs clarabel python-flint"
+    return {name: version(name) for name in packages.split()} | {
+        "python": platform.python_version()
+    }
 
 
 def save_run(run: Run, folder: StrPath) -> None:

@@ -14,7 +14,7 @@ from .curves import has_upright_end, judge_curve
 from .duality_gap import gap_budgets
 from .findings import Judgement, combine, describe, equal, failure
 from .membership import as_inexact, judge_membership
-from .tolerance import DEFAULT_TOLERANCE, Tolerance
+from .tolerance import DEFAULT_TOLERANCE, LARGEST_PRICE, Tolerance
 from .totals import judge_payment_total, offered_cost
 from .values import (
     NamedAnswer,
@@ -97,10 +97,8 @@ def judge_clearing(iso: Iso, clearing: Clearing, tolerance: Tolerance) -> Aspect
     if solution is None or clearing.status != "optimal":
         return aspects
     tariffs = wholesale_tariffs(iso.grid, {bid.id: bid.bus for bid in iso.bids})
-    named, optima = (
-        named_clearing(clearing),
-        (optimal_dispatches(solution), optimal_prices(solution)),
-    )
+    named = named_clearing(clearing)
+    optima = optimal_dispatches(solution), optimal_prices(solution)
     values = _judge_values(named, *optima, tariffs, tolerance)
     cost = _judge_stated_cost(clearing.cost, solution, named, values, tolerance)
     return aspects | {"cost": cost, **values}
@@ -183,7 +181,7 @@ def judge_payments(
     for key, tariff in tariffs.items():
         mw, paid, payment = answer.quantities[key], answer.payments[key], ("payment", *key)
         prices = [answer.prices[name] for name in tariff.prices]
-        if not all(abs(value) < 1e15 for value in (mw, *prices)):
+        if not (abs(mw) < 1e15 and all(abs(price) < LARGEST_PRICE for price in prices)):
             unusable = f"{describe(payment)} rests on a value that is not a usable number"
             parts.append(failure(unusable, payment))
             continue

@@ -9,7 +9,7 @@ from isodso.reference.numerics.optimal_sets import OptimalSet
 from isodso.reference.numerics.program import Key
 from .duality_gap import fit_dispatch, fit_prices, gap_budgets
 from .findings import UNMEASURED, Finding, Judgement, describe, within
-from .tolerance import GROSS_PRICE_ERROR, NARROW_MISS, Tolerance
+from .tolerance import GROSS_PRICE_ERROR, LARGEST_PRICE, NARROW_MISS, Tolerance
 from .totals import extra_cost, judge_balances, judge_limits
 
 _MOST_FINDINGS = 12
@@ -17,6 +17,7 @@ _MOST_FINDINGS = 12
 _CLOSE_ENOUGH = 0.01
 # Beyond this HiGHS takes a number for infinity.
 _LARGEST = 1e15
+_HUGE_PRICE = 1e8
 _REMEDY = (
     "a duality gap of at most {:g} of each feeder's and the grid's own money explains this; "
     "tighten the solver's gap tolerance (Clarabel: tol_gap_abs and tol_gap_rel, 1e-11; "
@@ -27,12 +28,15 @@ _REMEDY = (
 def judge_membership(
     optima: OptimalSet, values: Mapping[Key, float], tolerance: Tolerance
 ) -> Judgement:
-    if wild := [key for key, value in values.items() if not abs(value) < _LARGEST]:
+    largest = _LARGEST if optima.kind == "dispatch" else LARGEST_PRICE
+    if wild := [key for key, value in values.items() if not abs(value) < largest]:
         findings = [
             Finding(message=f"{describe(key)} is {values[key]}, not a usable number", key=key)
             for key in wild[:_MOST_FINDINGS]
         ]
         return Judgement(findings=findings, residual=UNMEASURED)
+    if optima.kind == "prices" and any(abs(price) > _HUGE_PRICE for price in values.values()):
+        return _judge_huge_prices(optima, values, tolerance)
     allowed = {key: tolerance.of(value) for key, value in values.items()}
     miss = max((abs(values[k] - optima.known[k]) / allowed[k] for k in values), default=0.0)
     if miss > _CLOSE_ENOUGH:
@@ -80,6 +84,31 @@ def _judge_prices(
         if scale <= 1:
             return _explained(optima, prices, tolerance, miss, scale)
     return _misses(optima, prices, tolerance, miss)
+
+
+def _judge_huge_prices(
+    optima: OptimalSet, prices: Mapping[Key, float], tolerance: Tolerance
+) -> Judgement:
+    """Where a range has no end, a solver may stop anywhere on it.
+
+    No one program holds both 1e20 and a cent. So the prices are judged in units of the largest,
+    and then those that are too small to show in that unit are judged without the others.
+    """
+    unit = max(map(abs, prices.values()))
+    allowed = {
+        key: max(tolerance.of(price) / unit, 1 / _HUGE_PRICE) for key, price in prices.items()
+    }
+    shrunk = {key: price / unit for key, price in prices.items()}
+    if (miss := optima.in_units_of(unit).distance(shrunk, allowed)) > 1:
+        key = max(prices, key=lambda key: abs(prices[key] - optima.known[key]))
+        valid, said = optima.interval(key), f"{describe(key)} is {number(prices[key])}"
+        message = f"{said}, which no valid answer has beside the other prices; its range is "
+        finding = Finding(
+            message=message + interval(valid), key=key, received=prices[key], valid=valid
+        )
+        return within(miss, 1, finding)
+    rest = {key: price for key, price in prices.items() if abs(price) < unit / 1000}
+    return judge_membership(optima, rest, tolerance)
 
 
 def _is_gross(

@@ -6,7 +6,7 @@ import numpy as np
 
 from isodso.reference.numerics.program import Indices, Key, Solution, Vector
 
-QUANTITIES = ("generator", "export", "aggregator")
+_QUANTITIES = ("generator", "export", "aggregator")
 
 
 def owner_of(key: Key) -> str | None:
@@ -37,7 +37,7 @@ class Owners(NamedTuple):
         index = np.array([place.setdefault(owner_of(k), len(place)) for k in program.variables])
         kinds = np.array([key[0] for key in program.variables])
         # A quantity stands in its offer and in a balance, whose duals are both about its price.
-        paid = np.isin(kinds, QUANTITIES) * size * solution.reduced_cost_scale / 2
+        paid = np.isin(kinds, _QUANTITIES) * size * solution.reduced_cost_scale / 2
         offered = (kinds == "block") * size * np.abs(program.cost + program.slope * size / 2)
         payments, costs = (np.bincount(index, money, len(place)) for money in (paid, offered))
         if "angle" in kinds:

@@ -12,6 +12,8 @@ _SIX_DECIMALS = 5e-7
 NARROW_MISS = 8
 # A price that is off by this many $/MWh is wrong, whatever gap might explain it.
 GROSS_PRICE_ERROR = 1.0
+# Times any quantity, this is still a finite payment.
+LARGEST_PRICE = 1e200
 
 
 class Tolerance(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):

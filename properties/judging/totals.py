@@ -9,7 +9,7 @@ import numpy as np
 from isodso.reference.formats.text import number
 from isodso.reference.numerics.conflicts import pressed_limits
 from isodso.reference.numerics.optimal_sets import OptimalSet
-from isodso.reference.numerics.program import Key, Program, Solution
+from isodso.reference.numerics.program import Key, Program, Solution, Vector
 from .duality_gap import fit_dispatch, gap_budgets
 from .findings import Finding, Judgement, combine, within
 from .owners import Owners, owner_name, owner_of
@@ -104,7 +104,7 @@ def offered_cost(solution: Solution, quantities: Mapping[Key, float]) -> tuple[f
     return cost, list(dearest.values())
 
 
-def _blocks_at(solution: Solution, quantities: Mapping[Key, float]) -> np.ndarray:
+def _blocks_at(solution: Solution, quantities: Mapping[Key, float]) -> Vector:
     """The optimum, with the blocks of each offer filled in their order up to its quantity."""
     program, x = solution.program, solution.x.copy()
     left = {

@@ -1,5 +1,6 @@
 """How a campaign turns failures, ties and solver trouble into verdicts."""
 
+import dataclasses
 from pathlib import Path
 
 import pytest
@@ -11,11 +12,17 @@ from isodso.properties.campaign.results import record_of
 from isodso.properties.campaign.runner import Campaign
 from isodso.properties.campaign.workers import Workers
 from isodso.properties.certify.certificates import exact_curve
+from isodso.properties.claims import CLAIMS
+from isodso.properties.claims.registry import REGISTRY
 from isodso.properties.conditioning import too_fine
+from isodso.properties.judging.findings import Judgement, failure
 from isodso.properties.record import CheckResult, Counterexample, Run, save_run
 from isodso.properties.study import Study
 from isodso.reference import InputError, SolverError, load_case, parse_case, to_document
 from isodso.reference.dso import Dso
+from isodso.reference.numerics.optimal_sets import OptimalSet
+
+DISPATCH = Dso.dispatch
 
 
 def run_of(*given, count=0, **options):
@@ -59,10 +66,44 @@ def test_a_fault_in_the_reference_fails_the_run_with_a_certificate():
 
 
 @pytest.mark.usefixtures("printed_sign")
-def test_a_failure_on_a_market_too_fine_for_floats_is_undecided():
+def test_an_unrelated_near_tie_does_not_excuse_a_gross_failure():
     (check,) = run_of(with_offer_at(20.0000001), checks=["theorem-2"]).checks
+    assert check.verdict == "refuted"
+
+
+def test_a_failure_that_needs_its_near_tie_is_undecided(monkeypatch):
+    def fails_beside_a_tie(study):
+        return failure("it failed") if study.near_tie else Judgement()
+
+    claim = dataclasses.replace(CLAIMS["money-balances"], test=fails_beside_a_tie)
+    monkeypatch.setitem(REGISTRY, claim.id, claim)
+    (check,) = run_of(with_offer_at(20.0000001), checks=[claim.id]).checks
     assert check.verdict == "undecided"
     assert "two prices differ by only 1.0e-07" in check.counterexamples[0].summary
+
+
+def test_a_failed_search_for_a_second_optimum_leaves_the_other_claims_decided(monkeypatch):
+    def gives_up(*_):
+        raise SolverError("it stalled")
+
+    monkeypatch.setattr(OptimalSet, "_extremes", gives_up)
+    run = run_of(load_case("illustrative"), checks=["theorem-1*", "money-balances"])
+    assert {check.id: (check.verdict, check.certified) for check in run.checks} == {
+        "theorem-1": ("holds", 1),
+        "theorem-1-as-printed": ("undecided", 0),
+        "money-balances": ("holds", 0),
+    }
+
+
+@pytest.mark.usefixtures("printed_sign")
+def test_a_proof_settles_nothing_if_the_reference_disagrees_with_it(monkeypatch):
+    def gives_up(*_):
+        raise SolverError("it stalled")
+
+    monkeypatch.setattr(
+        Dso, "dispatch", lambda dso, mw: gives_up() if mw == 0 else DISPATCH(dso, mw)
+    )
+    assert run_of(load_case("illustrative"), checks=["lemma-1"]).checks[0].verdict == "undecided"
 
 
 @pytest.mark.parametrize(("price", "verdict"), [(20, "refuted"), (20.000000001, "holds")])
@@ -147,4 +188,4 @@ def test_an_export_that_only_a_solvers_tolerance_allows_refutes_nothing():
 def test_a_direct_solve_that_breaks_a_limit_refutes_nothing():
     case = load_case(Path(__file__).with_name("end-within-tolerance.json"))
     assert Study(case).dsos[0].curve[0] == pytest.approx(exact_curve(case.feeders[0])[0], rel=1e-12)
-    assert run_of(case, checks=["lemma-1"]).checks[0].verdict in ("holds", "undecided")
+    assert run_of(case, checks=["lemma-1"]).checks[0].verdict == "holds"

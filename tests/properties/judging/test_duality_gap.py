@@ -1,71 +1,116 @@
-"""A narrow miss passes only if a small duality gap explains it. The gaps are worked by hand."""
+"""A miss that one small duality gap explains is right if narrow, and else inexact.
+
+The gaps are worked by hand. An owner's budget is 1e-6 of its own money.
+"""
 
 import pytest
+from msgspec.structs import replace
 
-from isodso.conformance.questions.awards import Terms
-from isodso.conformance.questions.question import Market, Question
-from isodso.properties import Tolerance
-from isodso.reference import Award, Clearing, Settlement, parse_case
-
-
-def failures(load, prices, lmp, outputs, tolerance=None):
-    """One bus with two units of 10 MW. A cost near 200 $/h allows a gap of 2e-5."""
-    units = [{"id": str(p), "bus": "1", "blocks": [{"mw": 10, "price": p}]} for p in prices]
-    grid = {"buses": [{"id": "1", "load_mw": load}], "generators": units}
-    case = parse_case({"format": "isodso-case/1", "transmission": grid, "feeders": []})
-    awards = {str(p): Award(mw=mw, payment=mw * lmp) for p, mw in zip(prices, outputs, strict=True)}
-    reply = Clearing(status="optimal", cost=prices[0] * load, lmp={"1": lmp}, generators=awards)
-    aspects = Question("clear", Market(case)).judge(reply, tolerance or Tolerance())
-    return [name for name, judgement in aspects.items() if not judgement.passed]
+from helpers.markets import feeder_market, line, market, offer
+from isodso.properties import Tolerance, judge
+from isodso.properties.judging.profits import offer_cost
+from isodso.properties.judging.values import named_outcome, with_values
+from isodso.reference import coordinate
 
 
-@pytest.mark.parametrize(
-    ("load", "lmp", "expected"),
-    [
-        pytest.param(9.999, 20.002, [], id="gap 2e-6"),
-        pytest.param(9.9, 20.002, ["prices"], id="gap 2e-4"),
-        pytest.param(9.999, 19.998, ["prices"], id="away from the near limit: gap 2e-2"),
-        pytest.param(9.9999, 20.01, ["prices"], id="gap 1e-6, but no narrow miss"),
-    ],
-)
-def test_a_price_beside_a_limit_that_almost_binds(load, lmp, expected):
-    assert failures(load, (20, 30), lmp, (load, 0)) == expected
+def judged(case, changes, tolerance=None):
+    """The reference's answer with these values, and the payments and the cost to match."""
+    outcome = with_values(case, coordinate(case), changes)
+    cost = offer_cost(case, named_outcome(outcome).quantities)
+    return judge(case, replace(outcome, cost=cost), tolerance or Tolerance())
+
+
+def one_bus(load, *blocks):
+    units = [offer(block, id=f"G{n}", bus="1") for n, block in enumerate(blocks)]
+    return market({"1": load}, units)
 
 
 @pytest.mark.parametrize(
-    ("second_price", "outputs", "expected"),
+    ("load", "lmp", "verdict"),
     [
-        pytest.param(20.001, (8.998, 0.002), [], id="gap 2e-6"),
-        pytest.param(20.1, (8.998, 0.002), ["dispatch"], id="gap 2e-4"),
-        pytest.param(20.001, (9, 0.002), ["dispatch"], id="out of balance"),
-        pytest.param(20.001, (9.002, -0.002), ["dispatch"], id="beyond a limit"),
+        pytest.param(9.999, 20.002, "right", id="narrow, gap 2e-6"),
+        pytest.param(9.7, 20.002, "wrong", id="narrow, gap 6e-4"),
+        pytest.param(9.999, 19.998, "wrong", id="away from the near limit, gap 2e-2"),
+        pytest.param(9.9999, 20.01, "inexact", id="gap 1e-6"),
+        pytest.param(9.9999, 20.99, "inexact", id="gap 1e-4"),
+        pytest.param(9.9999, 21, "wrong", id="gap 1e-4, but a whole dollar"),
     ],
 )
-def test_a_dispatch_between_offers_that_almost_tie(second_price, outputs, expected):
-    assert failures(9, (20, second_price), 20, outputs) == expected
+def test_a_price_beside_a_limit_that_almost_binds(load, lmp, verdict):
+    # The grid's money is 200 $/h.
+    assert judged(one_bus(load, (10, 20), (10, 30)), {("lmp", "1"): lmp}).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("second_price", "outputs", "verdict"),
+    [
+        pytest.param(20.001, (8.998, 0.002), "right", id="narrow, gap 2e-6"),
+        pytest.param(20.001, (8.9, 0.1), "inexact", id="gap 1e-4"),
+        pytest.param(20.001, (8.7, 0.3), "wrong", id="gap 3e-4"),
+        pytest.param(20.2, (8.998, 0.002), "wrong", id="narrow, gap 4e-4"),
+        pytest.param(20.001, (9, 0.002), "wrong", id="out of balance"),
+        pytest.param(20.001, (9.002, -0.002), "wrong", id="beyond a limit"),
+    ],
+)
+def test_a_dispatch_between_offers_that_almost_tie(second_price, outputs, verdict):
+    changes = {("generator", f"G{n}"): mw for n, mw in enumerate(outputs)}
+    assert judged(one_bus(9, (10, 20), (10, second_price)), changes).verdict == verdict
+
+
+@pytest.mark.parametrize(("moved", "verdict"), [(0.02, "inexact"), (0.04, "wrong")])
+def test_a_dispatch_on_quadratic_costs(moved, verdict):
+    # Both run at 10 MW, for a price of 30 and 600 $/h. Moving m MW costs m^2 more.
+    changes = {("generator", "G0"): 10 + moved, ("generator", "G1"): 10 - moved}
+    assert judged(one_bus(20, (30, 20, 1), (30, 20, 1)), changes).verdict == verdict
+
+
+@pytest.mark.parametrize(("lmp", "verdict"), [(30.02, "inexact"), (30.04, "wrong")])
+def test_a_price_on_quadratic_costs(lmp, verdict):
+    # Likewise, a price that is d too high leaves a gap of d^2.
+    assert judged(one_bus(20, (30, 20, 1), (30, 20, 1)), {("lmp", "1"): lmp}).verdict == verdict
+
+
+def test_a_cost_is_inexact_only_if_it_is_that_of_the_dispatch():
+    # 0.05 $/h is within the budget of 0.18, and five times the tolerance of the cost.
+    case = one_bus(9000, (10_000, 20), (10_000, 20.1))
+    assert judged(case, {("generator", "G0"): 8999.5, ("generator", "G1"): 0.5}).inexact
+    assert judge(case, replace(coordinate(case), cost=180_000.05)).verdict == "wrong"
 
 
 def test_no_relative_tolerance_allows_no_gap():
-    assert failures(9.999, (20, 30), 20.002, (9.999, 0), Tolerance(relative=0)) == ["prices"]
+    case = one_bus(9.999, (10, 20), (10, 30))
+    assert judged(case, {("lmp", "1"): 20.002}, Tolerance(relative=0)).verdict == "wrong"
 
 
 @pytest.mark.parametrize(
-    ("v_max_pu", "price", "passes"),
-    [(1.001, 19.97, True), (1.001, 19, False), (1.001, 20.03, False), (1.002, 19.97, False)],
+    ("v_max_pu", "price", "verdict"),
+    [
+        (1.001, 19.997, "right"),
+        (1.001, 19.97, "inexact"),
+        (1.001, 19.1, "wrong"),
+        (1.001, 20.03, "wrong"),
+        (1.002, 19.97, "wrong"),
+    ],
 )
-def test_a_price_beside_a_voltage_that_grazes_its_limit(v_max_pu, price, passes):
-    """0.1 MW lifts U to 1.002, and 5e-5 MW more to 1.001 squared. A gap of 3e-6 is then 0.06."""
-    feeder = {
-        "id": "F", "bus": "1", "model": "balanced", "base_kv": 10, "substation": "s",
-        "v_max_pu": v_max_pu, "nodes": [{"id": "s"}, {"id": "n", "load_mw": -0.1}],
-        "lines": [{"id": "l", "from": "s", "to": "n", "r_ohm": 1, "x_ohm": 0}],
-        "aggregators": [
-            {"id": "A", "node": "s", "kind": "generation", "blocks": [{"mw": 1, "price": 10}]}
-        ],
-    }  # fmt: skip
-    grid = {"buses": [{"id": "1"}], "generators": []}
-    case = parse_case({"format": "isodso-case/1", "transmission": grid, "feeders": [feeder]})
-    awards = {"A": Award(mw=1, payment=20)}
-    reply = Settlement(status="optimal", dlmp={"s": 20, "n": price}, aggregators=awards)
-    aspects = Question("settle", Market(case), 0, Terms(1.1, 20)).judge(reply, Tolerance())
-    assert aspects["prices"].passed == passes
+def test_a_price_beside_a_voltage_that_grazes_its_limit(v_max_pu, price, verdict):
+    """0.1 MW lifts U to 1.002, and 5e-5 MW more to 1.001 squared.
+
+    The feeder's 4 $/h allow 0.08 $/MWh. The grid's 2,000 $/h would allow 40.
+    """
+    unit = offer(id="A", node="n", kind="generation", min_mw=0.1)
+    case = feeder_market(
+        [{"id": "n"}], [line("s", "n", r_ohm=1, x_ohm=0)], [unit], v_max_pu=v_max_pu
+    )
+    assert judged(case, {("dlmp", "F", "n", ""): price}).verdict == verdict
+
+
+@pytest.mark.parametrize(("spoilt", "verdict"), [(1, "inexact"), (10, "wrong")])
+def test_one_budget_serves_all_of_a_feeders_values(spoilt, verdict):
+    # Each home that runs wastes 0.01 * 0.002 $/h. The feeder's 2 MW make its budget 8e-5 $/h.
+    homes = [offer((0.01, 20.002), id=f"h{n}", node="s", kind="generation") for n in range(10)]
+    case = feeder_market([], [], [offer(id="A", node="s", kind="generation", min_mw=2), *homes])
+    changes = {("aggregator", "F", f"h{n}"): 0.01 for n in range(spoilt)}
+    changes |= {("export", "F"): 2 + 0.01 * spoilt, ("generator", "G"): 98 - 0.01 * spoilt}
+    judgement = judged(case, changes)
+    assert judgement.verdict == verdict
+    assert ("tol_gap_rel" in judgement.findings[-1].message) == (verdict == "inexact")

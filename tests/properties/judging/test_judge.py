@@ -3,6 +3,7 @@
 import pytest
 from msgspec.structs import replace
 
+from helpers.markets import market, offer
 from isodso.properties import Tolerance, judge
 from isodso.properties.judging.answers import judge_bid_curve
 from isodso.properties.judging.curves import judge_convexity, judge_curve
@@ -15,8 +16,8 @@ G, EXPORT, A = ("generator", "G"), ("export", "DSO"), ("aggregator", "DSO", "A")
 CURVE = [(0, 0), (0.1, 1.5), (0.6, 14)]
 
 
-def judged(market, changes):
-    case = load_case(market)
+def judged(name, changes):
+    case = load_case(name)
     return judge(case, with_values(case, coordinate(case), changes))
 
 
@@ -48,6 +49,22 @@ def test_quantities_each_in_range_but_not_together_are_wrong():
 @pytest.mark.parametrize("value", [float("nan"), float("inf"), 1e300])
 def test_a_wild_number_is_wrong(value):
     assert "not a usable number" in judged("tied-offers", {G: value}).findings[0].message
+
+
+@pytest.mark.parametrize("huge", [1e9, 1e14, 1e20, 1e100])
+def test_a_huge_price_is_right_only_on_a_range_without_end(huge):
+    # Bus 1 needs all of its unit, so any price from 20 is valid there. Bus 2's is 30.
+    units = [offer((1, 20), id="G", bus="1"), offer((2, 30), id="H", bus="2")]
+    case = market({"1": 1, "2": 1}, units)
+
+    def verdict(first, second):
+        prices = {("lmp", "1"): first, ("lmp", "2"): second}
+        return judge(case, with_values(case, coordinate(case), prices)).verdict
+
+    assert verdict(huge, 30) == "right"
+    assert {verdict(-huge, 30), verdict(huge, 30.01), verdict(huge, huge), verdict(20, huge)} == {
+        "wrong"
+    }
 
 
 def test_a_feasible_market_is_not_infeasible():

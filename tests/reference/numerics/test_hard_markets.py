@@ -1,5 +1,6 @@
 """Markets that once defeated the solver. The expected answers are exact, from certificates."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from isodso.generators import draw_cases, markets
 from isodso.properties import judge
 from isodso.properties.certify.certificates import certified_outcome, certify
 from isodso.reference import SolverError, bid_curve, coordinate, load_case, solve_ideal
+from isodso.reference.dso import Dso
 from isodso.reference.ideal import Ideal
 from isodso.reference.numerics.refinement import is_optimal
 
@@ -76,3 +78,24 @@ def test_the_optimality_check_rejects_a_wrong_primal_or_dual():
     assert is_optimal(optimum)
     assert not is_optimal(replace(optimum, x=optimum.x * (1 + 1e-6)))
     assert not is_optimal(replace(optimum, y=optimum.y * (1 + 1e-6)))
+
+
+def test_a_solution_that_leans_on_the_solvers_tolerance_is_never_returned():
+    # The Mvar limit of 0 forbids any export, but 2e-5 MW breaks it by only 2e-10 Mvar.
+    unit = offer((1, 10), id="A", node="n", kind="generation", tan_phi=1e-5)
+    case = feeder_market([{"id": "n"}], [line("s", "n", r_ohm=0, x_ohm=0, limit_mvar=0)], [unit])
+    with suppress(SolverError):
+        assert Dso(case.feeders[0]).dispatch(2e-5) is None
+
+
+def test_highs_is_not_believed_without_a_proof_that_an_export_is_infeasible():
+    # U = 1 + (0.1 P + 1e-7 Q) / 50 allows 51.25 MW, and the Mvar that B absorbs 5e-7 MW more.
+    units = [
+        offer((100, 20), id="A", node="n", kind="generation"),
+        offer((1, 20), id="B", node="n", kind="generation", tan_phi=-0.5),
+    ]
+    lines = [line("s", "m", r_ohm=0, x_ohm=0), line("m", "n", r_ohm=0.1, x_ohm=1e-7)]
+    dso = Dso(feeder_market([{"id": "m", "load_mw": 100}, {"id": "n"}], lines, units).feeders[0])
+    assert dso.dispatch(-100).cost == 0
+    assert dso.dispatch(-48.7499995).cost == pytest.approx(20 * 51.2500005, abs=1e-6)
+    assert dso.dispatch(-48.749999) is None
