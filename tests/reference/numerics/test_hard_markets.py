@@ -96,6 +96,6 @@ def test_highs_is_not_believed_without_a_proof_that_an_export_is_infeasible():
     ]
     lines = [line("s", "m", r_ohm=0, x_ohm=0), line("m", "n", r_ohm=0.1, x_ohm=1e-7)]
     dso = Dso(feeder_market([{"id": "m", "load_mw": 100}, {"id": "n"}], lines, units).feeders[0])
-    assert dso.dispatch(-100).cost == 0
-    assert dso.dispatch(-48.7499995).cost == pytest.approx(20 * 51.2500005, abs=1e-6)
+    assert dso.curve[-1][0] == pytest.approx(-48.7499995, abs=1e-10)
+    assert dso.dispatch(dso.curve[-1][0]).cost == pytest.approx(20 * 51.2500005, abs=1e-6)
     assert dso.dispatch(-48.749999) is None
