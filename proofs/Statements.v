@@ -1,0 +1,207 @@
+(* The market, the paper's problems (1) to (4), and what is proved about them.
+   Read this file to judge whether the right things are proved. Coq checks the rest. *)
+
+Require Export Reals.
+Open Scope R_scope.
+
+(** * Optimisation *)
+
+Notation Vector := (nat -> R).
+
+(* term 0 + ... + term (count - 1) *)
+Fixpoint sum (count : nat) (term : nat -> R) : R :=
+  match count with O => 0 | S last => sum last term + term last end.
+
+Definition every (count : nat) (holds : nat -> Prop) := forall i, (i < count)%nat -> holds i.
+
+Definition minimises {Point} (objective : Point -> R) (allowed : Point -> Prop) (best : Point) :=
+  allowed best /\ forall other, allowed other -> objective best <= objective other.
+
+(* Power balances stand apart from all other limits, because their multipliers are the prices.
+   [priced_surplus] adds up each balance's multiplier times its supply minus demand. *)
+Record Problem {Point Prices : Type} := {
+  cost : Point -> R;
+  limits : Point -> Prop;
+  balanced : Point -> Prop;
+  priced_surplus : Prices -> Point -> R }.
+
+Section Solutions.
+  Context {Point Prices} (P : @Problem Point Prices).
+
+  Definition feasible z := limits P z /\ balanced P z.
+  Definition solves z := minimises (cost P) feasible z.
+  Definition lagrangian prices z := cost P z - priced_surplus P prices z.
+
+  (* With the balances dropped and priced instead, an optimum is still optimal. That such
+     prices exist is linear programming duality, which is neither proved nor assumed here. *)
+  Definition are_prices prices :=
+    exists z, solves z /\ minimises (lagrangian prices) (limits P) z.
+End Solutions.
+
+(** * The market *)
+
+(* A feeder's decisions x are its aggregators' outputs, its flows and its voltages. Its export is p.
+   A "node" is one balance: of one phase, and of active or reactive power. Node 0 is the
+   substation's active balance. *)
+Record Feeder := {
+  bus : nat;
+  nodes : nat;
+  aggregator_cost : Vector -> R;
+  feeder_limits : Vector -> Prop;         (* S^agg, and S^Dis without its balances *)
+  node_injection : Vector -> nat -> R }.  (* aggregators + inflows - firm load *)
+
+(* The grid's decisions g are its generators' outputs, its flows and its angles. *)
+Record Market := {
+  buses : nat;
+  generator_cost : Vector -> R;
+  grid_limits : Vector -> Prop;           (* S^gen, and S^Tra without its balances *)
+  bus_injection : Vector -> nat -> R;     (* generators + inflows - firm load *)
+  feeders : nat;
+  feeder : nat -> Feeder }.
+
+Record Bid := { range : R -> Prop; bid_cost : R -> R }.  (* S^dso and c^dso *)
+
+Definition node_surplus F x (p : R) n := node_injection F x n - (if n =? 0 then p else 0).
+Definition nodes_balance F x p := every (nodes F) (fun n => node_surplus F x p n = 0).
+Definition priced_nodes F (dlmp : Vector) x p :=
+  sum (nodes F) (fun n => dlmp n * node_surplus F x p n).
+
+Definition bus_surplus M g (p : Vector) b :=
+  bus_injection M g b + sum (feeders M) (fun j => if b =? bus (feeder M j) then p j else 0).
+Definition buses_balance M g p := every (buses M) (fun b => bus_surplus M g p b = 0).
+Definition priced_buses M (lmp : Vector) g p :=
+  sum (buses M) (fun b => lmp b * bus_surplus M g p b).
+
+(** * The four problems *)
+
+(* (1) The ideal market. Feeder j has the export [p j], the decisions [x j] and prices [dlmp j]. *)
+Definition ideal M := {|
+  cost '(g, p, x) :=
+    generator_cost M g + sum (feeders M) (fun j => aggregator_cost (feeder M j) (x j));
+  limits '(g, p, x) :=
+    grid_limits M g /\ every (feeders M) (fun j => feeder_limits (feeder M j) (x j));
+  balanced '(g, p, x) :=
+    buses_balance M g p /\ every (feeders M) (fun j => nodes_balance (feeder M j) (x j) (p j));
+  priced_surplus '(lmp, dlmp) '(g, p, x) :=
+    priced_buses M lmp g p
+    + sum (feeders M) (fun j => priced_nodes (feeder M j) (dlmp j) (x j) (p j)) |}.
+
+(* (2) The ISO's problem. Of a feeder it knows only the bus and the bid. *)
+Definition iso M (bids : nat -> Bid) := {|
+  cost '(g, p) := generator_cost M g + sum (feeders M) (fun j => bid_cost (bids j) (p j));
+  limits '(g, p) := grid_limits M g /\ every (feeders M) (fun j => range (bids j) (p j));
+  balanced '(g, p) := buses_balance M g p;
+  priced_surplus lmp '(g, p) := priced_buses M lmp g p |}.
+
+(* (3) A DSO's dispatch, at a given export. *)
+Definition dso_dispatch F (p : R) := {|
+  cost x := aggregator_cost F x;
+  limits x := feeder_limits F x;
+  balanced x := nodes_balance F x p;
+  priced_surplus dlmp x := priced_nodes F dlmp x p |}.
+
+(* (4) A DSO's pricing, with the export free. The paper prints a plus for the minus in the cost. *)
+Definition dso_pricing F (lmp : R) := {|
+  cost '(x, p) := aggregator_cost F x - lmp * p;
+  limits '(x, p) := feeder_limits F x;
+  balanced '(x, p) := nodes_balance F x p;
+  priced_surplus dlmp '(x, p) := priced_nodes F dlmp x p |}.
+
+(* The scheme: the ISO solves (2), and each DSO solves (3) at its award and (4) at its LMP. *)
+Definition coordinated_dispatch M bids '(g, p, x) :=
+  solves (iso M bids) (g, p) /\
+  every (feeders M) (fun j => solves (dso_dispatch (feeder M j) (p j)) (x j)).
+
+Definition coordinated_prices M bids '(lmp, dlmp) :=
+  are_prices (iso M bids) lmp /\
+  every (feeders M) (fun j =>
+    are_prices (dso_pricing (feeder M j) (lmp (bus (feeder M j)))) (dlmp j)).
+
+(** * Hypotheses *)
+
+(* The bid is the value of (3), on all the exports at which (3) is feasible.
+   This assumes that the minimum in (3) is attained. *)
+Definition exact_bid F B :=
+  (forall p x, feasible (dso_dispatch F p) x -> range B p) /\
+  (forall p, range B p ->
+     exists x, solves (dso_dispatch F p) x /\ aggregator_cost F x = bid_cost B p).
+
+Definition exact_bids M bids := every (feeders M) (fun j => exact_bid (feeder M j) (bids j)).
+
+Definition connected M := every (feeders M) (fun j => (bus (feeder M j) < buses M)%nat).
+
+Definition mix (t a b : R) := t * a + (1 - t) * b.
+
+(* Convex limits, a convex cost, and balances that are linear but for the load. *)
+Definition convex_feeder F :=
+  forall t x y, 0 <= t <= 1 -> feeder_limits F x -> feeder_limits F y ->
+  let between := fun i => mix t (x i) (y i) in
+  feeder_limits F between /\
+  aggregator_cost F between <= mix t (aggregator_cost F x) (aggregator_cost F y) /\
+  every (nodes F) (fun n =>
+    node_injection F between n = mix t (node_injection F x n) (node_injection F y n)).
+
+(* The fitted bid keeps the whole range, and its largest error less its least is at most [gap]. *)
+Definition fits (exact fitted : Bid) (gap : R) :=
+  let error p := bid_cost fitted p - bid_cost exact p in
+  (forall p, range fitted p <-> range exact p) /\
+  (forall p q, range exact p -> range exact q -> error p - error q <= gap).
+
+(** * What is proved *)
+
+Definition lemma_1 : Prop :=
+  forall F B, convex_feeder F -> exact_bid F B ->
+  forall t p q, 0 <= t <= 1 -> range B p -> range B q ->
+  range B (mix t p q) /\ bid_cost B (mix t p q) <= mix t (bid_cost B p) (bid_cost B q).
+
+Definition theorem_1 : Prop :=
+  forall M bids, exact_bids M bids ->
+  forall dispatch, coordinated_dispatch M bids dispatch <-> solves (ideal M) dispatch.
+
+Definition feasible_together : Prop :=
+  forall M bids, exact_bids M bids ->
+  forall g p, feasible (iso M bids) (g, p) <-> exists x, feasible (ideal M) (g, p, x).
+
+Definition same_least_cost : Prop :=
+  forall M bids, exact_bids M bids ->
+  forall awards dispatch, solves (iso M bids) awards -> solves (ideal M) dispatch ->
+  cost (iso M bids) awards = cost (ideal M) dispatch.
+
+Definition theorem_2 : Prop :=
+  forall M bids, connected M -> exact_bids M bids ->
+  forall prices, coordinated_prices M bids prices <-> are_prices (ideal M) prices.
+
+(* [quantity] is any figure read from a dispatch, such as one aggregator's output. *)
+Definition unique_quantities_are_identical : Prop :=
+  forall M bids quantity (only : R), exact_bids M bids ->
+  (forall dispatch, solves (ideal M) dispatch -> quantity dispatch = only) ->
+  (forall dispatch, coordinated_dispatch M bids dispatch -> quantity dispatch = only).
+
+(* [payment] is any figure read from a dispatch and prices: a price, or a price times an output. *)
+Definition unique_payments_are_identical : Prop :=
+  forall M bids payment (only : R), connected M -> exact_bids M bids ->
+  (forall dispatch prices, solves (ideal M) dispatch -> are_prices (ideal M) prices ->
+     payment dispatch prices = only) ->
+  (forall dispatch prices, coordinated_dispatch M bids dispatch ->
+     coordinated_prices M bids prices -> payment dispatch prices = only).
+
+(* For any bids, exact or not. *)
+Definition lmp_is_subgradient : Prop :=
+  forall M bids g p lmp, connected M ->
+  solves (iso M bids) (g, p) -> are_prices (iso M bids) lmp ->
+  every (feeders M) (fun j => forall q, range (bids j) q ->
+    bid_cost (bids j) q >= bid_cost (bids j) (p j) + lmp (bus (feeder M j)) * (q - p j)).
+
+(* Both dispatches are valued at the true offers, which is the cost in (1). *)
+Definition extra_cost_within_gaps : Prop :=
+  forall M exact fitted gap, exact_bids M exact ->
+  every (feeders M) (fun j => fits (exact j) (fitted j) (gap j)) ->
+  forall dispatch best, coordinated_dispatch M fitted dispatch -> solves (ideal M) best ->
+  0 <= cost (ideal M) dispatch - cost (ideal M) best <= sum (feeders M) gap.
+
+(* Whatever the other feeders bid. *)
+Definition lost_opportunity_within_gap : Prop :=
+  forall M bids g p lmp j exact gap, connected M -> (j < feeders M)%nat ->
+  fits exact (bids j) gap -> solves (iso M bids) (g, p) -> are_prices (iso M bids) lmp ->
+  let profit q := lmp (bus (feeder M j)) * q - bid_cost exact q in
+  forall q, range exact q -> profit q - profit (p j) <= gap.
