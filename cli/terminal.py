@@ -9,6 +9,8 @@ from time import monotonic
 from isodso.reference.formats.text import printable
 
 _SECONDS_BETWEEN_LOG_LINES = 10
+# Fitting cells to the terminal takes half a millisecond a row, too long for a list of homes.
+_MOST_FOLDED_ROWS = 99
 
 
 class Exit(IntEnum):
@@ -28,6 +30,23 @@ def warn(text: str) -> None:
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
     """Print a table whose first `left` columns are words and the rest numbers."""
+    cells = [[printable(cell).replace("\n", "\\n") for cell in row] for row in rows]
+    if cells:
+        say(f"\n{title}")
+        (_print_plain if len(cells) > _MOST_FOLDED_ROWS else _print_folded)(header, cells, left)
+
+
+def _print_plain(header: Sequence[str], rows: list[list[str]], left: int) -> None:
+    from rich.cells import cell_len
+
+    widths = [max(map(cell_len, column)) for column in zip(header, *rows, strict=True)]
+    for row in (header, ["-" * width for width in widths], *rows):
+        pads = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        cells = (cell + pads[k] if k < left else pads[k] + cell for k, cell in enumerate(row))
+        print("   ".join(cells))
+
+
+def _print_folded(header: Sequence[str], rows: list[list[str]], left: int) -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -37,10 +56,8 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]], left
     for index, name in enumerate(header):
         grid.add_column(Text(name), justify="left" if index < left else "right", overflow="fold")
     for row in rows:
-        grid.add_row(*(Text(printable(cell).replace("\n", "\\n")) for cell in row))
-    if grid.row_count:
-        say(f"\n{title}")
-        Console(width=None if sys.stdout.isatty() else 200).print(grid)
+        grid.add_row(*map(Text, row))
+    Console(width=None if sys.stdout.isatty() else 200).print(grid)
 
 
 @contextmanager
