@@ -108,7 +108,10 @@ def require_format(document: Any, expected: str) -> None:
 def with_text_ids(value: Any, key: str = "") -> Any:
     """A copy in which numeric ids are strings."""
     if isinstance(value, dict) and key != "replay":
-        return {name: with_text_ids(item, name) for name, item in value.items()}
+        return {
+            name: item if type(item) is str else with_text_ids(item, name)
+            for name, item in value.items()
+        }
     if isinstance(value, list):
         return [with_text_ids(item) for item in value]
     if key in _ID_FIELDS and type(value) in (int, float):
@@ -222,15 +225,25 @@ def to_json(value: object) -> str:
 
 
 def _laid_out(value: Any, indent: str) -> str:
-    flat = json.dumps(value)
-    if len(indent) + len(flat) <= _LINE_WIDTH or not isinstance(value, dict | list):
-        return flat
-    inner = indent + " "
+    if type(value) is float:
+        return repr(value)
+    if not _is_long(value):
+        flat = json.dumps(value)
+        if len(indent) + len(flat) <= _LINE_WIDTH or not isinstance(value, dict | list):
+            return flat
+    inner, (opening, closing) = indent + " ", "[]" if isinstance(value, list) else "{}"
     if isinstance(value, list):
         items = [_laid_out(item, inner) for item in value]
     else:
         items = [f"{json.dumps(key)}: {_laid_out(item, inner)}" for key, item in value.items()]
-    return f"{flat[0]}\n{inner}" + f",\n{inner}".join(items) + f"\n{indent}{flat[-1]}"
+    return f"{opening}\n{inner}" + f",\n{inner}".join(items) + f"\n{indent}{closing}"
+
+
+def _is_long(value: Any) -> bool:
+    """Too many items for one line, which is quicker to see than to write the line."""
+    if type(value) is dict:
+        return len(value) > _LINE_WIDTH / 3 or any(map(_is_long, value.values()))
+    return type(value) is list and len(value) > _LINE_WIDTH / 3
 
 
 def save(value: Case | Outcome, path: StrPath) -> None:

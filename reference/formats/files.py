@@ -92,21 +92,30 @@ def parse_json(text: str, *, finite: bool = True) -> Any:
 def _flaws(
     value: Any, path: tuple[str | int, ...], finite: bool
 ) -> Iterator[tuple[tuple[str | int, ...], str]]:
+    at_limit = len(path) == MAX_NESTING
     if len(path) > MAX_NESTING:
         yield path[:3], f"nested deeper than the limit of {MAX_NESTING} levels"
     elif isinstance(value, dict):
         if isinstance(value, _Repeated):
             yield path, f"duplicate key {value.key!r}"
         for key, item in value.items():
-            yield from _flaws(key, path, finite)
-            yield from _flaws(item, (*path, key), finite)
+            if not key.isascii():
+                yield from _flaws(key, path, finite)
+            if at_limit or not _is_plain(item):
+                yield from _flaws(item, (*path, key), finite)
     elif isinstance(value, list):
         for index, item in enumerate(value):
-            yield from _flaws(item, (*path, index), finite)
+            if at_limit or not _is_plain(item):
+                yield from _flaws(item, (*path, index), finite)
     elif isinstance(value, str) and _SURROGATE.search(value):
         yield path, f"{value[:80]!r} is not valid Unicode"
     elif finite and isinstance(value, float) and not math.isfinite(value):
         yield path, f"{json.dumps(value)} is not a finite number"
+
+
+def _is_plain(value: Any) -> bool:
+    """Nearly every value of a large file is, and need not be walked into."""
+    return math.isfinite(value) if type(value) is float else type(value) is str and value.isascii()
 
 
 def describe_place(document: Any, path: tuple[str | int, ...]) -> str:
