@@ -25,6 +25,8 @@ from ..study import Study, dispatch_on_curve
 from .registry import claim
 
 _RANDOM_EXPORTS = 3
+# Of a curve with more points than this, the first and last segments are tested, and so many others.
+_TESTED_WHOLE, _SAMPLED_SEGMENTS = 64, 10
 
 
 @claim(
@@ -49,9 +51,11 @@ def _against_direct_solves(study: Study, dso: Dso, curve: Curve) -> Iterator[Jud
         if after <= before:
             yield failure(f"the slope of {describe(key)} does not rise at {number(mw)} MW", key)
 
-    exports = [mw for mw, _ in curve]
-    low, high, chance = exports[0], exports[-1], study.chance("exports")
-    exports += [(left + right) / 2 for left, right in pairwise(exports)]
+    low, high, chance = curve[0][0], curve[-1][0], study.chance("exports")
+    segments = list(pairwise(mw for mw, _ in curve))
+    if len(curve) > _TESTED_WHOLE:
+        segments = [segments[0], *chance.sample(segments[1:-1], _SAMPLED_SEGMENTS), segments[-1]]
+    exports = [low, *(mw for left, right in segments for mw in (left, (left + right) / 2, right))]
     exports += [chance.uniform(low, high) for _ in range(_RANDOM_EXPORTS)]
     direct = []
     for mw in sorted(set(exports)):

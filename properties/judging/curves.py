@@ -8,11 +8,9 @@ import numpy as np
 from isodso.reference import Curve
 from isodso.reference.curve import cost_at
 from isodso.reference.formats.text import number
-from isodso.reference.numerics.program import Vector
+from isodso.reference.numerics.program import Indices, Vector
 from .findings import Finding, Judgement, combine, describe, failure, within
 from .tolerance import Tolerance
-
-_PAIRS_AT_ONCE = 1_000_000
 
 
 def judge_curve(feeder: str, true: Curve, given: Curve, tolerance: Tolerance) -> Judgement:
@@ -78,20 +76,31 @@ def _trimmed(curve: Curve, margin: float) -> Curve:
 
 def _farthest(points: Vector, graph: Vector) -> tuple[float, int, Vector]:
     """Of `points`, the one farthest from the polyline: its distance, index and nearest point."""
-    starts, steps = graph, np.diff(graph, axis=0, append=graph[-1:])
+    steps = np.diff(graph, axis=0, append=graph[-1:])
     lengths = np.maximum((steps**2).sum(axis=1), 1e-300)
+
+    def gaps(these: Vector, segments: Indices | slice) -> tuple[Vector, Vector]:
+        offsets = these - graph[segments]
+        along = np.clip((offsets * steps[segments]).sum(axis=1) / lengths[segments], 0, 1)
+        gap = offsets - along[:, None] * steps[segments]
+        return np.hypot(gap[:, 0], gap[:, 1]), gap
+
+    # The segments at a point's own export bound its distance, and so the exports worth searching.
+    # Running extremes stand in for the exports, which may be out of order within the tolerance.
+    exports, last = graph[:, 0], len(graph) - 1
+    highest, lowest = np.maximum.accumulate(exports), np.minimum.accumulate(exports[::-1])[::-1]
+    place = np.searchsorted(highest, points[:, 0])
+    bounds = np.min([gaps(points, np.clip(place + k, 0, last))[0] for k in (-2, -1, 0)], axis=0)
     worst = (-1.0, 0, graph[0])
-    batch = max(_PAIRS_AT_ONCE // len(graph), 1)
-    for first in range(0, len(points), batch):
-        offsets = points[first : first + batch, None] - starts
-        along = np.clip((offsets * steps).sum(axis=2) / lengths, 0, 1)
-        gaps = offsets - along[..., None] * steps
-        distances = np.hypot(gaps[..., 0], gaps[..., 1])
-        point = int(distances.min(axis=1).argmax())
-        segment = int(distances[point].argmin())
-        if distances[point, segment] > worst[0]:
-            closest = points[first + point] - gaps[point, segment]
-            worst = (float(distances[point, segment]), first + point, closest)
+    for index in np.argsort(-bounds, kind="stable").tolist():
+        point, reach = points[index], 2 * bounds[index] + 1
+        if (bounds[index], -index) < (worst[0], -worst[1]):
+            break
+        first = max(int(np.searchsorted(highest, point[0] - reach)) - 1, 0)
+        distances, gap = gaps(point, slice(first, np.searchsorted(lowest, point[0] + reach) + 1))
+        nearest = int(distances.argmin())
+        if (distances[nearest], -index) > (worst[0], -worst[1]):
+            worst = (float(distances[nearest]), index, point - gap[nearest])
     return worst
 
 
