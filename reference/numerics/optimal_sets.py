@@ -105,24 +105,34 @@ class OptimalSet:
         columns = np.fromiter(self.column.values(), np.intp)
         if not len(columns):
             return None
-        try:
-            moves = self._extremes(columns, np.inf)
-        except SolverError:
-            # HiGHS can run off along a value that is not shown, such as a voltage's dual.
-            moves = self._extremes(columns, 1 / DISTINCT)
+        moves = self._extremes(columns, 1 + np.random.default_rng(0).random(len(columns)), 1)
         farthest = max(moves, key=lambda move: float(np.abs(move[columns]).max()))
         return self._values(farthest) if np.abs(farthest[columns]).max() > DISTINCT else None
 
-    def _extremes(self, columns: Indices, reach_of_others: float) -> list[Vector]:
-        reach = np.full(self.matrix.shape[1], reach_of_others)
-        reach[columns] = 1
-        bounds = np.maximum(self.bounds[0], -reach), np.minimum(self.bounds[1], reach)
-        simplex = Simplex(np.zeros(len(reach)), bounds, self.matrix, self.rows)
-        direction, moves = 1 + np.random.default_rng(0).random(len(columns)), []
-        for sign in (1, -1):
-            simplex.set_cost(columns, sign * direction)
-            moves.append(simplex.optimum())
-        return moves
+    def ends(self, weights: Mapping[Key, float], reach: float = 1) -> list[dict[Key, float]]:
+        """Other members where a weighted sum is least or greatest, its values within `reach`."""
+        if self.another is None:
+            return []
+        columns = np.array([self.column[key] for key in weights])
+        moves = self._extremes(columns, np.fromiter(weights.values(), float), reach)
+        return [self._values(move) for move in moves if np.abs(move[columns]).max() > DISTINCT]
+
+    def _extremes(self, columns: Indices, direction: Vector, within: float) -> list[Vector]:
+        def solved(reach_of_others: float) -> list[Vector]:
+            reach = np.full(self.matrix.shape[1], reach_of_others)
+            reach[columns] = within
+            bounds = np.maximum(self.bounds[0], -reach), np.minimum(self.bounds[1], reach)
+            simplex, moves = Simplex(np.zeros(len(reach)), bounds, self.matrix, self.rows), []
+            for sign in (1, -1):
+                simplex.set_cost(columns, sign * direction)
+                moves.append(simplex.optimum())
+            return moves
+
+        try:
+            return solved(np.inf)
+        except SolverError:
+            # HiGHS can run off along a value that is not shown, such as a voltage's dual.
+            return solved(1 / DISTINCT)
 
     @cached_property
     def _ranging(self) -> Simplex:
