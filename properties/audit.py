@@ -12,13 +12,15 @@ import hashlib
 import json
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from decimal import Context, Decimal
 from fractions import Fraction
+from functools import partial
 from itertools import pairwise
-from math import gcd
+from math import gcd, lcm
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -26,12 +28,16 @@ __all__ = ["Invalid", "Unreadable", "audit", "load"]
 
 FORMAT = "isodso-certificate/1"
 SQRT3, PI = Fraction("1.7320508075688772"), Fraction("3.141592653589793")
-MAX_FILE_BYTES, MAX_DIGITS, MAX_CASE_DIGITS, MAX_WORK = 64 * 2**20, 20_000, 400, 10**8
-ZERO, ONE = Fraction(0), Fraction(1)
+MAX_FILE_BYTES, MAX_VALUES, MAX_DIGITS, MAX_CASE_DIGITS = 64 * 2**20, 3 * 10**6, 20_000, 400
+MAX_WORK, MAX_POINT_QUANTITIES = 3 * 10**8, 25 * 10**6
+TOO_LARGE = f"is larger than the limit of {MAX_FILE_BYTES >> 20} MiB or {MAX_VALUES:,} values"
+ZERO, ONE, FRACTION = Fraction(0), Fraction(1), re.compile("(-?[0-9]++)(?:/([1-9][0-9]*+))?")
 
 Json: TypeAlias = dict[str, Any]
 Vector: TypeAlias = dict[str, Fraction]
 Terms: TypeAlias = list[tuple[Fraction, str]]
+Row: TypeAlias = tuple[list[int], int, int]
+Optimum: TypeAlias = tuple["Table", "Table"]  # the quantities, and their prices
 Reader: TypeAlias = Callable[[Any, str], Any]
 
 
@@ -43,9 +49,9 @@ class Unreadable(Invalid):
     """It is not a certificate, or it is beyond the limits on size."""
 
 
-def require(condition: object, cause: str) -> None:
+def require(condition: object, cause: str, error: type[Invalid] = Invalid) -> None:
     if not condition:
-        raise Invalid(cause)
+        raise error(cause)
 
 
 @contextmanager
@@ -61,15 +67,16 @@ def show(value: Fraction) -> str:
     return f"{rounded:g}" if rounded == value else f"about {rounded:g}"
 
 
+def apart(one: Fraction, words: str, other: Fraction) -> str:
+    return f"{show(one)}{words} {show(other)} (off by {show(abs(one - other))})"
+
+
 def same(what: str, found: Fraction, expected: Fraction) -> None:
     if found != expected:
-        gap = show(abs(found - expected))
-        raise Invalid(f"{what} is {show(found)}, not {show(expected)} (off by {gap})")
+        raise Invalid(f"{what} is {apart(found, ', not', expected)}")
 
 
-# Reading. A reader takes a JSON value and its place, and returns it checked, with exact numbers.
-
-
+# A reader takes a JSON value and its place, and returns it checked, with exact numbers.
 def number(value: Any, place: str) -> Fraction:
     """A number of the case. A float stands for its shortest decimal."""
     require(type(value) in (int, float, Decimal), f"{place}: must be a number")
@@ -82,13 +89,12 @@ def number(value: Any, place: str) -> Fraction:
 
 
 def rational(value: Any, place: str) -> Fraction:
-    match = isinstance(value, str) and re.fullmatch("(-?[0-9]+)(?:/([1-9][0-9]*))?", value)
-    if not match:
+    if not (match := isinstance(value, str) and FRACTION.fullmatch(value)):
         raise Invalid(f'{place}: must be a fraction in quotes, like "-3/4"')
-    if max(map(len, match.groups("1"))) > MAX_DIGITS:
+    if max(map(len, digits := match.groups("1"))) > MAX_DIGITS:
         raise Unreadable(f"{place}: longer than the limit of {MAX_DIGITS:,} digits")
     # Decimal, because int() refuses long text.
-    return Fraction(*(int(Decimal(digits)) for digits in match.groups("1")))
+    return Fraction(*map(int, digits if len(value) < 600 else map(Decimal, digits)))
 
 
 def where(read: Reader, holds: Callable[[Any], object], rule: str) -> Reader:
@@ -112,59 +118,25 @@ def either(kind: type, read: Reader, otherwise: Reader) -> Reader:
     return lambda value, place: (read if isinstance(value, kind) else otherwise)(value, place)
 
 
-def nullable(read: Reader) -> Reader:
-    return either(type(None), anything, read)
-
-
 def listed(read: Reader) -> Reader:
-    def items(value: Any, place: str) -> list[Any]:
-        require(isinstance(value, list), f"{place}: must be a list")
-        return [read(item, f"{place}[{index}]") for index, item in enumerate(value)]
-
-    return items
+    check = where(anything, lambda value: isinstance(value, list), "a list")
+    return lambda value, at: [read(x, f"{at}[{n}]") for n, x in enumerate(check(value, at))]
 
 
 def keyed(read: Reader) -> Reader:
-    def items(value: Any, place: str) -> Json:
-        require(isinstance(value, dict), f"{place}: must be an object")
-        return {
-            text(key, place): read(item, f"{place}[{key!r:.80}]") for key, item in value.items()
-        }
+    check = where(OBJECT, lambda value: set(map(type, value)) <= {str}, "keyed by text")
+    return lambda value, at: {k: read(x, f"{at}[{k!r:.80}]") for k, x in check(value, at).items()}
 
-    return items
+
+def unique(cause: str, error: type[Invalid], pairs: list[tuple[str, Any]]) -> Json:
+    if len(found := dict(pairs)) < len(pairs):
+        raise error(f"{cause} {Counter(key for key, _ in pairs).most_common(1)[0][0]!r:.80}")
+    return found
 
 
 def by_id(read: Reader) -> Reader:
-    def items(value: Any, place: str) -> Json:
-        found: Json = {}
-        for item in listed(read)(value, place):
-            require(item["id"] not in found, f"{place}: duplicate id {item['id']!r:.80}")
-            found[item["id"]] = item
-        return found
-
-    return items
-
-
-def record(**fields: Reader | tuple[Reader, Any]) -> Reader:
-    """An object with these fields and no others. An optional field is (reader, default)."""
-
-    def read(value: Any, place: str) -> Json:
-        require(isinstance(value, dict), f"{place}: must be an object")
-        for key in value:
-            if key not in fields:
-                raise Invalid(f"{place}: unknown field {text(key, place)!r:.80}")
-        result = {}
-        for key, field in fields.items():
-            if key in value:
-                reader = field[0] if isinstance(field, tuple) else field
-                result[key] = reader(value[key], f"{place}.{key}")
-            elif isinstance(field, tuple):
-                result[key] = field[1]
-            else:
-                raise Invalid(f"{place}: missing field {key!r}")
-        return result
-
-    return read
+    pairs = listed(lambda value, at: ((item := read(value, at))["id"], item))
+    return lambda value, at: unique(f"{at}: duplicate id", Invalid, pairs(value, at))
 
 
 def per_phase(read: Reader) -> Reader:
@@ -172,7 +144,25 @@ def per_phase(read: Reader) -> Reader:
     return either(dict, phases, read)
 
 
+def record(**fields: Reader | tuple[Reader, Any]) -> Reader:
+    """An object with these fields and no others. An optional field is (reader, default)."""
+
+    def read(value: Any, place: str) -> Json:
+        for key in OBJECT(value, place):
+            require(key in fields, f"{place}: unknown field {key!r:.80}")
+        result = {}
+        for key, field in fields.items():
+            reader, *default = field if isinstance(field, tuple) else (field,)
+            require(key in value or default, f"{place}: missing field {key!r}")
+            result[key] = reader(value[key], f"{place}.{key}") if key in value else default[0]
+        return result
+
+    return read
+
+
 text = where(anything, lambda value: isinstance(value, str), "text")
+nullable = partial(either, type(None), anything)
+OBJECT = where(anything, lambda value: isinstance(value, dict), "an object")
 ID = where(text, lambda value: 0 < len(value) <= 200, "1 to 200 characters")
 POSITIVE = where(number, lambda value: value > 0, "above 0")
 SIZE = where(number, lambda value: value >= 0, "0 or more")
@@ -216,11 +206,15 @@ HEAD: Json = {
     "format": text, "case": CASE, "case_sha256": text, "sqrt3": rational, "pi": rational,
     "status": one_of("optimal", "infeasible"), "curves": keyed(anything)}
 INFEASIBLE = record(**HEAD, ideal=RAY, clearing=(RAY, None))
+WITNESS = record(
+    claim=text, optimum=SOLUTION, feeder=(ID, None), aggregator=(ID, None),
+    solution=(SOLUTION, None))
 OPTIMAL = record(
     **HEAD, ideal=SOLUTION, clearing=SOLUTION, settlements=keyed(SOLUTION), outcome=OUTCOME,
-    refutation=(record(
-        claim=text, optimum=SOLUTION, feeder=(ID, None), aggregator=(ID, None),
-        solution=(SOLUTION, None)), None))
+    refutation=(WITNESS, None))
+THEOREMS = ("theorem-1-as-printed", "theorem-2-as-printed")
+CLAIMS = (*THEOREMS, "pricing-sign-as-printed", "dso-zero-profit", "cost-recovery-active-only",
+          "prices-from-dispatch-duals", "dispatch-from-pricing-problem")
 # fmt: on
 
 
@@ -230,27 +224,103 @@ def digest(case: Json) -> str:
     return hashlib.sha256(json.dumps(market, sort_keys=True, default=str).encode()).hexdigest()
 
 
-# The two halves of every proof.
-
-
-class Arithmetic:
-    """Sums of products, metered so that no certificate can make the audit run without end."""
+class Meter:
+    """Counts work, in products of short integers, so that no file can keep the audit busy."""
 
     work = 0
 
-    def total(self, products: Iterable[tuple[Fraction, Fraction]]) -> Fraction:
-        top, bottom = 0, 1
-        for left, right in products:
-            if above := left.numerator * right.numerator:
-                below = left.denominator * right.denominator
-                shared = gcd(bottom, below)
-                top = top * (below // shared) + above * (bottom // shared)
-                bottom *= below // shared
-            bits = top.bit_length() + bottom.bit_length()
-            self.work += 1 + (bits >> 10) ** 2
-            if bits > 16 * MAX_DIGITS or self.work > MAX_WORK:
-                raise Unreadable("its arithmetic is beyond the audit's limits on size and work")
-        return Fraction(top, bottom)
+    def charge(self, count: int, bits: int = 0, other_bits: int = 0) -> None:
+        self.work += count * (1 + (bits + 64) * (other_bits + 64) // 50_000)
+        if self.work > MAX_WORK or bits > 20 * MAX_DIGITS:
+            raise Unreadable("it is beyond the audit's limits on size and work")
+
+    def reading(self, value: Any, each: int = 30) -> None:
+        """Charge for a JSON value before it is read. A long number takes quadratic time."""
+        for item in (found := [value]):
+            if isinstance(item, dict | list):
+                self.charge(each * len(item))
+                found += item.values() if isinstance(item, dict) else item
+            elif isinstance(item, str) and len(item) > 50:
+                self.charge(1, *[8 * min(len(item), 2 * MAX_DIGITS)] * 2)
+
+
+class Table:
+    """Vectors side by side, as integers, which is many times faster than each alone as fractions.
+
+    A row `(tops, bottom, bits)` is `tops[i] / (bottom * units[i])` in vector i, with no top longer
+    than `bits`. An error in vector i begins with `places[i]`.
+    """
+
+    def __init__(self, meter: Meter, vectors: Sequence[Vector], places: Sequence[str]) -> None:
+        self.meter, self.places, self.size, self.units = meter, places, 0, [1] * len(vectors)
+        tops: dict[str, list[int]] = defaultdict(lambda: [0] * len(vectors))
+        # A lone vector keeps its own denominators, whose common multiple may be vast.
+        bottoms = {} if vectors[1:] else {key: x.denominator for key, x in vectors[0].items()}
+        for i, vector in enumerate(vectors):
+            for bottom in () if bottoms else {x.denominator for x in vector.values()}:
+                self.units[i] = lcm(self.units[i], bottom)
+                meter.charge(1, self.units[i].bit_length(), bottom.bit_length())
+            meter.charge(5 * len(vector), *[self.units[i].bit_length()] * 2)
+            for key, x in vector.items():
+                tops[key][i] = x.numerator * (1 if bottoms else self.units[i] // x.denominator)
+        self.rows = {key: self._row(row, bottoms.get(key, 1)) for key, row in tops.items()}
+        self.zeros, self.ones = self._row([0] * len(vectors), 1), self._row(self.units, 1)
+
+    def __getitem__(self, key: str) -> Fraction:
+        return self.value(self.rows[key])
+
+    def value(self, row: Row, i: int = 0) -> Fraction:
+        self.meter.charge(20, row[2], (bottom := row[1] * self.units[i]).bit_length())
+        return Fraction(row[0][i], bottom)
+
+    def holds(self, key: str, what: str, expected: list[Fraction]) -> None:
+        for i, place in enumerate(self.places):
+            same(place + what, self.value(self.rows[key], i), expected[i])
+
+    def of(self, terms: Terms) -> Fraction:
+        return self.value(self.total([(factor, self.rows[key]) for factor, key in terms]))
+
+    def total(self, products: Sequence[tuple[Fraction, Row]]) -> Row:
+        self.meter.charge(20 * len(products) + 20)
+        tops, bottom, longest = self.zeros[0], 1, 0
+        for factor, (other, below, bits) in products:
+            if bits and factor:
+                shared = gcd(bottom, below := below * factor.denominator)
+                old, new = below // shared, factor.numerator * (bottom // shared)
+                bottom, longest = bottom * old, max(longest, bits + below.bit_length())
+                self.meter.charge(len(tops), longest, old.bit_length() + new.bit_length())
+                tops = [old * a + new * b for a, b in zip(tops, other, strict=True)]
+        return self._row(tops, bottom) if longest else self.zeros
+
+    def keeps(self, key: str, limit: Fraction, sign: int) -> None:
+        """Require `sign * (quantity - limit) >= 0`."""
+        tops, bottom, bits = self.rows[key]
+        left, right = sign * limit.denominator, sign * limit.numerator * bottom
+        self.meter.charge(
+            len(tops), max(bits, self.ones[2]), left.bit_length() + right.bit_length()
+        )
+        for i, unit in enumerate(self.units):
+            if tops[i] * left < right * unit:
+                gap = show(abs(self.value(self.rows[key], i) - limit))
+                raise Invalid(f"{self.places[i]}{key!r} is beyond its limit {show(limit)} by {gap}")
+
+    def cheapest(self, key: str, quantity: "Quantity", rate: Row) -> Iterator[tuple[Fraction, Row]]:
+        """The least `rate x + slope x^2 / 2` within the quantity's limits, as products."""
+        low, high, slope = quantity.low, quantity.high, quantity.slope
+        if slope and low is not None and high is not None:
+            best = min(max(-self.value(rate) / slope, low), high)
+            yield from ((best, rate), (slope * best**2 / 2, self.ones))
+        for limit, sign in () if slope else ((low, 1), (high, -1)):
+            if limit != 0 and any(tops := [top if top * sign > 0 else 0 for top in rate[0]]):
+                if limit is None:
+                    place = self.places[tops.index(next(filter(None, tops)))]
+                    raise Invalid(f"{place}the multipliers need a limit on {key!r} that it lacks")
+                yield limit, (tops, *rate[1:])
+
+    def _row(self, tops: list[int], bottom: int) -> Row:
+        self.size += len(tops) * (bits := max(map(int.bit_length, tops))) + bottom.bit_length()
+        require(self.size < 2**32, "its numbers are beyond the audit's limits", Unreadable)
+        return tops, bottom, bits
 
 
 class Quantity(NamedTuple):
@@ -272,7 +342,7 @@ def name(*words: str) -> str:
 class Problem:
     """Minimise the fixed costs plus the decisions' costs, with every quantity within its limits."""
 
-    arithmetic: Arithmetic
+    meter: Meter
     quantities: dict[str, Quantity]
     fixed_costs: list[Fraction]
 
@@ -282,31 +352,28 @@ class Problem:
 
     def costless(self) -> "Problem":
         free = {k: Quantity(*q[:4]) for k, q in self.quantities.items() if q.terms is None}
-        return Problem(self.arithmetic, self.quantities | free, [])
+        return Problem(self.meter, self.quantities | free, [])
 
-    def share_of(self, vector: Vector) -> Vector:
-        return {key: vector[key] for key in self.quantities if key in vector}
+    def share_of(self, solution: Json) -> Json:
+        return {half: {k: v[k] for k in self.quantities if k in v} for half, v in solution.items()}
 
-    def attained(self, decisions: Vector) -> tuple[Fraction, Vector]:
+    def attained(self, *decisions: Vector, at: Sequence[str] = ("",)) -> tuple[Fraction, Table]:
         """The cost and every quantity, after checking every limit. An absent decision is 0."""
-        self._require_names(decisions, "decision")
-        values: Vector = {}
-        costs = [(ONE, cost) for cost in self.fixed_costs]
+        table = self._table(decisions, at, "decision")
+        rows, costs = table.rows, [(cost, table.ones) for cost in self.fixed_costs]
         for key, (terms, constant, low, high, cost, slope) in self.quantities.items():
             if terms is None:
-                value = decisions.get(key, ZERO)
-                costs.append((cost + slope * value / 2 if slope else cost, value))
+                row = rows.setdefault(key, table.zeros)
+                costs.append((cost + slope * table[key] / 2 if slope else cost, row))
             else:
-                products = [(factor, values[other]) for factor, other in terms]
-                value = self.arithmetic.total([*products, (ONE, constant)])
-            if low is not None and value < low:
-                raise Invalid(f"{key!r} is below its limit by {show(low - value)}")
-            if high is not None and value > high:
-                raise Invalid(f"{key!r} is above its limit by {show(value - high)}")
-            values[key] = value
-        return self.arithmetic.total(costs), values
+                rows[key] = table.total([*[(f, rows[k]) for f, k in terms], (constant, table.ones)])
+            for limit, sign in ((low, 1), (high, -1)):
+                if limit is not None:
+                    table.keeps(key, limit, sign)
+        rows["cost"] = table.total(costs)
+        return table["cost"], table
 
-    def bound(self, multipliers: Vector) -> tuple[Fraction, Vector]:
+    def bound(self, *multipliers: Vector, at: Sequence[str] = ("",)) -> tuple[Fraction, Table]:
         """A lower bound on the cost, and each quantity's price. An absent multiplier is 0.
 
         Within its limits `m (quantity - limit)` is never positive, taking the upper limit for m > 0
@@ -314,60 +381,40 @@ class Problem:
         to the first, and minimise over each decision alone. A quantity's price is its coefficient
         when its turn comes, which is the rise of the bound per unit of its constant.
         """
-        self._require_names(multipliers, "defined quantity")
-        prices: Vector = {}
-        owed = {key: [(ONE, multiplier)] for key, multiplier in multipliers.items()}
-        parts = [(ONE, cost) for cost in self.fixed_costs]
-        self.arithmetic.work += len(self.quantities)
+        table = self._table(multipliers, at, "defined quantity")
+        rows, parts = table.rows, [(cost, table.ones) for cost in self.fixed_costs]
+        owed = defaultdict(list, {key: [(ONE, row)] for key, row in rows.items()})
         for key, quantity in reversed(self.quantities.items()):
-            price = prices[key] = self.arithmetic.total(owed[key]) if key in owed else ZERO
+            if key in rows:
+                parts += table.cheapest(key, quantity, table.total([(-ONE, rows[key])]))
+            price = rows[key] = table.total(owed[key])
             if quantity.terms is None:
-                parts.append(_cheapest(key, quantity, quantity.cost + price))
-                continue
-            if multiplier := multipliers.get(key):
-                parts.append(_cheapest(key, quantity, -multiplier))
-            if price:
-                parts.append((price, quantity.constant))
+                rate = table.total([(ONE, price), (quantity.cost, table.ones)])
+                parts += table.cheapest(key, quantity, rate)
+            elif price is not table.zeros:
+                parts.append((quantity.constant, price))
                 for factor, other in quantity.terms:
-                    owed.setdefault(other, []).append((factor, price))
-        return self.arithmetic.total(parts), prices
+                    owed[other].append((factor, price))
+        rows["cost"] = table.total(parts)
+        return table["cost"], table
 
-    def optimum(self, solution: Json) -> "Optimum":
+    def optimum(self, solution: Json) -> Optimum:
         cost, values = self.attained(solution["decisions"])
         bound, prices = self.bound(solution["multipliers"])
         same("not optimal: the multipliers' bound on the cost", bound, cost)
-        return Optimum(cost, values, prices)
+        return values, prices
 
     def infeasible(self, ray: Vector) -> None:
         """With no costs, a feasible point would cost 0, so a positive bound shows there is none."""
         require(self.costless().bound(ray)[0] > 0, "the ray does not prove infeasibility")
 
-    def _require_names(self, vector: Vector, kind: str) -> None:
-        for key in vector:
-            quantity = self.quantities.get(key)
-            if quantity is None or (quantity.terms is None) != (kind == "decision"):
-                raise Invalid(f"{key!r:.200} is not a {kind} of this problem")
-
-
-class Optimum(NamedTuple):
-    cost: Fraction
-    values: Vector
-    prices: Vector
-
-
-def _cheapest(key: str, quantity: Quantity, rate: Fraction) -> tuple[Fraction, Fraction]:
-    """The least `rate x + slope x^2 / 2` within the quantity's limits, as a product."""
-    low, high, slope = quantity.low, quantity.high, quantity.slope
-    if slope and low is not None and high is not None:
-        best = min(max(-rate / slope, low), high)
-        return rate + slope * best / 2, best
-    limit = ZERO if not rate else low if rate > 0 else high
-    if limit is None:
-        raise Invalid(f"the multipliers need a limit on {key!r} that it does not have")
-    return rate, limit
-
-
-# The market's equations.
+    def _table(self, vectors: Sequence[Vector], places: Sequence[str], kind: str) -> Table:
+        """Only generators have slopes, so a problem that has any is given one vector at a time."""
+        known = {k for k, q in self.quantities.items() if (q.terms is None) == (kind == "decision")}
+        for place, vector in zip(places, vectors, strict=True):
+            if unknown := vector.keys() - known:
+                raise Invalid(f"{place}{min(unknown)!r:.200} is not a {kind} of this problem")
+        return Table(self.meter, vectors, places)
 
 
 def add_offer(problem: Problem, key: str, offer: Json, sign: int = 1) -> None:
@@ -385,10 +432,6 @@ def add_offer(problem: Problem, key: str, offer: Json, sign: int = 1) -> None:
     problem.fixed_costs.append(offer["min_cost"])
 
 
-def within(limit: Fraction | None) -> tuple[Fraction | None, Fraction | None]:
-    return (None, None) if limit is None else (-limit, limit)
-
-
 def on_phase(value: Any, phase: str, absent: Fraction = ZERO) -> Any:
     return value.get(phase, absent) if isinstance(value, dict) else value
 
@@ -400,11 +443,11 @@ def sign_of(aggregator: Json) -> int:
 class Feeder:
     """(9). A balanced feeder has one phase, named "". The export is a free decision."""
 
-    def __init__(self, data: Json, arithmetic: Arithmetic) -> None:
+    def __init__(self, data: Json, meter: Meter) -> None:
         self.data, self.id, self.root = data, data["id"], data["substation"]
         self.balanced = data["model"] == "balanced"
         self.export, self.bus = name("export", self.id), name("balance", data["bus"])
-        self.problem = Problem(arithmetic, {self.export: Quantity()}, [])
+        self.problem = Problem(meter, {self.export: Quantity()}, [])
         self.phases = {self.root: [""] if self.balanced else list("abc")}
         self.feeding: dict[str, tuple[str, Json]] = {}
         self._walk_tree()
@@ -423,14 +466,19 @@ class Feeder:
         """(4), which minimises the offers' cost less `lmp` times the export."""
         return self.problem.changed(self.export, cost=-lmp)
 
-    def pushing(self, direction: int) -> Problem:
-        """Minimise `direction` times the export, whatever it costs."""
-        return self.problem.costless().changed(self.export, cost=Fraction(direction))
-
     def price_of(self, aggregator: Json) -> Terms:
         """The D-LMP that an aggregator is paid, as terms over the prices."""
         phases = aggregator["phases"] or self.phases[aggregator["node"]]
         return [(ONE / len(phases), self.key("mw", aggregator["node"], p)) for p in phases]
+
+    def surplus(self, values: Table) -> Terms:
+        """What the DSO keeps at this dispatch, as terms over the prices."""
+        keys = [self.key("mw", node, p) for node, phases in self.phases.items() for p in phases]
+        terms = [(self.problem.quantities[key].constant, key) for key in keys]
+        for key, unit in self.data["aggregators"].items():
+            mw = sign_of(unit) * values[self.key("aggregator", key)]
+            terms += [(-mw * share, price) for share, price in self.price_of(unit)]
+        return [*terms, (values[self.export], self.bus)]
 
     def _walk_tree(self) -> None:
         touching: dict[str, list[tuple[str, Json]]] = {node: [] for node in self.data["nodes"]}
@@ -439,8 +487,7 @@ class Feeder:
             for near, far in ((line["from"], line["to"]), (line["to"], line["from"])):
                 require(near in touching, f"line {line['id']!r}: unknown node {near!r}")
                 touching[near].append((far, line))
-        reached = [self.root]
-        for node in reached:
+        for node in (reached := [self.root]):
             for far, line in touching[node]:
                 if far not in self.phases:
                     self.phases[far] = self._phases(line, node, "abc")
@@ -469,23 +516,24 @@ class Feeder:
         for node, phases in reversed(self.phases.items()):
             parent, line = self.feeding.get(node, ("", {}))
             for kind in ("mw", "mvar"):
-                load, limits = self.data["nodes"][node][f"load_{kind}"], line.get(f"limit_{kind}")
+                load, limit = self.data["nodes"][node][f"load_{kind}"], line.get(f"limit_{kind}")
                 loads = load if isinstance(load, dict) else {"": load}
-                fits = all(phase in phases for phase in loads if loads[phase])
-                require(fits, f"node {node!r}: load_{kind} does not fit its phases")
+                known = all(phase in phases for phase in loads if loads[phase])
+                require(known, f"node {node!r}: load_{kind} does not fit its phases")
                 for phase in phases:
                     key = self.key(kind, node, phase)
-                    flow = Quantity(drawn.get(key, []), loads.get(phase, ZERO), *within(limits))
-                    self.problem.quantities[key] = flow
+                    terms, own = drawn.get(key, []), loads.get(phase, ZERO)
+                    self.problem.quantities[key] = Quantity(terms, own, limit and -limit, limit)
                     if line:
                         drawn.setdefault(self.key(kind, parent, phase), []).append((ONE, key))
 
     def _add_voltages(self) -> None:
         """`u` is the squared per-unit voltage."""
-        for phase in self.phases[self.root]:
-            fixed = Quantity([], self.data["substation_v_pu"] ** 2)
-            self.problem.quantities[self.key("u", self.root, phase)] = fixed
+        root, fixed = self.root, Quantity([], self.data["substation_v_pu"] ** 2)
+        self.problem.quantities |= {self.key("u", root, p): fixed for p in self.phases[root]}
         scale = -(2 if self.balanced else 6) / self.data["base_kv"] ** 2
+        # The cosine and sine of w_p / w_q, by how many phases p comes after q.
+        turns = [(scale, ZERO), *((-scale / 2, way * scale * SQRT3 / 2) for way in (-1, 1))]
         for node, (parent, line) in self.feeding.items():
             phases, own = self.phases[node], self.data["nodes"][node]
             limits = [self.data[k] if own[k] is None else own[k] for k in ("v_min_pu", "v_max_pu")]
@@ -494,12 +542,6 @@ class Feeder:
             taps = line["tap"] if isinstance(line["tap"], dict) else ()
             require(set(taps) <= set(phases), f"line {line['id']!r}: tap does not fit its phases")
             flows = [(self.key("mw", node, q), self.key("mvar", node, q)) for q in phases]
-            # The cosine and sine of w_p / w_q, by how many phases p comes after q.
-            turns = [
-                (scale, ZERO),
-                (-scale / 2, -scale * SQRT3 / 2),
-                (-scale / 2, scale * SQRT3 / 2),
-            ]
             for i, p in enumerate(phases):
                 terms = [(on_phase(line["tap"], p, ONE) ** 2, self.key("u", parent, p))]
                 for j, q in enumerate(phases):
@@ -510,43 +552,37 @@ class Feeder:
                 self.problem.quantities[self.key("u", node, p)] = Quantity(terms, ZERO, low, high)
 
     def _matrix(self, line: Json, kind: str, size: int) -> Any:
-        value = line[kind]
-        shape = [len(row) for row in value] if isinstance(value, list) else None
-        fits = shape == (None if self.balanced else [size] * size)
-        require(fits, f"line {line['id']!r}: {kind} does not fit its phases")
+        shape = [len(row) for row in value] if isinstance(value := line[kind], list) else None
+        matches = shape == (None if self.balanced else [size] * size)
+        require(matches, f"line {line['id']!r}: {kind} does not fit its phases")
         return [[value]] if self.balanced else value
 
     def _add_exchange(self) -> None:
         inflow = {p: (ONE, self.key("mw", self.root, p)) for p in self.phases[self.root]}
-        if self.data["exchange"] == "free":
-            sums = {"": [*inflow.values(), (ONE, self.export)]}
-        else:
-            sums = {p: [term, (ONE / len(inflow), self.export)] for p, term in inflow.items()}
-        for phase, terms in sums.items():
+        equal = {p: [term, (ONE / len(inflow), self.export)] for p, term in inflow.items()}
+        free = {"": [*inflow.values(), (ONE, self.export)]}
+        for phase, terms in (free if self.data["exchange"] == "free" else equal).items():
             self.problem.quantities[name("exchange", self.id, phase)] = Quantity(terms, *[ZERO] * 3)
 
 
 class Market:
-    def __init__(self, case: Json) -> None:
-        self.grid, self.arithmetic = case["transmission"], Arithmetic()
+    def __init__(self, case: Json, meter: Meter | None = None) -> None:
+        self.grid, self.meter = case["transmission"], meter or Meter()
         self.feeders: dict[str, Feeder] = {}
-        self.ideal = Problem(self.arithmetic, {}, [])
+        self.ideal = Problem(self.meter, {}, [])
         for key, data in case["feeders"].items():
             with part(f"feeder {key!r}"):
-                feeder = self.feeders[key] = Feeder(data, self.arithmetic)
+                feeder = self.feeders[key] = Feeder(data, self.meter)
             self.ideal.quantities |= feeder.problem.quantities
             self.ideal.fixed_costs += feeder.problem.fixed_costs
-        # (1) is the feeders and the grid.
-        self._add_grid(self.ideal)
+        self._add_grid(self.ideal)  # (1) is the feeders and the grid.
 
     def iso(self, curves: dict[str, list[tuple[Fraction, Fraction]]]) -> Problem:
         """(2) is the grid, with each curve as a generator's offer."""
-        problem = Problem(self.arithmetic, {}, [])
+        problem = Problem(self.meter, {}, [])
         for key, curve in curves.items():
-            blocks = [
-                {"mw": right - left, "price": (high - low) / (right - left), "slope": ZERO}
-                for (left, low), (right, high) in pairwise(curve)
-            ]
+            steps = [(b[0] - a[0], b[1] - a[1]) for a, b in pairwise(curve)]
+            blocks = [{"mw": mw, "price": rise / mw, "slope": ZERO} for mw, rise in steps]
             offer = {"min_mw": curve[0][0], "min_cost": curve[0][1], "blocks": blocks}
             add_offer(problem, self.feeders[key].export, offer)
         self._add_grid(problem)
@@ -554,14 +590,13 @@ class Market:
 
     def _add_grid(self, problem: Problem) -> None:
         """A bus's balance is its load, less its supply, plus what flows out; it must be 0."""
-        buses = self.grid["buses"]
-        drawn: dict[str, Terms] = {bus: [] for bus in buses}
+        drawn: dict[str, Terms] = {bus: [] for bus in self.grid["buses"]}
 
         def draw(bus: str, factor: Fraction, key: str) -> None:
-            require(bus in buses, f"{key!r}: unknown bus {bus!r}")
+            require(bus in drawn, f"{key!r}: unknown bus {bus!r}")
             drawn[bus].append((factor, key))
 
-        problem.quantities |= {name("angle", bus): Quantity() for bus in buses}
+        problem.quantities |= {name("angle", bus): Quantity() for bus in drawn}
         for feeder in self.feeders.values():
             draw(feeder.data["bus"], -ONE, feeder.export)
         for unit in self.grid["generators"].values():
@@ -571,75 +606,37 @@ class Market:
             key, ratio = name("flow", line["id"]), self.grid["base_mva"] / line["x_pu"]
             require(line["from"] != line["to"], f"{key!r}: joins a bus to itself")
             terms = [(ratio, name("angle", line["from"])), (-ratio, name("angle", line["to"]))]
-            shift = -ratio * line["shift_deg"] * PI / 180
-            problem.quantities[key] = Quantity(terms, shift, *within(line["limit_mw"]))
+            shift, limit = -ratio * line["shift_deg"] * PI / 180, line["limit_mw"]
+            problem.quantities[key] = Quantity(terms, shift, limit and -limit, limit)
             draw(line["from"], ONE, key)
             draw(line["to"], -ONE, key)
         for bus, terms in drawn.items():
-            balance = Quantity(terms, buses[bus]["load_mw"], ZERO, ZERO)
+            balance = Quantity(terms, self.grid["buses"][bus]["load_mw"], ZERO, ZERO)
             problem.quantities[name("balance", bus)] = balance
-
-    def total(self, terms: Terms, vector: Vector) -> Fraction:
-        return self.arithmetic.total((factor, vector[key]) for factor, key in terms)
 
     def joined(self, clearing: Json, settlements: Json) -> Json:
         """The ISO's and the DSOs' solutions, put together as one for the ideal problem."""
-        whole = {half: self.ideal.share_of(clearing[half]) for half in clearing}
-        for settlement in settlements.values():
-            for half in whole:
-                whole[half] |= settlement[half]
-        return whole
+        parts = [self.ideal.share_of(clearing), *settlements.values()]
+        return {half: {k: x for one in parts for k, x in one[half].items()} for half in clearing}
 
-    def outcome(self, optimum: Optimum) -> Json:
-        cost, values, prices = optimum
-        lmp = {bus: prices[name("balance", bus)] for bus in self.grid["buses"]}
-
+    def outcome(self, values: Table, prices: Table) -> Json:
         def award(key: str, price: Fraction) -> Json:
-            return {"mw": values[key], "payment": price * values[key]}
+            return {"mw": values[key], "payment": values.of([(price, key)])}
 
-        generators = {
-            key: award(name("generator", key), lmp[unit["bus"]])
-            for key, unit in self.grid["generators"].items()
-        }
-        feeders = {}
+        lmp = {bus: prices[name("balance", bus)] for bus in self.grid["buses"]}
+        units, feeders = self.grid["generators"].items(), {}
+        generators = {key: award(name("generator", key), lmp[unit["bus"]]) for key, unit in units}
         for key, feeder in self.feeders.items():
             dlmp, awards = {}, {}
             for node in feeder.data["nodes"]:
                 found = {p: prices[feeder.key("mw", node, p)] for p in feeder.phases[node]}
                 dlmp[node] = found.get("", found)
             for unit in feeder.data["aggregators"].values():
-                price = sign_of(unit) * self.total(feeder.price_of(unit), prices)
+                price = sign_of(unit) * prices.of(feeder.price_of(unit))
                 awards[unit["id"]] = award(feeder.key("aggregator", unit["id"]), price)
             export = award(feeder.export, prices[feeder.bus])
             feeders[key] = export | {"dlmp": dlmp, "aggregators": awards}
-        return {"cost": cost, "lmp": lmp, "generators": generators, "feeders": feeders}
-
-    def surplus(self, feeder: Feeder, prices: Vector) -> tuple[Fraction, Terms]:
-        """What a DSO keeps at these prices: a constant, and terms over the quantities."""
-        loads = [
-            (on_phase(node["load_mw"], phase), feeder.key("mw", key, phase))
-            for key, node in feeder.data["nodes"].items()
-            for phase in feeder.phases[key]
-        ]
-        paid = [
-            (
-                -sign_of(unit) * self.total(feeder.price_of(unit), prices),
-                feeder.key("aggregator", k),
-            )
-            for k, unit in feeder.data["aggregators"].items()
-        ]
-        return self.total(loads, prices), [(prices[feeder.bus], feeder.export), *paid]
-
-    def margin(self, feeder: Feeder, unit: Json, prices: Vector) -> Terms:
-        """What an aggregator's cleared blocks earn above their offers, as terms over the blocks."""
-        price, key = self.total(feeder.price_of(unit), prices), feeder.key("aggregator", unit["id"])
-        return [
-            (sign_of(unit) * (price - block["price"]), f"{key}/{index}")
-            for index, block in enumerate(unit["blocks"])
-        ]
-
-
-# The proofs.
+        return {"cost": values["cost"], "lmp": lmp, "generators": generators, "feeders": feeders}
 
 
 def prove_curve(feeder: Feeder, proof: Json) -> list[tuple[Fraction, Fraction]]:
@@ -651,49 +648,28 @@ def prove_curve(feeder: Feeder, proof: Json) -> list[tuple[Fraction, Fraction]]:
     slopes = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(curve)]
     require(all(a < b for a, b in pairwise(slopes)), "the slopes do not rise")
     require(len(proof["segments"]) == max(len(slopes), 1), "needs one proof for each segment")
-    for index, (point, (mw, cost)) in enumerate(zip(proof["points"], curve, strict=True)):
-        with part(f"points[{index}]"):
-            same("the cost", feeder.at_export(mw).attained(point["decisions"])[0], cost)
-    for index, multipliers in enumerate(proof["segments"]):
-        mw, cost = curve[index]
-        slope = slopes[index] if slopes else ZERO
-        problem = feeder.at_price(slope) if slopes else feeder.at_export(mw)
-        with part(f"segments[{index}]"):
-            same("the multipliers' bound", problem.bound(multipliers)[0], cost - slope * mw)
-    for end, direction, mw in (("lowest", 1, curve[0][0]), ("highest", -1, curve[-1][0])):
+    size, slopes, problem = len(feeder.problem.quantities), slopes or [ZERO], feeder.problem
+    cause = f"points times quantities are more than the limit of {MAX_POINT_QUANTITIES:,}"
+    require(len(curve) * size <= MAX_POINT_QUANTITIES, cause, Unreadable)
+    # A multiplier on a copy of the export that is held at 0 prices the export, as (4) does.
+    priced = problem.changed(feeder.export) if curve[1:] else feeder.at_export(curve[0][0])
+    priced.quantities["sold"] = Quantity([(ONE, feeder.export)], ZERO, ZERO, ZERO)
+    for start in range(0, len(curve), step := min(100, 1 + 10**6 // size)):
+        batch = range(len(curve))[start : start + step]
+        decisions = [proof["points"][n]["decisions"] for n in batch]
+        _, table = problem.attained(*decisions, at=[f"points[{n}]: " for n in batch])
+        table.holds(feeder.export, "the export", [curve[n][0] for n in batch])
+        table.holds("cost", "the cost", [curve[n][1] for n in batch])
+        if batch := batch[: len(slopes) - start]:
+            multipliers = [proof["segments"][n] | {"sold": -slopes[n]} for n in batch]
+            _, table = priced.bound(*multipliers, at=[f"segments[{n}]: " for n in batch])
+            lines = [curve[n][1] - slopes[n] * curve[n][0] for n in batch]
+            table.holds("cost", "the multipliers' bound", lines)
+    for end, way, mw in (("lowest", ONE, curve[0][0]), ("highest", -ONE, curve[-1][0])):
         with part(end):
-            bound, _ = feeder.pushing(direction).bound(proof[end])
-            same("the multipliers' bound on the export", direction * bound, mw)
+            bound, _ = problem.costless().changed(feeder.export, cost=way).bound(proof[end])
+            same("the multipliers' bound on the export", way * bound, mw)
     return curve
-
-
-def prove_coordinated(market: Market, iso: Problem, clearing: Json, settlements: Json) -> None:
-    require(settlements.keys() == market.feeders.keys(), "needs one settlement for each feeder")
-    with part("the ISO's problem (2)"):
-        _, awards, lmps = iso.optimum(clearing)
-    for key, feeder in market.feeders.items():
-        mw, lmp, settlement = awards[feeder.export], lmps[feeder.bus], settlements[key]
-        with part(f"feeder {key!r}, problems (3) and (4)"):
-            cost, _ = feeder.at_export(mw).attained(settlement["decisions"])
-            bound, _ = feeder.at_price(lmp).bound(settlement["multipliers"])
-            # So the dispatch solves (4), and then also (3), which only narrows the choice.
-            same("not optimal: the multipliers' bound on the cost", bound, cost - lmp * mw)
-
-
-def prove_ideal(market: Market, iso: Problem, solution: Json) -> Optimum:
-    """The solution is optimal for (1), and is a coordinated outcome when split among the roles."""
-    optimum = market.ideal.optimum(solution)
-    clearing = {half: iso.share_of(solution[half]) for half in solution}
-    settlements = {}
-    for key, feeder in market.feeders.items():
-        settlements[key] = {half: feeder.problem.share_of(solution[half]) for half in solution}
-        offer = iso.quantities[feeder.export]
-        rest = clearing["decisions"].pop(feeder.export, ZERO) - offer.constant
-        for _, block in offer.terms or ():
-            cleared = clearing["decisions"][block] = min(rest, iso.quantities[block].high or ZERO)
-            rest -= cleared
-    prove_coordinated(market, iso, clearing, settlements)
-    return optimum
 
 
 def leaves(tree: Json, *path: str) -> Iterator[tuple[tuple[str, ...], Fraction]]:
@@ -702,168 +678,191 @@ def leaves(tree: Json, *path: str) -> Iterator[tuple[tuple[str, ...], Fraction]]
 
 
 def prove_stated(stated: Any, proved: Any, place: str) -> None:
-    if not isinstance(proved, dict):
+    if isinstance(proved, dict):
+        complete = isinstance(stated, dict) and stated.keys() == proved.keys()
+        require(complete, f"{place}: does not list what the case has")
+        for key, value in proved.items():
+            prove_stated(stated[key], value, f"{place}[{key!r}]")
+    else:
         require(not isinstance(stated, dict), f"{place}: must be one number")
-        return same(place, stated, proved)
-    complete = isinstance(stated, dict) and stated.keys() == proved.keys()
-    require(complete, f"{place}: does not list what the case has")
-    for key, value in proved.items():
-        prove_stated(stated[key], value, f"{place}[{key!r}]")
-    return None
+        same(place, stated, proved)
 
 
-def prove_difference(claim: str, ideal: Json, coordinated: Json) -> str:
-    other = dict(leaves(coordinated))
-    for path, value in leaves(ideal):
-        is_price = path[0] == "lmp" or path[2:3] == ("dlmp",)
-        is_dispatch = path[-1] == "mw" and not is_price
-        if value != other[path] and is_dispatch == (claim == "theorem-1-as-printed"):
-            return (
-                f"{name(*path)!r} is {show(value)} in an ideal optimum "
-                f"and {show(other[path])} in the coordinated outcome"
-            )
-    raise Invalid("the two outcomes do not differ in this way")
-
-
-def prove_feeder_witness(market: Market, witness: Json, optimum: Optimum) -> str:
-    claim, (_, values, prices) = witness["claim"], optimum
-    require(witness["feeder"] in market.feeders, "needs a feeder of the case")
-    feeder = market.feeders[witness["feeder"]]
-    mw, lmp = values[feeder.export], prices[feeder.bus]
+def prove_feeder_witness(feeder: Feeder, witness: Json, values: Table, prices: Table) -> str:
+    claim, mw, lmp = witness["claim"], values[feeder.export], prices[feeder.bus]
     if claim == "dso-zero-profit":
-        constant, terms = market.surplus(feeder, prices)
-        require(kept := constant + market.total(terms, values), "the DSO keeps nothing")
-        return f"the DSO keeps {show(kept)} $/h"
+        require(kept := prices.of(feeder.surplus(values)), "the DSO keeps nothing")
+        return f"for active power the DSO {'keeps' if kept > 0 else 'loses'} {show(abs(kept))} $/h"
     if claim == "cost-recovery-active-only":
         unit = feeder.data["aggregators"].get(witness["aggregator"])
         require(unit, "needs an aggregator of the feeder")
-        margin = market.total(market.margin(feeder, unit, prices), values)
-        require(margin < 0, "the aggregator's price covers its offer")
-        return f"aggregator {unit['id']!r} is {show(-margin)} $/h short of its offer"
+        key, sign = feeder.key("aggregator", unit["id"]), sign_of(unit)
+        offer = values.of([(one["price"], f"{key}/{n}") for n, one in enumerate(unit["blocks"])])
+        paid = (price := prices.of(feeder.price_of(unit))) * values[key]
+        loss = sign * (offer - paid + price * unit["min_mw"])
+        require(loss > 0, "the aggregator's price covers its offer on the blocks cleared")
+        return (
+            f"aggregator {unit['id']!r} loses {show(loss)} $/h on its cleared blocks; with min_mw "
+            f"and min_cost, it {'is paid' if sign > 0 else 'pays'} {show(paid)} $/h against a "
+            f"whole {'offer' if sign > 0 else 'bid'} of {show(offer + sign * unit['min_cost'])} $/h"
+        )
     require(witness["solution"], "needs a solution")
     if claim == "dispatch-from-pricing-problem":
-        export = feeder.at_price(lmp).optimum(witness["solution"]).values[feeder.export]
+        export = feeder.at_price(lmp).optimum(witness["solution"])[0][feeder.export]
         require(export != mw, "the solution of (4) exports the award")
-        return f"a solution of (4) exports {show(export)} MW, and the award is {show(mw)} MW"
+        return f"a solution of (4) exports {apart(export, ' MW, and the award is', mw)}"
     printed = claim == "pricing-sign-as-printed"
     problem = feeder.at_price(-lmp) if printed else feeder.at_export(mw)
     # The mean D-LMP of the substation's phases. In every dual of (4) it equals the LMP.
-    implied = problem.optimum(witness["solution"]).prices[feeder.export]
+    implied = problem.optimum(witness["solution"])[1][feeder.export]
     require(implied != lmp, "the dual prices the export at the LMP")
     source = "(4) with a plus sign" if printed else "(3)"
-    return f"a dual of {source} prices the export at {show(implied)}, and the LMP is {show(lmp)}"
+    return f"a dual of {source} prices the export at {apart(implied, ', and the LMP is', lmp)}"
 
 
-THEOREMS = ("theorem-1-as-printed", "theorem-2-as-printed")
-CLAIMS = (
-    *THEOREMS,
-    "pricing-sign-as-printed",
-    "dso-zero-profit",
-    "cost-recovery-active-only",
-    "prices-from-dispatch-duals",
-    "dispatch-from-pricing-problem",
-)
+class Audit:
+    """Proves a certificate's market, and then any number of refutations. Raises `Invalid`."""
 
+    def __init__(self, certificate: Json) -> None:
+        if not isinstance(certificate, dict) or certificate.get("format") != FORMAT:
+            raise Unreadable(f'not a certificate: must be a JSON object with "format": "{FORMAT}"')
+        (meter := Meter()).reading(certificate)
+        meter.reading(certificate.get("case"), 200)
+        feasible = certificate.get("status") != "infeasible"
+        proof = (OPTIMAL if feasible else INFEASIBLE)(certificate, "certificate")
+        same("sqrt3", proof["sqrt3"], SQRT3)
+        same("pi", proof["pi"], PI)
+        with part("case"):
+            self.market = Market(proof["case"], meter)
+            require(digest(proof["case"]) == proof["case_sha256"], "does not match case_sha256")
+        self.curves: Json = {}
+        self.proved = [*self._curves(proof["curves"], feasible)]
+        self.proved += self._optimal(proof) if feasible else self._infeasible(proof)
 
-def prove_refutation(market: Market, iso: Problem, witness: Json, outcome: Json) -> str:
-    claim = one_of(*CLAIMS)(witness["claim"], "claim")
-    optimum = prove_ideal(market, iso, witness["optimum"])
-    if claim in THEOREMS:
-        return f"Refutes {claim}: {prove_difference(claim, market.outcome(optimum), outcome)}."
-    found = prove_feeder_witness(market, witness, optimum)
-    return f"Refutes {claim}: on feeder {witness['feeder']!r}, {found}."
+    def _curves(self, proofs: Json, feasible: bool) -> Iterator[str]:
+        require(proofs.keys() == self.market.feeders.keys(), "curves: needs one for each feeder")
+        for key, feeder in self.market.feeders.items():
+            with part(f"feeder {key!r}"):
+                if not feasible and isinstance(proofs[key], dict) and "ray" in proofs[key]:
+                    feeder.problem.infeasible(RAY(proofs[key], "curve")["ray"])
+                    yield f"Feeder {key!r} is infeasible at every export."
+                    continue
+                found = CURVE(proofs[key], "curve")
+            with part(f"feeder {key!r}: curve"):
+                curve = self.curves[key] = prove_curve(feeder, found)
+            span = f"from {show(curve[0][0])} to {show(curve[-1][0])} MW and nothing else"
+            yield f"Feeder {key!r} can export {span}; its least cost is a {len(curve)}-point curve."
 
+    def _infeasible(self, proof: Json) -> Iterator[str]:
+        with part("ideal"):
+            self.market.ideal.infeasible(proof["ideal"]["ray"])
+        yield "The ideal market (1) is infeasible."
+        with part("clearing"):
+            bids, clearing = len(self.curves) == len(self.market.feeders), proof["clearing"]
+            require(bids == bool(clearing), "needs a ray just if every feeder has a curve")
+            if bids:
+                self.market.iso(self.curves).infeasible(clearing["ray"])
+        cause = "the ISO's problem (2) has no solution" if bids else "a feeder has nothing to bid"
+        yield f"The coordinated market is infeasible too: {cause}."
 
-def prove_optimal(market: Market, iso: Problem, proof: Json) -> Iterator[str]:
-    with part("ideal"):
-        ideal = prove_ideal(market, iso, proof["ideal"])
-    with part("coordinated outcome"):
-        prove_coordinated(market, iso, proof["clearing"], proof["settlements"])
-        joined = market.joined(proof["clearing"], proof["settlements"])
-        outcome = market.outcome(market.ideal.optimum(joined))
-    prove_stated(proof["outcome"], outcome, "outcome")
-    yield f"The ideal market (1) has the least cost {show(ideal.cost)} $/h."
-    yield "The awards and LMPs are optimal for the ISO's problem (2) on these curves."
-    yield "Each DSO's dispatch is optimal for (3) at its award, and its D-LMPs for (4) at its LMP."
-    yield "Theorem 1: the coordinated dispatch is optimal for the ideal market, and the reverse."
-    yield "Theorem 2: the coordinated prices are optimal for the ideal market, and the reverse."
-    yield "The stated cost, dispatch, prices and payments are those of the coordinated outcome."
-    if proof["refutation"]:
+    def _optimal(self, proof: Json) -> Iterator[str]:
+        self.iso = self.market.iso(self.curves)
+        with part("coordinated outcome"):
+            self._coordinated(proof["clearing"], proof["settlements"])
+            self.joined = self.market.joined(proof["clearing"], proof["settlements"])
+            self.optimum = self.market.ideal.optimum(self.joined)
+        with part("ideal"):
+            values, _ = self._ideal(proof["ideal"])
+        prove_stated(proof["outcome"], self.market.outcome(*self.optimum), "outcome")
+        yield f"The ideal market (1) has the least cost {show(values['cost'])} $/h."
+        if self.curves:
+            yield "The awards and LMPs are optimal for the ISO's problem (2) on these curves."
+            yield "Each DSO's dispatch solves (3) at its award, and its D-LMPs (4) at its LMP."
+            yield "Theorem 1: this coordinated dispatch solves (1), and this ideal one (2) and (3)."
+            yield "Theorem 2: these coordinated prices solve (1), and these ideal ones (2) and (4)."
+        yield "The stated cost, dispatch, prices and payments are those of the coordinated outcome."
+        if proof["refutation"]:
+            yield self.refutation(proof["refutation"])
+
+    def _coordinated(self, clearing: Json, settlements: Json) -> None:
+        require(settlements.keys() == self.curves.keys(), "needs one settlement for each feeder")
+        with part("the ISO's problem (2)"):
+            awards, lmps = self.iso.optimum(clearing)
+        for key, feeder in self.market.feeders.items():
+            mw, lmp, settlement = awards[feeder.export], lmps[feeder.bus], settlements[key]
+            with part(f"feeder {key!r}, problems (3) and (4)"):
+                cost, _ = feeder.at_export(mw).attained(settlement["decisions"])
+                bound, _ = feeder.at_price(lmp).bound(settlement["multipliers"])
+                # So the dispatch solves (4), and then also (3), which only narrows the choice.
+                same("not optimal: the multipliers' bound on the cost", bound, cost - lmp * mw)
+
+    def _ideal(self, solution: Json) -> Optimum:
+        """It is optimal for (1), and is a coordinated outcome when split among the roles."""
+        if solution == self.joined:
+            return self.optimum
+        optimum, clearing = self.market.ideal.optimum(solution), self.iso.share_of(solution)
+        decisions, settlements = clearing["decisions"], {}
+        for key, feeder in self.market.feeders.items():
+            settlements[key], mw = feeder.problem.share_of(solution), optimum[0][feeder.export]
+            decisions.pop(feeder.export, None)
+            for n, ((left, _), (right, _)) in enumerate(pairwise(self.curves[key])):
+                decisions[f"{feeder.export}/{n}"] = min(max(mw, left), right) - left
+        self._coordinated(clearing, settlements)
+        return optimum
+
+    def refutation(self, witness: Json) -> str:
+        """The statement that a witness, as `WITNESS` reads it, proves."""
         with part("refutation"):
-            yield prove_refutation(market, iso, proof["refutation"], outcome)
+            claim, key = one_of(*CLAIMS)(witness["claim"], "claim"), witness["feeder"]
+            require(self.curves, "with no feeder the two markets are one problem")
+            optimum = self._ideal(witness["optimum"])
+            if claim in THEOREMS:
+                return f"Refutes {claim}: {self._difference(optimum, claim == THEOREMS[0])}."
+            require(key in self.curves, "needs a feeder of the case")
+            found = prove_feeder_witness(self.market.feeders[key], witness, *optimum)
+            return f"Refutes {claim}: at one optimum, on feeder {key!r}, {found}."
 
-
-def prove_infeasible(market: Market, iso: Problem | None, proof: Json) -> Iterator[str]:
-    with part("ideal"):
-        market.ideal.infeasible(proof["ideal"]["ray"])
-    yield "The ideal market (1) is infeasible."
-    with part("clearing"):
-        require(
-            bool(iso) == bool(proof["clearing"]), "needs a ray just if every feeder has a curve"
-        )
-        if iso:
-            iso.infeasible(proof["clearing"]["ray"])
-    cause = "the ISO's problem (2) has no solution" if iso else "a feeder has nothing to bid"
-    yield f"The coordinated market is infeasible too: {cause}."
+    def _difference(self, optimum: Optimum, of_dispatch: bool) -> str:
+        """If every export is fixed, (2) is the grid's part of (1), and its ties show nothing."""
+        ideal, stated = (dict(leaves(self.market.outcome(*one))) for one in (optimum, self.optimum))
+        fixed = all(len(curve) == 1 for curve in self.curves.values())
+        for path, value in ideal.items():
+            is_dlmp = path[2:3] == ("dlmp",)
+            counts = of_dispatch == (path[-1] == "mw" and path[0] != "lmp" and not is_dlmp)
+            if counts and fixed and (counts := len(path) > 3):
+                bus = ("lmp", (data := self.market.feeders[path[1]].data)["bus"])
+                paid = not is_dlmp or on_phase(data["nodes"][path[3]]["load_mw"], path[-1])
+                counts = of_dispatch or (paid and ideal[bus] == stated[bus])
+            if counts and value != stated[path]:
+                gap = apart(value, " in an ideal one, and in the coordinated one", stated[path])
+                return f"two optima of both markets differ: {name(*path)!r} is {gap}"
+        inside = " within a feeder, and no feeder has a choice of export" if fixed else ""
+        raise Invalid(f"the two outcomes do not differ in this way{inside}")
 
 
 def audit(certificate: Json) -> list[str]:
     """The statements that a certificate proves. Raises `Invalid` if any of them fails."""
-    if not isinstance(certificate, dict) or certificate.get("format") != FORMAT:
-        raise Unreadable(f'not a certificate: must be a JSON object with "format": "{FORMAT}"')
-    feasible = certificate.get("status") != "infeasible"
-    proof = (OPTIMAL if feasible else INFEASIBLE)(certificate, "certificate")
-    same("sqrt3", proof["sqrt3"], SQRT3)
-    same("pi", proof["pi"], PI)
-    with part("case"):
-        market = Market(proof["case"])
-        require(digest(proof["case"]) == proof["case_sha256"], "does not match case_sha256")
-    require(proof["curves"].keys() == market.feeders.keys(), "curves: needs one for each feeder")
-    proved, curves = [], {}
-    for key, feeder in market.feeders.items():
-        found = proof["curves"][key]
-        with part(f"feeder {key!r}"):
-            if not feasible and isinstance(found, dict) and "ray" in found:
-                feeder.problem.infeasible(RAY(found, "curve")["ray"])
-                proved.append(f"Feeder {key!r} is infeasible at every export.")
-                continue
-            found = CURVE(found, "curve")
-            with part("curve"):
-                curve = curves[key] = prove_curve(feeder, found)
-        proved.append(
-            f"Feeder {key!r} can export from {show(curve[0][0])} to {show(curve[-1][0])} MW and no "
-            f"more, at least costs given by its {len(curve)}-point curve."
-        )
-    if feasible:
-        return [*proved, *prove_optimal(market, market.iso(curves), proof)]
-    iso = market.iso(curves) if len(curves) == len(market.feeders) else None
-    return [*proved, *prove_infeasible(market, iso, proof)]
+    return Audit(certificate).proved
 
 
-def _without_duplicates(pairs: list[tuple[str, Any]]) -> Json:
-    found: Json = {}
-    for key, value in pairs:
-        if key in found:
-            raise Unreadable(f"duplicate key {key!r:.80}")
-        found[key] = value
-    return found
+def fits(content: bytes) -> bool:
+    """Every value but the first follows one of these marks."""
+    return len(content) <= MAX_FILE_BYTES and sum(map(content.count, b",[{")) <= MAX_VALUES
 
 
 def load(path: str | Path) -> Any:
     """A JSON file, with every digit of its decimals kept."""
     try:
         with Path(path).open("rb") as file:
-            content = file.read(MAX_FILE_BYTES + 1)
-        if len(content) > MAX_FILE_BYTES:
-            raise Unreadable(f"is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
-        exact: Json = dict.fromkeys(("parse_float", "parse_int"), Decimal)
-        return json.loads(content, object_pairs_hook=_without_duplicates, **exact)
+            require(fits(content := file.read(MAX_FILE_BYTES + 1)), TOO_LARGE, Unreadable)
+        pairs = partial(unique, "duplicate key", Unreadable)
+        return json.loads(content, object_pairs_hook=pairs, parse_float=Decimal, parse_int=Decimal)
     except OSError as error:
         raise Unreadable(f"cannot be read: {error.strerror}") from None
     except (json.JSONDecodeError, UnicodeError) as error:
         raise Unreadable(f"not valid JSON: {error}") from None
-    except (RecursionError, ArithmeticError):
-        raise Unreadable("is nested too deeply, or holds a number out of range") from None
+    except (RecursionError, ArithmeticError, MemoryError):
+        raise Unreadable("is nested too deeply, too large, or has a number out of range") from None
 
 
 def main(arguments: list[str]) -> int:

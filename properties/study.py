@@ -10,8 +10,7 @@ from isodso.reference.dso import Dso
 from isodso.reference.formats.canonical import fingerprint
 from isodso.reference.ideal import Ideal
 from isodso.reference.numerics.program import Key, Solution
-from .audit import audit
-from .certify.certificates import certify
+from .certify.certificates import CannotCertify, Proof
 from .conditioning import near_tie
 from .judging.tolerance import DEFAULT_TOLERANCE, Tolerance
 from .judging.values import NamedAnswer, Tariff, market_tariffs, named_outcome
@@ -60,9 +59,24 @@ class Study:
     def tariffs(self) -> dict[Key, Tariff]:
         return market_tariffs(self.case, self.ideal.trees)
 
-    @cached_property
+    @property
     def certificate(self) -> dict[str, Any]:
-        return audited_certificate(self.case)
+        return self.audited_certificate()
+
+    def audited_certificate(self, refutes: str | None = None) -> dict[str, Any]:
+        """The market is proved and audited once, and each refutation adds only its witness."""
+        if isinstance(self._proof, CannotCertify):
+            raise self._proof
+        return self._proof.audited(refutes)[0]
+
+    @cached_property
+    def _proof(self) -> Proof | CannotCertify:
+        """A failure is kept too, so that each claim does not wait for it again."""
+        try:
+            (proof := Proof(self.case)).audited()
+        except CannotCertify as error:
+            return error
+        return proof
 
     @cached_property
     def near_tie(self) -> str | None:
@@ -80,6 +94,4 @@ def dispatch_on_curve(dso: Dso, mw: float) -> Solution:
 
 
 def audited_certificate(case: Case, refutes: str | None = None) -> dict[str, Any]:
-    certificate = certify(case, refutes)
-    audit(certificate)
-    return certificate
+    return Proof(case).audited(refutes)[0]

@@ -2,8 +2,10 @@
 
 import json
 import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from decimal import Context, Decimal
-from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 from flint import fmpq
@@ -23,13 +25,15 @@ from isodso.reference.formats.validation import validate_case
 from .. import audit
 from ..audit import Json, Market, Problem
 from .curve import at_export, trace_curve
-from .program import to_flint
+from .program import to_flint, to_text
 from .solver import Infeasible, Solver
-from .witness import find_witness
+from .witness import Optima, find_witness
 
 # Bases are solved as dense matrices.
 MAX_BUSES = 1_000
 MAX_ENTRIES = 20_000_000
+# A curve has about one point a price, and each point lists about half of the feeder's blocks.
+MAX_PRICES_TIMES_BLOCKS = 3_000_000
 
 
 class CannotCertify(SolverError):
@@ -41,29 +45,74 @@ class TooLarge(CannotCertify):
 
 
 class NotRefuted(CannotCertify):
-    """In exact arithmetic the claim holds for this case, at every optimum."""
+    """In exact arithmetic no optimum of this case refutes the claim."""
 
 
-def certify(case: Case, refutes: str | None = None) -> dict[str, Any]:
-    """A JSON-ready certificate for the case and, given a claim's id, a witness against it."""
-    if refutes is not None and refutes not in audit.CLAIMS:
-        raise InputError(f"no witness is defined for {refutes!r}; try {', '.join(audit.CLAIMS)}")
-    validate_case(case)
-    document = to_document(case)
-    document.pop("replay", None)
+class Proof:
+    """One market, proved once and audited once, whatever number of claims it then refutes."""
+
+    def __init__(self, case: Case) -> None:
+        validate_case(case)
+        document = to_document(case)
+        document.pop("replay", None)
+        with _explained():
+            exact = audit.CASE(document, "case")
+            self._market = Market(exact)
+            proof, self._find_witness = _prove(self._market)
+            written = _as_text({"sqrt3": audit.SQRT3, "pi": audit.PI} | proof)
+        head = {"format": audit.FORMAT, "case": document, "case_sha256": audit.digest(exact)}
+        self._certificate: Json = head | written
+
+    def certificate(self, refutes: str | None = None) -> Json:
+        """The certificates of one proof share their parts."""
+        if refutes is None:
+            return self._certificate
+        self._market.meter.work = 0
+        with _explained():
+            if found := self._find_witness(refutes):
+                return self._certificate | {"refutation": _as_text(found)}
+        raise NotRefuted(f"in exact arithmetic this case does not refute {refutes}")
+
+    def audited(self, refutes: str | None = None) -> tuple[Json, list[str]]:
+        """A certificate that passes the audit, and what it proves."""
+        certificate = self.certificate(refutes)
+        with _explained("the new certificate fails its audit: "):
+            checker, work = self._audit
+            if refutes is None:
+                return certificate, checker.proved
+            # The work is counted as an audit of this certificate alone would count it.
+            checker.market.meter.work = work
+            checker.market.meter.reading({"refutation": certificate["refutation"]})
+            witness = audit.WITNESS(certificate["refutation"], "refutation")
+            return certificate, [*checker.proved, checker.refutation(witness)]
+
+    @cached_property
+    def _audit(self) -> tuple[audit.Audit, int]:
+        checker = audit.Audit(self._certificate)
+        return checker, checker.market.meter.work
+
+
+@contextmanager
+def _explained(preface: str = "") -> Iterator[None]:
     try:
-        exact = audit.CASE(document, "case")
-        proof = _prove(Market(exact), refutes)
+        yield
     except CannotCertify:
         raise
     except audit.Unreadable as error:
         raise TooLarge(str(error)) from error
     except (SolverError, audit.Invalid) as error:
-        raise CannotCertify(str(error)) from error
-    if refutes is not None and "refutation" not in proof:
-        raise NotRefuted(f"in exact arithmetic this case does not refute {refutes}")
-    head = {"format": audit.FORMAT, "case": document, "case_sha256": audit.digest(exact)}
-    return {**head, **_as_text({"sqrt3": audit.SQRT3, "pi": audit.PI} | proof)}
+        raise CannotCertify(f"{preface}{error}") from error
+
+
+def certify(case: Case, refutes: str | None = None) -> dict[str, Any]:
+    """A JSON-ready certificate for the case and, given a claim's id, a witness against it."""
+    _require_known(refutes)
+    return Proof(case).certificate(refutes)
+
+
+def _require_known(claim: str | None) -> None:
+    if claim is not None and claim not in audit.CLAIMS:
+        raise InputError(f"no witness is defined for {claim!r}; try {', '.join(audit.CLAIMS)}")
 
 
 def certified_outcome(certificate: dict[str, Any]) -> Outcome:
@@ -80,27 +129,19 @@ def certified_outcome(certificate: dict[str, Any]) -> Outcome:
 def exact_curve(feeder: Feeder) -> Curve | None:
     """A feeder's audited curve, rounded to floats. None if it is infeasible."""
     grid = Transmission(buses=[Bus(id=feeder.bus)], generators=[])
-    certificate = certify(Case(format=CASE_FORMAT, transmission=grid, feeders=[feeder]))
-    try:
-        audit.audit(certificate)
-    except audit.Invalid as error:
-        raise CannotCertify(str(error)) from error
+    certificate, _ = Proof(Case(format=CASE_FORMAT, transmission=grid, feeders=[feeder])).audited()
     points = certificate["curves"][feeder.id].get("points", ())
     return [(_as_floats(point["mw"]), _as_floats(point["cost"])) for point in points] or None
 
 
 def audited_text(case: Case, refutes: str | None) -> tuple[str, list[str]]:
     """A certificate as the text of a file that passes the audit, and what it proves."""
-    certificate = certify(case, refutes)
+    _require_known(refutes)
+    certificate, proved = Proof(case).audited(refutes)
     text = to_json(certificate)
-    if len(text) > audit.MAX_FILE_BYTES:
-        raise TooLarge(f"the proof is larger than the limit of {audit.MAX_FILE_BYTES // 2**20} MiB")
-    try:
-        return text, audit.audit(certificate)
-    except audit.Unreadable as error:
-        raise TooLarge(str(error)) from error
-    except audit.Invalid as error:
-        raise CannotCertify(f"the new certificate fails its audit: {error}") from error
+    if not audit.fits(text.encode()):
+        raise TooLarge(f"the proof {audit.TOO_LARGE}")
+    return text, proved
 
 
 def read_case(source: str) -> tuple[Case, list[str]]:
@@ -117,7 +158,8 @@ def read_case(source: str) -> tuple[Case, list[str]]:
     return case, [d for d in decimals if Decimal(d, quiet) != Decimal(repr(float(d)))]
 
 
-def _prove(market: Market, refutes: str | None) -> Json:
+def _prove(market: Market) -> tuple[Json, Callable[[str], Json | None]]:
+    """The certificate's parts, and the search for a witness against a claim."""
     _require_size(market)
     solvers = {key: Solver(feeder.problem) for key, feeder in market.feeders.items()}
     curves = {}
@@ -129,25 +171,23 @@ def _prove(market: Market, refutes: str | None) -> Json:
     for curve in curves.values():
         if "ray" in curve:
             # A feeder's limits are the ideal market's too, so its ray serves both.
-            return {"status": "infeasible", "curves": curves, "ideal": curve}
+            return {"status": "infeasible", "curves": curves, "ideal": curve}, lambda _: None
 
     iso = market.iso({k: [(p["mw"], p["cost"]) for p in c["points"]] for k, c in curves.items()})
     solved = {"curves": curves, "ideal": _solve(market.ideal), "clearing": _solve(iso)}
     if "ray" in solved["clearing"]:
-        return {"status": "infeasible"} | solved
+        return {"status": "infeasible"} | solved, lambda _: None
 
-    _, awards, lmps = iso.optimum(solved["clearing"])
+    awards, lmps = iso.optimum(solved["clearing"])
     settlements = {}
     for key, feeder in market.feeders.items():
         dispatch = at_export(solvers[key], feeder.export, awards[feeder.export])
         pricing = solvers[key].minimise({feeder.export: -lmps[feeder.bus]})
         settlements[key] = {"decisions": dispatch.decisions(), "multipliers": pricing.multipliers()}
-    coordinated = market.joined(solved["clearing"], settlements)
-    outcome = market.outcome(market.ideal.optimum(coordinated))
+    optima = Optima(market.ideal, market.joined(solved["clearing"], settlements))
+    outcome = market.outcome(optima.values, optima.prices)
     parts = {"status": "optimal", "outcome": outcome} | solved | {"settlements": settlements}
-    if refutes and (witness := find_witness(refutes, market, iso, coordinated)):
-        parts["refutation"] = witness
-    return parts
+    return parts, lambda claim: find_witness(claim, market, iso, optima)
 
 
 def _solve(problem: Problem) -> Json:
@@ -167,20 +207,23 @@ def _require_size(market: Market) -> None:
             f"{len(quantities):,} quantities times {decisions:,} decisions is more than "
             f"the limit of {MAX_ENTRIES:,}"
         )
+    listed = 0
+    for feeder in market.feeders.values():
+        prices = [q.cost for q in feeder.problem.quantities.values() if q.terms is None and q.high]
+        listed += len(set(prices)) * len(prices)
+    if listed > MAX_PRICES_TIMES_BLOCKS:
+        raise TooLarge(
+            f"its feeders' distinct prices times blocks come to {listed:,}, which is more than "
+            f"the limit of {MAX_PRICES_TIMES_BLOCKS:,}"
+        )
 
 
 def _as_text(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _as_text(item) for key, item in value.items()}
+        return {key: x if isinstance(x, str) else _as_text(x) for key, x in value.items()}
     if isinstance(value, list):
         return [_as_text(item) for item in value]
-    if not isinstance(value, Fraction):
-        return value
-    # FLINT writes it, because Python refuses to write a long integer.
-    written = str(to_flint(value))
-    if max(map(len, written.split("/"))) > audit.MAX_DIGITS:
-        raise TooLarge(f"the proof needs numbers of more than {audit.MAX_DIGITS:,} digits")
-    return written
+    return to_text(to_flint(value))
 
 
 def _as_floats(value: Any) -> Any:

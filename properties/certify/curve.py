@@ -1,51 +1,48 @@
 """A feeder's exact curve, with the proof of each point, segment and end."""
 
 from fractions import Fraction
-from typing import NamedTuple
 
-from ..audit import ONE, Json, Vector
+from ..audit import MAX_POINT_QUANTITIES, MAX_VALUES, ONE, Json, Unreadable, Vector
+from .program import NOTHING, Rational, to_fraction, to_text
 from .solver import Solved, Solver
 
 
-class _Point(NamedTuple):
-    mw: Fraction
-    cost: Fraction
-    solved: Solved
-
-
 def trace_curve(solver: Solver, export: str) -> Json:
-    """Price the export at each chord's slope, and split the chord where the optimum lies below.
+    """Raises `Infeasible` if the feeder is. The decisions, most of a proof, are already text."""
+    program, place = solver.program, solver.program.index[export]
+    lowest = solver.minimise({export: ONE}, own_cost=False)
+    values, decisions = lowest.values, dict[str, str]()
+    cost = program.fixed_cost
 
-    Raises `Infeasible` if the feeder is.
-    """
+    def point(before: list[Rational], moved: list[int]) -> Json:
+        nonlocal cost
+        for k in moved:
+            cost += program.cost.get(k, NOTHING) * (values[k] - before[k])
+            decisions[program.names[k]] = to_text(values[k])
+            if not values[k]:
+                del decisions[program.names[k]]
+        mw = to_fraction(values[place])
+        return {"mw": mw, "cost": to_fraction(cost), "decisions": dict(decisions)}
 
-    def point(solved: Solved) -> _Point:
-        return _Point(solved.value(export), solved.linear_cost(), solved)
-
-    lowest, highest = (solver.minimise({export: rate}, own_cost=False) for rate in (ONE, -ONE))
-    ends = sorted({lowest.value(export), highest.value(export)})
-    done, *pending = (point(at_export(solver, export, mw)) for mw in ends)
-    points = [done]
-    slopes: list[Fraction] = []
-    segments: list[Vector] = [] if pending else [done.solved.multipliers()]
-    while pending:
-        start, end = points[-1], pending[-1]
-        slope = (end.cost - start.cost) / (end.mw - start.mw)
-        found = point(solver.minimise({export: -slope}))
-        if found.cost - start.cost < slope * (found.mw - start.mw):
-            pending.append(found)
-        elif slopes[-1:] == [slope]:
+    points = [point(program.at_origin, program.decisions)]
+    segments: list[Vector] = []
+    slope, listed = None, 0
+    for step in solver.sweep(lowest, export):
+        before, values = values, step.values
+        if step.slope is None or (segments and step.slope == slope):
             # Under a tie a vertex of the program can fall inside a segment.
-            points[-1] = pending.pop()
+            points.pop()
         else:
-            points.append(pending.pop())
-            slopes.append(slope)
-            segments.append(found.solved.multipliers())
+            segments.append(program.named(step.multipliers.items()))
+            slope, listed = step.slope, listed + len(decisions)
+        points.append(point(before, step.moved))
+        if listed > MAX_VALUES or len(points) * len(values) > MAX_POINT_QUANTITIES:
+            raise Unreadable(f"a curve of {len(points):,} points or more is too long to audit")
     return {
-        "points": [{"mw": p.mw, "cost": p.cost, "decisions": p.solved.decisions()} for p in points],
-        "segments": segments,
+        "points": points,
+        "segments": segments or [at_export(solver, export, points[0]["mw"]).multipliers()],
         "lowest": lowest.multipliers(),
-        "highest": highest.multipliers(),
+        "highest": solver.minimise({export: -ONE}, own_cost=False).multipliers(),
     }
 
 

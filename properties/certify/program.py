@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, TypeAlias
 
 from flint import fmpq, fmpq_mat
 
-from ..audit import Problem
+from ..audit import MAX_DIGITS, Problem, Unreadable, Vector
 
 Rational: TypeAlias = Any
 Sparse: TypeAlias = dict[int, Rational]
@@ -19,6 +20,14 @@ def to_flint(value: Fraction) -> Rational:
 
 def to_fraction(value: Rational) -> Fraction:
     return Fraction(int(value.p), int(value.q))
+
+
+def to_text(value: Rational) -> str:
+    """FLINT writes it, because Python refuses to write a long integer."""
+    written = str(value)
+    if len(written) > MAX_DIGITS and max(map(len, written.split("/"))) > MAX_DIGITS:
+        raise Unreadable(f"the proof needs numbers of more than {MAX_DIGITS:,} digits")
+    return written
 
 
 class ExactProgram:
@@ -82,10 +91,30 @@ class ExactProgram:
     def matrix(self, rows: list[int], columns: list[int]) -> Any:
         matrix, place = fmpq_mat(len(rows), len(columns)), {j: n for n, j in enumerate(columns)}
         for row, k in enumerate(rows):
-            for j, rate in self.gradient(k).items():
-                if j in place:
-                    matrix[row, place[j]] = rate
+            rates = self.gradient(k)
+            for j in rates.keys() & place.keys():
+                matrix[row, place[j]] = rates[j]
         return matrix
+
+    def is_settled(self, weights: Vector) -> bool:
+        """Whether the limits that are equalities leave this weighted sum just one value."""
+        free, equations = self._equations
+        gradient = self.combined({self.index[key]: to_flint(x) for key, x in weights.items()})
+        rest = {k: rate for k, rate in gradient.items() if k in free}
+        for leading, equation in equations.items():
+            if times := rest.get(leading):
+                for k, rate in equation.items():
+                    rest[k] = rest.get(k, NOTHING) - times * rate
+        return not any(rest.values())
+
+    @cached_property
+    def _equations(self) -> tuple[set[int], dict[int, Sparse]]:
+        """The decisions that are not fixed, and the equalities on them in reduced echelon form."""
+        free = [k for k in self.decisions if self.low[k] is None or self.low[k] != self.high[k]]
+        rows = [k for k in self.limited if self.low[k] is not None and self.low[k] == self.high[k]]
+        reduced, rank = self.matrix(rows, free).rref()
+        found = [{k: x for k, x in zip(free, row, strict=True) if x} for row in reduced.tolist()]
+        return set(free), {min(equation): equation for equation in found[:rank]}
 
     def named(self, entries: Iterable[tuple[int, Rational]]) -> dict[str, Fraction]:
         return {self.names[k]: to_fraction(value) for k, value in sorted(entries) if value}
@@ -128,11 +157,11 @@ class Basis:
 
     def _meeting(self, targets: Sparse, cost: Sparse) -> Sparse:
         fixed = {k: value for k, value in targets.items() if value and k not in self.program.terms}
-        rest = [
-            targets.get(k, NOTHING)
-            - sum(rate * fixed[j] for j, rate in self.program.gradient(k).items() if j in fixed)
-            for k in self.rows
-        ]
+        rest = []
+        for k in self.rows:
+            rates = self.program.gradient(k)
+            used = sum((rates[j] * value for j, value in fixed.items() if j in rates), NOTHING)
+            rest.append(targets.get(k, NOTHING) - used)
         found = _solve(self.matrix, rest) if self.is_vertex else self._stationary(cost, rest)
         return fixed | dict(zip(self.free, found, strict=False))
 

@@ -1,7 +1,9 @@
 """Exact optima: HiGHS proposes a basis, and pivots in rational arithmetic repair it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from heapq import heapify, heappop
 from typing import NamedTuple
 
 from isodso.reference.formats.errors import SolverError
@@ -15,7 +17,6 @@ from .program import (
     Sparse,
     independent_columns,
     to_flint,
-    to_fraction,
 )
 from .starting_basis import Proposer
 
@@ -40,14 +41,6 @@ class Solved:
     values: list[Rational]
     weights: Sparse
 
-    def value(self, key: str) -> Fraction:
-        return to_fraction(self.values[self.program.index[key]])
-
-    def linear_cost(self) -> Fraction:
-        """By the problem's own prices, whatever was minimised."""
-        spent = sum(rate * self.values[k] for k, rate in self.program.cost.items())
-        return to_fraction(self.program.fixed_cost + spent)
-
     def decisions(self) -> Vector:
         return self.program.named((k, self.values[k]) for k in self.program.decisions)
 
@@ -56,6 +49,18 @@ class Solved:
 
     def solution(self) -> Json:
         return {"decisions": self.decisions(), "multipliers": self.multipliers()}
+
+
+class Step(NamedTuple):
+    """A move to the vertex `values`, by the decisions in `moved`.
+
+    It is optimal at the price `slope`, as `multipliers` prove. With no slope it only saves cost.
+    """
+
+    slope: Rational | None
+    multipliers: Sparse
+    values: list[Rational]
+    moved: list[int]
 
 
 class _Block(NamedTuple):
@@ -74,14 +79,13 @@ class Solver:
         self._proposer = Proposer(self.program)
         self._checked = sorted(self.program.decisions + self.program.limited)
         self._pins: Sparse = {}
-        self._feasible: dict[tuple[Rational, ...], list[Rational]] = {}
         self._pivots = self._stalled = 0
 
     def fix(self, decision: str, value: Fraction | None) -> None:
         """Fix a free decision, or with None set it free again."""
         k = self.program.index[decision]
         self.program.low[k] = self.program.high[k] = None if value is None else to_flint(value)
-        self._pins, self._feasible = {}, {}
+        self._pins = {}
         self._proposer.limits_changed()
 
     def minimise(self, extra: Vector | None = None, *, own_cost: bool = True) -> Solved:
@@ -114,17 +118,58 @@ class Solver:
                     # The new pins leave other directions open, along which the cost may fall.
                     basis, values = self._descend(basis.pins, values, cost)
 
+    def sweep(self, lowest: Solved, key: str) -> Iterator[Step]:
+        """Parametric simplex on a linear problem: from the least `key` to the most, as its price
+        rises. Ties go to the first pin, which is Bland's rule and cannot cycle."""
+        program, values = self.program, lowest.values
+        basis = Basis(program, {k: values[k] for k in lowest.weights})
+        self._pivots = 0
+        while True:
+            costs = basis.multipliers(program.cost)
+            gains = basis.multipliers({program.index[key]: UNIT})
+            for slope, pin, sign in self._moves(basis, costs, gains):
+                direction = basis.direction(pin, sign)
+                rates = program.values(direction, constants=False)
+                block = self._required_limit(values, rates)
+                values = self._moved(values, rates, block.step)
+                if block.step:
+                    self._pivots = 0
+                    weights = {k: costs[k] - (slope or 0) * gains[k] for k in basis.rows}
+                    yield Step(slope, weights, values, list(direction))
+                del basis.pins[pin]
+                basis.pins[block.quantity] = block.limit
+                # A pin that only crosses to its other limit leaves every multiplier as it was.
+                if block.quantity != pin:
+                    basis = Basis(program, basis.pins)
+                    break
+            else:
+                return
+
+    def _moves(
+        self, basis: Basis, costs: Sparse, gains: Sparse
+    ) -> Iterator[tuple[Rational | None, int, int]]:
+        """The pins worth moving, with the price at which each pays and its direction, in order."""
+        low, high, priced = self.program.low, self.program.high, []
+        for k, value in sorted(basis.pins.items()):
+            # A multiplier is minus the rise per unit of its pin.
+            if not ((gain := gains[k]) or costs[k]):
+                continue
+            sign = 1 if (gain < NOTHING if gain else costs[k] > NOTHING) else -1
+            if (limit := high[k] if sign > 0 else low[k]) is None or value != limit:
+                if gain:
+                    priced.append((costs[k] / gain, k, sign))
+                else:
+                    yield None, k, sign
+        heapify(priced)
+        while priced:
+            yield heappop(priced)
+
     def _feasible_vertex(self, pins: Sparse) -> tuple[Basis, list[Rational]]:
         """Pivot to reduce the sum of the limits' violations, until it is 0 or cannot fall."""
         program = self.program
         basis, decisions = self._vertex(pins)
-        # Tracing a curve comes back to each vertex several times.
-        known = tuple(str(decisions.get(k, 0)) for k in program.decisions)
-        if known in self._feasible:
-            return basis, self._feasible[known]
         values = program.values(decisions)
-        if not (broken := self._violations(values)):
-            self._feasible[known] = values
+        broken = self._violations(values)
         while broken:
             multipliers = basis.multipliers(program.combined(broken))
             if (pin := self._worth_moving(basis, multipliers)) is None:
@@ -176,8 +221,7 @@ class Solver:
         self, basis: Basis, values: list[Rational], pin: int, direction: Sparse
     ) -> tuple[Basis, list[Rational]]:
         rates = self.program.values(direction, constants=False)
-        if (block := self._first_limit(values, rates)) is None:
-            raise SolverError("an exact program that must be bounded is not")
+        block = self._required_limit(values, rates)
         pins = {k: value for k, value in basis.pins.items() if k != pin}
         pins[block.quantity] = block.limit
         return Basis(self.program, pins), self._moved(values, rates, block.step)
@@ -196,19 +240,24 @@ class Solver:
             values = self._moved(values, rates, block.step)
             pins = pins | {block.quantity: block.limit}
 
+    def _required_limit(self, values: list[Rational], rates: list[Rational]) -> _Block:
+        if (block := self._first_limit(values, rates)) is None:
+            raise SolverError("an exact program that must be bounded is not")
+        return block
+
     def _first_limit(self, values: list[Rational], rates: list[Rational]) -> _Block | None:
         """A quantity beyond a limit stops on getting back to it, and is free to stray further."""
-        first = None
+        low, high, first = self.program.low, self.program.high, None
         for k in self._checked:
             if not (rate := rates[k]):
                 continue
-            low, high = self.program.low[k], self.program.high[k]
-            behind, limit = (low, high) if rate > 0 else (high, low)
-            if behind is not None and (values[k] < behind if rate > 0 else values[k] > behind):
+            value, rising = values[k], rate > NOTHING
+            behind, limit = (low[k], high[k]) if rising else (high[k], low[k])
+            if behind is not None and (value < behind if rising else value > behind):
                 limit = behind
             if limit is not None:
-                step = (limit - values[k]) / rate
-                if step >= 0 and (first is None or step < first.step):
+                step = (limit - value) / rate
+                if (first is None or step < first.step) and step >= NOTHING:
                     first = _Block(step, k, limit)
         return first
 

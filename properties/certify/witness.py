@@ -3,10 +3,24 @@
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import cached_property, partial
+from itertools import chain
 
 from flint import fmpq_mat
 
-from ..audit import ONE, ZERO, Feeder, Json, Market, Problem, Quantity, Terms, Vector, name, sign_of
+from ..audit import (
+    ONE,
+    ZERO,
+    Feeder,
+    Json,
+    Market,
+    Problem,
+    Quantity,
+    Table,
+    Terms,
+    Vector,
+    name,
+    sign_of,
+)
 from .program import independent_columns, to_flint, to_fraction
 from .solver import Solver
 
@@ -14,32 +28,57 @@ _TARGET = "target"
 
 
 class Optima:
-    """Every optimum of a problem: any point of its primal face with any of its dual face."""
+    """Every optimum of a problem: any point of its primal face with any of its dual face.
 
-    def __init__(self, problem: Problem, solution: Json) -> None:
-        self.problem, self.solution = problem, solution
-        _, self.values, self.prices = problem.optimum(solution)
+    Each optimum that is reached from this one shares its `faces`.
+    """
+
+    def __init__(self, problem: Problem, solution: Json, faces: "_Faces | None" = None) -> None:
+        self.problem, self.solution, self.faces = problem, solution, faces or _Faces(self)
+
+    @cached_property
+    def values(self) -> Table:
+        return self.problem.attained(self.solution["decisions"])[1]
+
+    @cached_property
+    def prices(self) -> Table:
+        return self.problem.bound(self.solution["multipliers"])[1]
 
     def lowest_quantity(self, terms: Terms) -> "Optima":
-        objective: Vector = {key: factor for factor, key in terms}
-        decisions = self._primal_face.minimise(objective, own_cost=False).decisions()
-        return Optima(self.problem, self.solution | {"decisions": decisions})
+        if self.faces.primal.program.is_settled(objective := _by_name(terms)):
+            return self
+        decisions = self.faces.primal.minimise(objective, own_cost=False).decisions()
+        if decisions == self.solution["decisions"]:
+            return self
+        other = Optima(self.problem, self.solution | {"decisions": decisions}, self.faces)
+        other.prices = self.prices
+        return other
 
-    def lowest_price(self, terms: Terms, floor: Fraction) -> "Optima":
-        """Prices can be unbounded, so the search stops 1 below the floor or the present value."""
-        floor = min(floor, _total(terms, self.prices)) - 1
-        target = Quantity([(factor, f"price {key}") for factor, key in terms], low=floor)
-        face = Problem(self.problem.arithmetic, self._dual_face | {_TARGET: target}, [])
-        multipliers = Solver(face).minimise({_TARGET: ONE}).decisions()
-        return Optima(self.problem, self.solution | {"multipliers": multipliers})
+    def lowest_price(self, terms: Terms, floor: Fraction | None = None) -> "Optima":
+        """Prices can be unbounded. The search stops 1 below the floor or the present value. With
+        no floor it stays near the known multipliers, which shows if the sum can fall at all."""
+        priced = [(factor, f"price {key}") for factor, key in terms]
+        if self.faces.nearby_dual.program.is_settled(objective := _by_name(priced)):
+            return self
+        if floor is None:
+            solved = self.faces.nearby_dual.minimise(objective)
+        else:
+            target = Quantity(priced, low=min(floor, self.prices.of(terms)) - 1)
+            face = Problem(self.problem.meter, self.faces.dual | {_TARGET: target}, [])
+            solved = Solver(face).minimise({_TARGET: ONE})
+        other = Optima(
+            self.problem, self.solution | {"multipliers": solved.decisions()}, self.faces
+        )
+        other.values = self.values
+        return other
 
     def quantity_ends(self, terms: Terms) -> Iterator["Optima"]:
         for signed in (terms, _negated(terms)):
             yield self.lowest_quantity(signed)
 
-    def price_ends(self, terms: Terms, reach: Fraction = ZERO) -> Iterator["Optima"]:
+    def price_ends(self, terms: Terms, reach: Fraction | None = None) -> Iterator["Optima"]:
         for signed in (terms, _negated(terms)):
-            yield self.lowest_price(signed, -reach)
+            yield self.lowest_price(signed, reach and -reach)
 
     def spanning(self, keys: list[str]) -> Iterator["Optima"]:
         """Optima whose affine hull, in these quantities, holds every other optimum."""
@@ -49,33 +88,52 @@ class Optima:
             normal = _orthogonal(known, len(keys))
             terms = list(zip(normal, keys, strict=True))
             for other in self.quantity_ends(terms):
-                if _total(terms, other.values) != _total(terms, self.values):
+                if other.values.of(terms) != self.values.of(terms):
                     known.append([other.values[key] - self.values[key] for key in keys])
                     yield other
                     break
             else:
                 known.append(normal)
 
-    @cached_property
-    def _primal_face(self) -> Solver:
-        """Whatever has a multiplier, a reduced cost or a quadratic cost stays where it is."""
-        held = {}
-        for key, quantity in self.problem.quantities.items():
-            if quantity.terms is None:
-                stays = quantity.slope or quantity.cost + self.prices[key]
-            else:
-                stays = self.solution["multipliers"].get(key)
-            value = self.values[key]
-            held[key] = quantity._replace(low=value, high=value) if stays else quantity
-        return Solver(Problem(self.problem.arithmetic, held, []).costless())
+
+class _Faces:
+    """One optimal dual describes every optimal primal, and the reverse."""
+
+    def __init__(self, known: Optima) -> None:
+        self.known = known
 
     @cached_property
-    def _dual_face(self) -> dict[str, Quantity]:
+    def primal(self) -> Solver:
+        """Whatever has a multiplier, a reduced cost or a quadratic cost stays where it is."""
+        known, held = self.known, {}
+        for key, quantity in known.problem.quantities.items():
+            if quantity.terms is None:
+                stays = quantity.slope or quantity.cost + known.prices[key]
+            else:
+                stays = known.solution["multipliers"].get(key)
+            value = known.values[key] if stays else None
+            held[key] = quantity._replace(low=value, high=value) if stays else quantity
+        return Solver(Problem(known.problem.meter, held, []).costless())
+
+    @cached_property
+    def nearby_dual(self) -> Solver:
+        face = dict(self.dual)
+        for key, quantity in self.dual.items():
+            if quantity.terms is None:
+                known = self.known.solution["multipliers"].get(key, ZERO)
+                low = known - 1 if quantity.low is None else max(known - 1, quantity.low)
+                high = known + 1 if quantity.high is None else min(known + 1, quantity.high)
+                face[key] = Quantity(low=low, high=high)
+        return Solver(Problem(self.known.problem.meter, face, []))
+
+    @cached_property
+    def dual(self) -> dict[str, Quantity]:
         """Its decisions are the multipliers of the limits that bind, and the prices follow."""
+        quantities = self.known.problem.quantities
         face: dict[str, Quantity] = {}
-        owed: dict[str, Terms] = {key: [] for key in self.problem.quantities}
-        for key, quantity in reversed(self.problem.quantities.items()):
-            value = self.values[key]
+        owed: dict[str, Terms] = {key: [] for key in quantities}
+        for key, quantity in reversed(quantities.items()):
+            value = self.known.values[key]
             at_low, at_high = value == quantity.low, value == quantity.high
             if quantity.terms is None:
                 even = -quantity.cost - quantity.slope * value
@@ -91,8 +149,11 @@ class Optima:
         return face
 
 
-def _total(terms: Terms, vector: Vector) -> Fraction:
-    return sum((factor * vector[key] for factor, key in terms), ZERO)
+def _by_name(terms: Terms) -> Vector:
+    weights: Vector = {}
+    for factor, key in terms:
+        weights[key] = weights.get(key, ZERO) + factor
+    return weights
 
 
 def _negated(terms: Terms) -> Terms:
@@ -121,7 +182,7 @@ def _offers(market: Market) -> Iterator[tuple[str, Terms]]:
 
 def _other_dispatch(market: Market, optima: Optima, *, paid: bool = False) -> Iterator[Json]:
     for key, price in _offers(market):
-        if not paid or _total(price, optima.prices):
+        if not paid or optima.prices.of(price):
             for other in optima.quantity_ends([(ONE, key)]):
                 if other.values[key] != optima.values[key]:
                     yield {"optimum": other.solution}
@@ -133,52 +194,90 @@ def _other_prices(market: Market, optima: Optima) -> Iterator[Json]:
         keys += [
             feeder.key("mw", node, p) for node, phases in feeder.phases.items() for p in phases
         ]
-    for key in keys:
-        for other in optima.price_ends([(ONE, key)]):
-            if other.prices[key] != optima.prices[key]:
+    # An uneven sum of them all nearly always moves if any one does.
+    uneven = [(ONE + Fraction(n, len(keys)), key) for n, key in enumerate(keys)]
+    for terms in [uneven, *([(ONE, key)] for key in keys)]:
+        for other in optima.price_ends(terms):
+            if other.prices.of(terms) != optima.prices.of(terms):
                 yield {"optimum": other.solution}
     yield from _other_dispatch(market, optima, paid=True)
 
 
-def _printed_sign(market: Market, optima: Optima, feeder: Feeder) -> Iterator[Json]:
-    for other in (optima, *optima.price_ends([(ONE, feeder.bus)])):
+def _dispatch_inside(optima: Optima, feeder: Feeder) -> Iterator[Json]:
+    for unit in feeder.data["aggregators"]:
+        key = feeder.key("aggregator", unit)
+        for other in optima.quantity_ends([(ONE, key)]):
+            if other.values[key] != optima.values[key]:
+                yield {"optimum": other.solution}
+
+
+def _payments_inside(optima: Optima, feeder: Feeder) -> Iterator[Json]:
+    """Another optimum of (4) at the same LMP, in which a load or an aggregator pays otherwise."""
+    own = _within(feeder.at_price(optima.prices[feeder.bus]), optima)
+
+    def whole(other: Optima) -> Json:
+        solution = {
+            half: {
+                k: x for k, x in optima.solution[half].items() if k not in own.problem.quantities
+            }
+            | other.solution[half]
+            for half in optima.solution
+        }
+        return {"optimum": solution}
+
+    for node, phases in feeder.phases.items():
+        for key in (feeder.key("mw", node, phase) for phase in phases):
+            if feeder.problem.quantities[key].constant:
+                ends = own.price_ends([(ONE, key)])
+                yield from (whole(end) for end in ends if end.prices[key] != own.prices[key])
+    for unit in feeder.data["aggregators"].values():
+        key, price = feeder.key("aggregator", unit["id"]), feeder.price_of(unit)
+        for priced in chain([own], own.price_ends(price)):
+            for other in chain([priced], priced.quantity_ends([(ONE, key)])):
+                paid = other.prices.of(price) * other.values[key]
+                if paid != own.prices.of(price) * own.values[key]:
+                    yield whole(other)
+
+
+def _printed_sign(optima: Optima, feeder: Feeder) -> Iterator[Json]:
+    for other in chain([optima], optima.price_ends([(ONE, feeder.bus)])):
         if lmp := other.prices[feeder.bus]:
             solution = Solver(feeder.at_price(-lmp)).minimise().solution()
             yield {"optimum": other.solution, "solution": solution}
 
 
-def _surplus(market: Market, optima: Optima, feeder: Feeder) -> Iterator[Json]:
+def _surplus(optima: Optima, feeder: Feeder) -> Iterator[Json]:
     """The surplus is affine in the dispatch and linear in the prices. So it is 0 throughout
     if it is 0 at every price for each of a spanning set of dispatches."""
-    units = {feeder.key("aggregator", k): unit for k, unit in feeder.data["aggregators"].items()}
-    loads = [
-        (feeder.problem.quantities[key].constant, key)
-        for node, phases in feeder.phases.items()
-        for key in (feeder.key("mw", node, phase) for phase in phases)
-    ]
-    for dispatch in optima.spanning(list(units)):
-        terms = [(dispatch.values[feeder.export], feeder.bus), *loads]
-        for key, unit in units.items():
-            mw = sign_of(unit) * dispatch.values[key]
-            terms += [(-mw * share, price) for share, price in feeder.price_of(unit)]
-        for other in (dispatch, *dispatch.price_ends(terms)):
-            if _total(terms, other.prices):
+    units = [feeder.key("aggregator", key) for key in feeder.data["aggregators"]]
+    for dispatch in optima.spanning(units):
+        terms = feeder.surplus(dispatch.values)
+        for other in chain([dispatch], dispatch.price_ends(terms)):
+            if other.prices.of(terms):
                 yield {"optimum": other.solution}
 
 
-def _below_offer(market: Market, optima: Optima, feeder: Feeder) -> Iterator[Json]:
+def _below_offer(optima: Optima, feeder: Feeder) -> Iterator[Json]:
     """The worst price is the worst for every dispatch, since no block clears below 0."""
-    for key, unit in feeder.data["aggregators"].items():
+
+    def margin(unit: Json, at: Optima) -> Terms:
+        price, key = at.prices.of(feeder.price_of(unit)), feeder.key("aggregator", unit["id"])
+        blocks = enumerate(unit["blocks"])
+        return [(sign_of(unit) * (price - block["price"]), f"{key}/{n}") for n, block in blocks]
+
+    def worst(unit: Json) -> Optima:
         earned = [(sign_of(unit) * share, price) for share, price in feeder.price_of(unit)]
         cheapest = min((sign_of(unit) * block["price"] for block in unit["blocks"]), default=ZERO)
-        worst = optima.lowest_price(earned, cheapest)
-        margin = market.margin(feeder, unit, worst.prices)
-        worst = worst.lowest_quantity(margin)
-        if _total(margin, worst.values) < 0:
-            yield {"optimum": worst.solution, "aggregator": key}
+        priced = optima.lowest_price(earned, cheapest)
+        return priced.lowest_quantity(margin(unit, priced))
+
+    for search in (lambda _: optima, worst):
+        for key, unit in feeder.data["aggregators"].items():
+            if (other := search(unit)).values.of(margin(unit, other)) < 0:
+                yield {"optimum": other.solution, "aggregator": key}
 
 
-def _dispatch_duals(market: Market, optima: Optima, feeder: Feeder) -> Iterator[Json]:
+def _dispatch_duals(optima: Optima, feeder: Feeder) -> Iterator[Json]:
     """The valid awards lie on one segment of the curve, so only their ends can be at a kink."""
     export = [(ONE, feeder.export)]
     for other in optima.quantity_ends(export):
@@ -188,11 +287,9 @@ def _dispatch_duals(market: Market, optima: Optima, feeder: Feeder) -> Iterator[
                 yield {"optimum": other.solution, "solution": dual.solution}
 
 
-def _pricing_dispatch(
-    market: Market, optima: Optima, feeder: Feeder, steepest: Fraction
-) -> Iterator[Json]:
+def _pricing_dispatch(optima: Optima, feeder: Feeder, steepest: Fraction) -> Iterator[Json]:
     """No slope of the curve lies strictly between two valid LMPs, so their ends are enough."""
-    for other in (optima, *optima.price_ends([(ONE, feeder.bus)], steepest)):
+    for other in chain([optima], optima.price_ends([(ONE, feeder.bus)], steepest)):
         problem = feeder.at_price(other.prices[feeder.bus])
         for primal in _within(problem, other).quantity_ends([(ONE, feeder.export)]):
             if primal.values[feeder.export] != other.values[feeder.export]:
@@ -200,30 +297,33 @@ def _pricing_dispatch(
 
 
 def _within(problem: Problem, whole: Optima) -> Optima:
-    return Optima(problem, {half: problem.share_of(part) for half, part in whole.solution.items()})
+    return Optima(problem, problem.share_of(whole.solution))
 
 
-def find_witness(claim: str, market: Market, iso: Problem, coordinated: Json) -> Json | None:
-    """None if the claim holds at every optimum of this market."""
-    optima = Optima(market.ideal, coordinated)
-    steepest = max(abs(quantity.cost) for quantity in iso.quantities.values())
+def find_witness(claim: str, market: Market, iso: Problem, optima: Optima) -> Json | None:
+    """None if no optimum of this market refutes the claim. `optima` starts at the stated one."""
+    steepest = max((abs(quantity.cost) for quantity in iso.quantities.values()), default=ZERO)
     of_market: dict[str, Callable[[Market, Optima], Iterator[Json]]] = {
         "theorem-1-as-printed": _other_dispatch,
         "theorem-2-as-printed": _other_prices,
     }
-    of_feeder: dict[str, Callable[[Market, Optima, Feeder], Iterator[Json]]] = {
+    of_feeder: dict[str, Callable[[Optima, Feeder], Iterator[Json]]] = {
+        # With every export fixed, a tie in the grid is no matter of coordination.
+        "theorem-1-as-printed": _dispatch_inside,
+        "theorem-2-as-printed": _payments_inside,
         "pricing-sign-as-printed": _printed_sign,
         "dso-zero-profit": _surplus,
         "cost-recovery-active-only": _below_offer,
         "prices-from-dispatch-duals": _dispatch_duals,
         "dispatch-from-pricing-problem": partial(_pricing_dispatch, steepest=steepest),
     }
-    if claim in of_market:
+    has_choice = any(iso.quantities[feeder.export].terms for feeder in market.feeders.values())
+    if claim in of_market and has_choice:
         witnesses = of_market[claim](market, optima)
     else:
         witnesses = (
             {"feeder": key} | witness
             for key, feeder in market.feeders.items()
-            for witness in of_feeder[claim](market, optima, feeder)
+            for witness in of_feeder[claim](optima, feeder)
         )
     return next(({"claim": claim} | witness for witness in witnesses), None)

@@ -1,15 +1,31 @@
-"""Statements that the paper makes or invites, and that are false."""
+"""Statements that the paper makes or invites, and that are false.
 
-from collections.abc import Iterable
+Each is tried on the coordinated outcome and then on the other optima, as its exact witness is
+sought, so that a verdict does not rest on how a solver breaks ties.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import chain, pairwise, starmap
+from math import inf
 from statistics import fmean
 
+from isodso.reference.formats.case import Aggregator, Feeder, on_phase
 from isodso.reference.formats.text import number
-from isodso.reference.numerics.optimal_sets import OptimalSet, optimal_dispatches, optimal_prices
+from isodso.reference.numerics.optimal_sets import (
+    DISTINCT,
+    OptimalSet,
+    optimal_dispatches,
+    optimal_prices,
+)
+from isodso.reference.numerics.program import Key
 from ..judging.findings import Finding, Judgement, combine, describe, equal, within
 from ..judging.profits import cleared_cost
 from ..judging.values import Values
-from ..study import Settled, Study
+from ..study import Settled, Study, dispatch_on_curve
 from .registry import Contrast, claim
+
+_ELSEWHERE = "at another optimum, "
 
 
 def _has_trade(study: Study) -> bool:
@@ -45,10 +61,18 @@ def _price_range_is_bounded(study: Study) -> bool:
     shows_cause=_dso_is_in_the_tie,
 )
 def theorem_1_as_printed(study: Study) -> Judgement | None:
-    if not study.feasible:
+    if not study.settled:
         return None
-    why = "an ideal optimum of the same cost has"
-    return _identical(study, study.coordinated.quantities, study.ideal.dispatches, why)
+    ours, why = study.coordinated.quantities, "an ideal optimum of the same cost has"
+    if _has_choice(study):
+        return _identical(study, ours, _members(study.ideal.dispatches), why)
+    sets = [optimal_dispatches(one.pricing) for one in study.settled if one.dso.feeder.aggregators]
+    return _identical(study, ours, chain(*map(_members, sets)), why) if sets else None
+
+
+def _has_choice(study: Study) -> bool:
+    """If not, (2) is the grid's part of (1), and only a difference inside a feeder counts."""
+    return any(len(one.dso.curve or ()) > 1 for one in study.settled)
 
 
 @claim(
@@ -59,33 +83,82 @@ def theorem_1_as_printed(study: Study) -> Judgement | None:
     shows_cause=_price_range_is_bounded,
 )
 def theorem_2_as_printed(study: Study) -> Judgement | None:
-    if not study.feasible:
+    if not study.settled:
         return None
-    ours = study.coordinated
-    prices = _identical(study, ours.prices, study.ideal.prices, "equally valid ideal prices have")
-    if not prices.passed:
+    if not _has_choice(study):
+        rivals = chain.from_iterable(_paying_inside(study, one) for one in study.settled)
+        return _first_contrast("Ideal market", rivals)
+    ours, why = study.coordinated.prices, "equally valid ideal prices have"
+    if not (prices := _identical(study, ours, _members(study.ideal.prices), why)).passed:
         return prices
-
-    def payments(quantities: Values) -> Iterable[Judgement]:
-        for key, tariff in study.tariffs.items():
-            price, payment = tariff.price(ours.prices), ("payment", *key)
-            allowed = study.tolerance.of_payment(price, quantities[key])
-            what, why = f"under coordination, {describe(payment)}", "an ideal optimum pays"
-            yield equal(what, ours.payments[key], price * quantities[key], allowed, payment, why)
-
-    rivals = _members(study.ideal.dispatches)
-    return _first_contrast("Ideal market", ((combine(payments(one)), one) for one in rivals))
+    dispatches = _members(study.ideal.dispatches)
+    return _first_contrast("Ideal market", ((_same_payments(study, x), x) for x in dispatches))
 
 
-def _identical(study: Study, ours: Values, ideal: OptimalSet, why: str) -> Judgement:
+def _paying_inside(study: Study, one: Settled) -> Iterator[tuple[Judgement, Values]]:
+    """At the same LMP, the optima of (4) in which a load or an aggregator may pay otherwise."""
+    feeder, ours = one.dso.feeder, study.coordinated.prices
+    prices, dispatches = optimal_prices(one.pricing), optimal_dispatches(one.pricing)
+    for key in _loads(one):
+        for y in prices.ends({key: 1}):
+            yield _identical(study, {key: ours[key]}, [y], "equally valid ideal prices have"), y
+    for key in (("aggregator", feeder.id, unit.id) for unit in feeder.aggregators):
+        quantities = _with_ends(dispatches, {key: 1})
+        for y in _with_ends(prices, dict.fromkeys(study.tariffs[key].prices, 1)):
+            yield from ((_same_payments(study, x | y, [key]), x | y) for x in quantities)
+
+
+def _loads(one: Settled) -> Values:
+    """The MW of load that pays each D-LMP."""
+    feeder, phases = one.dso.feeder, one.dso.tree.phases
+    return {
+        ("dlmp", feeder.id, node.id, phase): mw
+        for node in feeder.nodes
+        for phase in phases[node.id]
+        if (mw := on_phase(node.load_mw, phase))
+    }
+
+
+def _same_payments(study: Study, rival: Values, keys: Iterable[Key] = ()) -> Judgement:
+    ours, parts = study.coordinated, []
+    values = ours.prices | rival
+    for key in keys or study.tariffs:
+        price, payment = study.tariffs[key].price(values), ("payment", *key)
+        allowed = study.tolerance.of_payment(price, values[key])
+        what, why = f"under coordination, {describe(payment)}", "an ideal optimum pays"
+        parts.append(equal(what, ours.payments[key], price * values[key], allowed, payment, why))
+    return combine(parts)
+
+
+def _identical(study: Study, ours: Values, rivals: Iterable[Values], why: str) -> Judgement:
     def differences(rival: Values) -> Iterable[Judgement]:
         for key, value in ours.items():
-            what = f"under coordination, {describe(key)}"
-            yield equal(what, value, rival[key], study.tolerance.of(value), key, why)
+            if key in rival:
+                what = f"under coordination, {describe(key)}"
+                yield equal(what, value, rival[key], study.tolerance.of(value), key, why)
 
-    return _first_contrast(
-        "Ideal market", ((combine(differences(one)), one) for one in _members(ideal))
-    )
+    return _first_contrast("Ideal market", ((combine(differences(one)), one) for one in rivals))
+
+
+def _at_each_lmp(study: Study) -> Iterator[tuple[Settled, Values]]:
+    """Each DSO as it is settled, and then at the ends of its valid LMPs, with those prices."""
+    yield from ((one, {}) for one in study.settled)
+    for one in study.settled:
+        key, curve = ("lmp", one.dso.feeder.bus), one.dso.curve or ()
+        slopes = ((right[1] - left[1]) / (right[0] - left[0]) for left, right in pairwise(curve))
+        reach = 1 + abs(study.ideal.prices.known[key]) + max(map(abs, slopes), default=0)
+        for y in _with_ends(study.ideal.prices, {key: 1}, reach):
+            if abs(y[key] - one.lmp) > DISTINCT:
+                yield one._replace(lmp=y[key], pricing=one.dso.pricing(y[key])), y
+
+
+def _at_each_award(study: Study) -> Iterator[tuple[Settled, Values]]:
+    """Each DSO as it is settled, and then at the ends of its valid awards, with that dispatch."""
+    yield from ((one, {}) for one in study.settled)
+    for one in study.settled:
+        for x in _with_ends(study.ideal.dispatches, {one.dso.export: 1}, inf):
+            if abs((mw := x[one.dso.export]) - one.mw) > DISTINCT:
+                yield one._replace(mw=mw, dispatch=dispatch_on_curve(one.dso, mw)), x
 
 
 @claim(
@@ -96,7 +169,10 @@ def _identical(study: Study, ours: Values, ideal: OptimalSet, why: str) -> Judge
     shows_cause=_has_no_tie,
 )
 def pricing_sign_as_printed(study: Study) -> Judgement | None:
-    rivals = ((one, optimal_prices(one.dso.pricing(-one.lmp)).known) for one in study.settled)
+    rivals = (
+        (one, optimum, optimal_prices(one.dso.pricing(-one.lmp)).known)
+        for one, optimum in _at_each_lmp(study)
+    )
     return _prices_export_at_lmp(study, "With the printed sign", rivals)
 
 
@@ -108,7 +184,11 @@ def pricing_sign_as_printed(study: Study) -> Judgement | None:
     shows_cause=lambda study: _has_no_tie(study) and all(map(_is_inside_curve, study.settled)),
 )
 def prices_from_dispatch_duals(study: Study) -> Judgement | None:
-    rivals = ((one, y) for one in study.settled for y in _members(optimal_prices(one.dispatch)))
+    rivals = (
+        (one, optimum, y)
+        for one, optimum in _at_each_award(study)
+        for y in _with_ends(optimal_prices(one.dispatch), dict.fromkeys(_substation_prices(one), 1))
+    )
     return _prices_export_at_lmp(study, "With duals of (3)", rivals)
 
 
@@ -117,21 +197,28 @@ def _is_inside_curve(settled: Settled) -> bool:
     return curve is not None and curve[0][0] + 0.01 < settled.mw < curve[-1][0] - 0.01
 
 
+def _substation_prices(one: Settled) -> list[Key]:
+    feeder = one.dso.feeder
+    return [
+        ("dlmp", feeder.id, feeder.substation, p) for p in one.dso.tree.phases[feeder.substation]
+    ]
+
+
 def _prices_export_at_lmp(
-    study: Study, label: str, rivals: Iterable[tuple[Settled, Values]]
+    study: Study, label: str, rivals: Iterable[tuple[Settled, Values, Values]]
 ) -> Judgement | None:
     """Valid D-LMPs price the export at the LMP, whatever else is tied."""
 
-    def at_substation(one: Settled, prices: Values) -> Judgement:
-        feeder, phases = one.dso.feeder, one.dso.tree.phases[one.dso.feeder.substation]
-        keys = [("dlmp", feeder.id, feeder.substation, phase) for phase in phases]
-        what = f"{label[0].lower()}{label[1:]}, the substation price of feeder {feeder.id!r}"
+    def at_substation(one: Settled, optimum: Values, prices: Values) -> tuple[Judgement, Values]:
+        keys, where = _substation_prices(one), _ELSEWHERE if optimum else ""
+        what = (
+            f"{where}{label[0].lower()}{label[1:]}, the substation price of feeder {keys[0][1]!r}"
+        )
         price, allowed = fmean(prices[key] for key in keys), study.tolerance.of(one.lmp)
-        return equal(what, price, one.lmp, allowed, keys[0], "the LMP at its bus is")
+        judgement = equal(what, price, one.lmp, allowed, keys[0], "the LMP at its bus is")
+        return judgement, optimum | prices
 
-    if not study.settled:
-        return None
-    return _first_contrast(label, ((at_substation(one, prices), prices) for one, prices in rivals))
+    return _first_contrast(label, starmap(at_substation, rivals)) if study.settled else None
 
 
 @claim(
@@ -142,15 +229,14 @@ def _prices_export_at_lmp(
     shows_cause=_has_no_tie,
 )
 def dispatch_from_pricing_problem(study: Study) -> Judgement | None:
-    def delivers(one: Settled, rival: Values) -> Judgement:
+    def deliveries(one: Settled, optimum: Values) -> Iterator[tuple[Judgement, Values]]:
         key, allowed = one.dso.export, study.tolerance.of(one.mw)
-        what = f"in a solution of (4), {describe(key)}"
-        return equal(what, rival[key], one.mw, allowed, key, "the ISO awarded")
+        what = f"{_ELSEWHERE if optimum else ''}in a solution of (4), {describe(key)}"
+        for x in _with_ends(optimal_dispatches(one.pricing), {key: 1}):
+            yield equal(what, x[key], one.mw, allowed, key, "the ISO awarded"), optimum | x
 
-    if not study.settled:
-        return None
-    rivals = ((one, x) for one in study.settled for x in _members(optimal_dispatches(one.pricing)))
-    return _first_contrast("Dispatch from (4)", ((delivers(one, x), x) for one, x in rivals))
+    rivals = chain.from_iterable(starmap(deliveries, _at_each_lmp(study)))
+    return _first_contrast("Dispatch from (4)", rivals) if study.settled else None
 
 
 @claim(
@@ -161,14 +247,40 @@ def dispatch_from_pricing_problem(study: Study) -> Judgement | None:
     shows_cause=lambda study: _has_no_tie(study) and _line_limit_binds(study),
 )
 def dso_zero_profit(study: Study) -> Judgement | None:
-    parts = []
-    for name, feeder in study.outcome.feeders.items():
-        if feeder.detail:
-            what = f"the surplus of the DSO of feeder {name!r}, in $/h,"
-            allowed = study.tolerance.of(feeder.payment)
-            why = "one that makes no profit or loss keeps"
-            parts.append(equal(what, feeder.detail.surplus, 0, allowed, ("surplus", name), why))
-    return combine(parts) if parts else None
+    def keeps_nothing(name: str, surplus: float, where: str = "") -> Judgement:
+        what = f"{where}the surplus of the DSO of feeder {name!r}, in $/h,"
+        allowed = study.tolerance.of(study.outcome.feeders[name].payment)
+        why = "one that makes no profit or loss keeps"
+        return equal(what, surplus, 0, allowed, ("surplus", name), why)
+
+    feeders = study.outcome.feeders.items()
+    parts = [keeps_nothing(name, one.detail.surplus) for name, one in feeders if one.detail]
+    if not parts or not (stated := combine(parts)).passed:
+        return stated if parts else None
+    rivals = (
+        (keeps_nothing(one.dso.feeder.id, surplus, _ELSEWHERE), optimum)
+        for one in study.settled
+        for surplus, optimum in _other_surpluses(study, one)
+    )
+    return _first_contrast("Another optimum", chain([(stated, {})], rivals))
+
+
+def _other_surpluses(study: Study, one: Settled) -> Iterator[tuple[float, Values]]:
+    """The surplus is linear in the dispatch at given prices, and the reverse."""
+    feeder, dispatches, prices = one.dso.feeder, study.ideal.dispatches, study.ideal.prices
+    if not (dispatches.another or prices.another):
+        return
+    units = [("aggregator", feeder.id, unit.id) for unit in feeder.aggregators]
+    per_mw: Values = {key: -study.tariffs[key].price(prices.known) for key in units}
+    per_mw[one.dso.export] = prices.known["lmp", feeder.bus]
+    for x in [*_members(dispatches), *dispatches.ends(per_mw)]:
+        weights = defaultdict(float, _loads(one) | {("lmp", feeder.bus): x[one.dso.export]})
+        for key in units:
+            sign, paid = study.tariffs[key]
+            for price in paid:
+                weights[price] -= sign * x[key] / len(paid)
+        for y in _with_ends(prices, weights):
+            yield sum(weight * y[key] for key, weight in weights.items()), x | y
 
 
 def _line_limit_binds(study: Study) -> bool:
@@ -181,28 +293,58 @@ def _line_limit_binds(study: Study) -> bool:
 
 @claim(
     "cost-recovery-active-only",
-    "Paid for active power alone, no aggregator ends up worse off than its offer.",
+    "Paid for active power alone, no aggregator loses money on the blocks that it clears.",
     "The settlement rule",
     expected="refuted",
     shows_cause=_has_no_tie,
 )
 def cost_recovery_active_only(study: Study) -> Judgement | None:
-    parts = []
-    for feeder in study.case.feeders if study.feasible else ():
-        for unit in feeder.aggregators:
-            key = ("aggregator", feeder.id, unit.id)
-            mw = study.coordinated.quantities[key] - unit.min_mw
-            price = study.tariffs[key].price(study.coordinated.prices)
-            loss = cleared_cost(unit.blocks, mw, unit.sign) - price * mw
-            verb, wish = ("is paid", "asks") if unit.sign > 0 else ("pays", "bids")
-            message = (
-                f"aggregator {unit.id!r} of feeder {feeder.id!r} {verb} "
-                f"{number(unit.sign * price * mw)} $/h for {number(mw)} MW for which it {wish} "
-                f"{number(unit.sign * (loss + price * mw))} $/h, and so loses {number(loss)} $/h"
-            )
-            finding = Finding(message=message, key=("payment", *key))
-            parts.append(within(loss, study.tolerance.of_payment(price, mw), finding))
-    return combine(parts) if parts else None
+    units = [(one.dso.feeder, unit) for one in study.settled for unit in one.dso.feeder.aggregators]
+    if not units:
+        return None
+    ours = study.coordinated.quantities | study.coordinated.prices
+    stated = combine(_recovers(study, feeder, unit, ours) for feeder, unit in units)
+    if not stated.passed:
+        return stated
+    rivals = (
+        (_recovers(study, feeder, unit, optimum, _ELSEWHERE), optimum)
+        for feeder, unit in units
+        # With no reactive power, the price that clears a block is the price that pays it.
+        if unit.tan_phi
+        for optimum in _worst_optima(study, feeder, unit)
+    )
+    return _first_contrast("Another optimum", chain([(stated, {})], rivals))
+
+
+def _worst_optima(study: Study, feeder: Feeder, unit: Aggregator) -> Iterator[Values]:
+    dispatches, prices = study.ideal.dispatches, study.ideal.prices
+    key = ("aggregator", feeder.id, unit.id)
+    if dispatches.another or prices.another:
+        paid = study.tariffs[key].prices
+        gaps = (abs(prices.known[price] - block.price) for price in paid for block in unit.blocks)
+        quantities = _with_ends(dispatches, {key: 1}, inf)
+        for y in _with_ends(prices, dict.fromkeys(paid, 1), 1 + 3 * max(gaps, default=0)):
+            yield from (x | y for x in quantities)
+
+
+def _recovers(
+    study: Study, feeder: Feeder, unit: Aggregator, values: Values, where: str = ""
+) -> Judgement:
+    key = ("aggregator", feeder.id, unit.id)
+    mw, price = values[key] - unit.min_mw, study.tariffs[key].price(values)
+    loss = cleared_cost(unit.blocks, mw, unit.sign) - price * mw
+    verb, wish = ("is paid", "asks") if unit.sign > 0 else ("pays", "bids")
+    message = (
+        f"{where}aggregator {unit.id!r} of feeder {feeder.id!r} {verb} "
+        f"{number(unit.sign * price * mw)} $/h for {number(mw)} MW for which it {wish} "
+        f"{number(unit.sign * (loss + price * mw))} $/h, and so loses {number(loss)} $/h"
+    )
+    finding = Finding(message=message, key=("payment", *key))
+    return within(loss, study.tolerance.of_payment(price, mw), finding)
+
+
+def _with_ends(optima: OptimalSet, weights: Values, reach: float = 1) -> list[Values]:
+    return [optima.known, *optima.ends(weights, reach)]
 
 
 def _members(optima: OptimalSet) -> Iterable[Values]:

@@ -8,6 +8,7 @@ import math
 import sys
 from fractions import Fraction
 from functools import reduce
+from itertools import pairwise
 from operator import getitem
 from pathlib import Path
 
@@ -15,6 +16,7 @@ import pytest
 from hypothesis import HealthCheck, given, seed, settings
 from hypothesis import strategies as st
 
+from helpers.markets import feeder_market, line, offer
 from isodso.properties import audit as checker
 from isodso.properties.audit import Invalid, Unreadable, audit, load
 from isodso.properties.certify.certificates import certified_outcome, certify
@@ -87,7 +89,7 @@ def test_the_equations_match_complex_arithmetic():
     market = checker.Market(checker.CASE(fixture()["case"], "case"))
     decisions = {"aggregator/F%2F1/A/0": Fraction(1, 4), "angle/1": Fraction(1, 1000)}
     free = {key: q._replace(low=None, high=None) for key, q in market.ideal.quantities.items()}
-    _, values = checker.Problem(market.arithmetic, free, []).attained(decisions)
+    _, values = checker.Problem(market.meter, free, []).attained(decisions)
     w = {"a": 1, "c": cmath.exp(2j * math.pi / 3)}
     z = {"aa": 2 + 3j, "ac": 0.5 + 1j, "ca": 0.4 + 1.2j, "cc": 2 + 3j}
     flow = {"a": 0.1 - 0.25 * (1 + 0.2j), "c": 0.05j}
@@ -216,11 +218,11 @@ def test_a_dispatch_must_be_the_cheapest_for_its_award():
 def test_the_ideal_optimum_is_checked_against_the_curves():
     # On true curves the theorems make this check pass, so it is handed a false one.
     certificate = certify(with_load(5.2))
-    proof = checker.OPTIMAL(certificate, "certificate")
-    market = checker.Market(proof["case"])
-    iso = market.iso({"DSO": [(Fraction(0), Fraction(0)), (Fraction(1), Fraction(15))]})
+    proved = checker.Audit(certificate)
+    proved.curves = {"DSO": [(Fraction(0), Fraction(0)), (Fraction(1), Fraction(15))]}
+    proved.iso, proved.joined = proved.market.iso(proved.curves), None
     with pytest.raises(Invalid, match=r"problem \(2\): not optimal"):
-        checker.prove_ideal(market, iso, proof["ideal"])
+        proved._ideal(checker.SOLUTION(certificate["ideal"], "ideal"))
 
 
 def test_prices_from_the_duals_of_the_dispatch_problem_fail():
@@ -336,6 +338,75 @@ def test_file_size_is_limited(monkeypatch):
     monkeypatch.setattr(checker, "MAX_FILE_BYTES", 100)
     with pytest.raises(Unreadable, match="larger than the limit"):
         load(FIXTURE)
+
+
+def test_many_short_values_are_refused_before_they_are_read(tmp_path):
+    path = tmp_path / "numbers.json"
+    path.write_text("[" + "1," * 3_000_000 + "1]")
+    with pytest.raises(Unreadable, match="3,000,000 values"):
+        load(path)
+
+
+@pytest.mark.parametrize(
+    ("path", "value"),
+    [
+        (("ideal", "decisions"), dict.fromkeys(map(str, range(2000)), "1" * 20_000 + "/3")),
+        ((*FEEDER, "nodes"), [None] * 1_400_000),
+    ],
+    ids=["long numbers", "nodes"],
+)
+def test_what_is_slow_to_read_is_refused_before_it_is_read(path, value):
+    with pytest.raises(Unreadable, match=r"^it is beyond the audit's limits"):
+        audit(changed(fixture(), path, value))
+
+
+def staircase(nodes, blocks):
+    """A chain with one offer at its end, whose block k is 1 kW at k + 1 $/MWh."""
+    steps = offer(*((0.001, k + 1) for k in range(blocks)))
+    names = ["s", *map(str, range(1, nodes))]
+    lines = [line(near, far, r_ohm=0.001, x_ohm=0.001) for near, far in pairwise(names)]
+    unit = steps | {"id": "A", "node": names[-1], "kind": "generation"}
+    return feeder_market([{"id": node} for node in names[1:]], lines, [unit])
+
+
+def test_a_long_curve_on_a_long_feeder_is_refused_before_any_point_is_checked():
+    points = [{"mw": str(k), "cost": str(k * k), "decisions": {}} for k in range(3000)]
+    curve = {"points": points, "segments": [{}] * 2999, "lowest": {}, "highest": {}}
+    forged = {"case": to_document(staircase(3000, 1)), "curves": {"F": curve}}
+    with pytest.raises(Unreadable, match="points times quantities"):
+        audit(resealed(certify(staircase(2, 1)) | forged))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("index", [99, 199])
+def test_every_point_and_segment_of_a_long_curve_is_checked(index):
+    # Points are checked 100 at a time, so the last of these 201 is alone.
+    certificate = certify(staircase(2, 200))
+    assert certified_outcome(certificate).feeders["F"].curve[-1] == (0.2, 20.1)
+    curve = certificate["curves"]["F"]
+    point, segment = curve["points"][index + 1]["decisions"], curve["segments"][index]
+    at_point, at_segment = rf"points\[{index + 1}\]: ", rf"segments\[{index}\]: "
+    for vector, key, value, cause in [
+        (point, "aggregator/F/A/0", "1/999", at_point + ".* beyond its limit 0.001"),
+        (point, "aggregator/F/A/0", "1/1001", at_point + "'exchange/F' is beyond"),
+        (point, "aggregator/F/B/0", "0", at_point + ".* is not a decision"),
+        (segment, "u/F/1", "1/7", at_segment + "the multipliers' bound is"),
+        (segment, "mw/F/1", "1/7", at_segment + "the multipliers need a limit"),
+    ]:
+        kept, vector[key] = dict(vector), value
+        with pytest.raises(Invalid, match=cause):
+            audit(certificate)
+        vector.clear()
+        vector.update(kept)
+
+
+def test_a_point_must_export_what_it_states():
+    # Block 0 is free, so half of it costs the same as all of it.
+    unit = offer((1, 0), (1, 5), id="A", node="s", kind="generation")
+    half = {"export/F": "1/2", "aggregator/F/A/0": "1/2"}
+    path = ("curves", "F", "points", 1, "decisions")
+    with pytest.raises(Invalid, match=r"points\[1\]: the export is 0.5, not 1"):
+        audit(changed(certify(feeder_market([], [], [unit])), path, half))
 
 
 FUZZ = settings(

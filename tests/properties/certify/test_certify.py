@@ -192,6 +192,17 @@ def test_no_witness_where_the_claim_holds(claim, case):
         certify(case, claim)
 
 
+def test_a_curve_too_long_to_write_is_refused_before_any_solve(monkeypatch):
+    monkeypatch.delattr(exact_solver.Solver, "minimise")
+    with pytest.raises(certifier.TooLarge, match="3,240,000"):
+        certify(market(1, [], [offer("A", *((1, price) for price in range(1800)))]))
+
+
+def test_tied_blocks_make_one_segment():
+    units = [offer(name, (1, 10), (1, 20)) for name in "ABC"]
+    assert curve(audited(market(1, [], units, limit_mw=5))) == [(0, 0), (3, 30), (5, 70)]
+
+
 def test_an_unknown_claim_is_bad_input():
     with pytest.raises(InputError, match="dso-zero-profit"):
         certify(load_case("illustrative"), "theorem-3")
@@ -217,7 +228,12 @@ def test_numbers_longer_than_python_will_print():
 
 @pytest.mark.parametrize(
     ("module", "limit"),
-    [(certifier, "MAX_BUSES"), (certifier, "MAX_ENTRIES"), (exact_solver, "_MAX_PIVOTS")],
+    [
+        (certifier, "MAX_BUSES"),
+        (certifier, "MAX_ENTRIES"),
+        (certifier, "MAX_PRICES_TIMES_BLOCKS"),
+        (exact_solver, "_MAX_PIVOTS"),
+    ],
 )
 def test_it_says_when_it_gives_up(monkeypatch, module, limit):
     monkeypatch.setattr(Proposer, "pins", lambda *_: None)
