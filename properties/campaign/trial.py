@@ -19,7 +19,7 @@ from ..judging.answers import judge_outcome
 from ..judging.findings import Figure, Judgement, combine
 from ..record import Origin, Verdict
 from ..regimes import regimes_of, size_class
-from ..study import Study, audited_certificate
+from ..study import Study
 from .plan import Plan, digest
 
 Complexity: TypeAlias = tuple[int, int]
@@ -141,7 +141,7 @@ def confirmed(claim: Claim, study: Study, failure: Judgement, exact: bool) -> Ma
         if not (exact or study.near_tie):
             return Mark("refuted")
         try:
-            audited_certificate(study.case, refutes=claim.id)
+            study.audited_certificate(refutes=claim.id)
         except NotRefuted:
             return Mark("holds", certified=True)
         return Mark("refuted", certified=True)

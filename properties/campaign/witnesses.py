@@ -18,7 +18,7 @@ from ..judging.findings import Judgement
 from ..judging.profits import offer_cost
 from ..judging.values import named_outcome, with_values
 from ..record import Answer, Counterexample, Origin
-from ..study import Study, audited_certificate
+from ..study import Study
 from .plan import Plan
 from .shards import WARM_UP
 from .tally import Lead
@@ -96,7 +96,7 @@ def _certified(plan: Plan, claim: Claim, case: Case, origin: Origin) -> Countere
     study, judgement = found
     try:
         if claim.expected == "refuted":
-            certificate, note = audited_certificate(case, refutes=claim.id), None
+            certificate, note = study.audited_certificate(refutes=claim.id), None
         elif confirmed(claim, study, judgement, exact=True).verdict == "refuted":
             certificate, note = study.certificate, _REFERENCE_AT_FAULT
         else:
