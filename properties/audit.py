@@ -831,8 +831,9 @@ class Audit:
             counts = of_dispatch == (path[-1] == "mw" and path[0] != "lmp" and not is_dlmp)
             if counts and fixed and (counts := len(path) > 3):
                 bus = ("lmp", (data := self.market.feeders[path[1]].data)["bus"])
-                paid = not is_dlmp or on_phase(data["nodes"][path[3]]["load_mw"], path[-1])
-                counts = of_dispatch or (paid and ideal[bus] == stated[bus])
+                load = is_dlmp and on_phase(data["nodes"][path[3]]["load_mw"], path[-1])
+                rise, own = ideal[bus] - stated[bus], value - stated[path]
+                counts = of_dispatch or (bool(load) and own != rise if is_dlmp else not rise)
             if counts and value != stated[path]:
                 gap = apart(value, " in an ideal one, and in the coordinated one", stated[path])
                 return f"two optima of both markets differ: {name(*path)!r} is {gap}"

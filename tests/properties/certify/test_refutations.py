@@ -115,6 +115,13 @@ def test_generated_markets_refute_the_same_claims_both_ways():
     assert set(verdicts) == {(True, True), (False, False)}
 
 
+def test_a_loads_price_counts_if_it_does_not_just_follow_the_lmp():
+    certificate = certify(tied_grid(JUST_SERVED, load=1.5))
+    prices = {"balance/1": "21", "exchange/F": "21", "mw/F/n": "100"}
+    witness = {"claim": PRICES, "optimum": certificate["ideal"] | {"multipliers": prices}}
+    assert "'feeders/F/dlmp/n' is 121 in" in audit(certificate | {"refutation": witness})[-1]
+
+
 def test_two_optima_are_said_to_differ_and_by_how_much():
     assert audit(certify(load_case("tied-offers"), DISPATCH))[-1].startswith(
         f"Refutes {DISPATCH}: two optima of both markets differ: 'generators/G/mw' is "
