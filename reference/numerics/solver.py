@@ -6,6 +6,7 @@ from itertools import chain
 import numpy as np
 
 from ..formats.errors import SolverError
+from .conflicts import least_violation
 from .highs import Simplex
 from .program import Program, Solution
 from .refinement import is_optimal, proves_infeasible, refined
@@ -51,6 +52,9 @@ class WarmSolver:
             results.append(result)
         # With no proof, it takes every start that ends at all to say so.
         if set(results[1:]) == {"infeasible"}:
+            return None
+        # Just beyond the end of a long curve no start may end, but the nearest miss is a proof.
+        if not any(results) and proves_infeasible(program, least_violation(program)[1].y):
             return None
         said = ", ".join(dict.fromkeys(filter(None, results))) or "none"
         raise SolverError(f"no answer of HiGHS ({said}) meets the optimality conditions")
