@@ -4,19 +4,22 @@ A family yields (path, edit): `edit` changes, in place, the part of a copy found
 An edit may leave the case invalid, and is then skipped.
 """
 
-from collections.abc import Callable, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from itertools import zip_longest
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..profiles import tidy
+from ..profiles import USUAL_PRICE, tidy
 
 Part: TypeAlias = dict[str, Any]
 Path: TypeAlias = tuple[str | int, ...]
 Edits: TypeAlias = Iterator[tuple[Path, Callable[[Any], object]]]
 Family: TypeAlias = Callable[[Part], Edits]
 
+_LIMITS = ("limit_mw", "limit_mvar", "v_min_pu", "v_max_pu")
 _OPTIONAL = (
     "limit_mw", "limit_mvar", "tap", "v_min_pu", "v_max_pu", "substation_v_pu", "load_mw",
     "load_mvar", "tan_phi", "min_mw", "min_cost", "slope", "shift_deg", "base_mva", "exchange",
@@ -41,17 +44,38 @@ def _delete(key: str | int | slice, part: Any) -> None:
 
 
 def _runs(count: int) -> Iterator[slice]:
-    """Halves, then quarters and so on, down to single items."""
+    """All, then halves, then quarters and so on, down to single items."""
     size = count
     while size:
         yield from (slice(start, start + size) for start in range(0, count, size))
-        size //= 2
+        size = (size + 1) // 2 if size > 1 else 0
 
 
 def _drop_items(names: tuple[str, ...], case: Part) -> Edits:
     for path, part in _parts(case):
         if path and path[-1] in names and (path[-1] != "lines" or path[0] == "transmission"):
             yield from ((path, partial(_delete, run)) for run in _runs(len(part)))
+
+
+def _drop_fields(names: tuple[str, ...], case: Part) -> Edits:
+    def holders(value: Any) -> list[Part]:
+        return [
+            part
+            for _, part in _parts(value)
+            if isinstance(part, dict) and any(part.get(name) is not None for name in names)
+        ]
+
+    def drop(run: slice, value: Any) -> None:
+        for part in holders(value)[run]:
+            for name in part.keys() & names:
+                # Left out, a feeder's voltage limit would be the default one.
+                if "substation" in part:
+                    part[name] = None
+                else:
+                    del part[name]
+
+    for key in ("feeders", "transmission"):
+        yield from (((key,), partial(drop, run)) for run in _runs(len(holders(case[key]))))
 
 
 def _infinite_bus(case: Part) -> Edits:
@@ -64,7 +88,7 @@ def _infinite_bus(case: Part) -> Edits:
             feeder["bus"] = "1"
 
     for load in (5, 100):
-        yield from (((), partial(swap, price, load)) for price in (20, 50, 5))
+        yield from (((), partial(swap, price, load)) for price in (20, 50, 5, USUAL_PRICE))
 
 
 def _add_load(target: Part, source: Part) -> None:
@@ -77,64 +101,133 @@ def _add_load(target: Part, source: Part) -> None:
             target[name] = tidy(mine + theirs)
 
 
-def _merge(network: Part, points: str, line: Part, keep: str, attached: list[Part]) -> None:
-    """Contract `line` into its end `keep`, which inherits all that was at the other end."""
-    gone = line["to"] if line["from"] == keep else line["from"]
+def _merge(
+    network: Part, points: str, pairs: Iterable[tuple[str, str]], attached: list[Part]
+) -> None:
+    """Make each pair one point: the first, or the substation. It inherits all from the other."""
     by_id = {point["id"]: point for point in network[points]}
-    _add_load(by_id[keep], by_id[gone])
-    network[points].remove(by_id[gone])
+    heirs: dict[str, str] = {}
+
+    def heir(name: str) -> str:
+        while name in heirs:
+            name = heirs[name]
+        return name
+
+    for pair in pairs:
+        keep, gone = sorted(map(heir, pair), key=lambda name: name != network.get("substation"))
+        if keep != gone:
+            heirs[gone] = keep
+            _add_load(by_id[keep], by_id.pop(gone))
+    network[points] = list(by_id.values())
     for part in (*network["lines"], *attached):
-        for name in ("from", "to", "bus", "node"):
-            if part.get(name) == gone:
-                part[name] = keep
+        for name in part.keys() & ("from", "to", "bus", "node"):
+            part[name] = heir(part[name])
     network["lines"] = [other for other in network["lines"] if other["from"] != other["to"]]
 
 
-def _merge_buses(case: Part) -> Edits:
-    def merge(index: int, copy: Part) -> None:
-        grid = copy["transmission"]
-        line = grid["lines"][index]
-        _merge(grid, "buses", line, line["from"], [*grid["generators"], *copy["feeders"]])
+def _ends(lines: list[Part]) -> list[tuple[str, str]]:
+    return [(line["from"], line["to"]) for line in lines]
 
-    for index in range(len(case["transmission"].get("lines", []))):
-        yield (), partial(merge, index)
+
+def _merge_buses(case: Part) -> Edits:
+    def merge(run: slice, copy: Part) -> None:
+        grid = copy["transmission"]
+        _merge(grid, "buses", _ends(grid["lines"][run]), [*grid["generators"], *copy["feeders"]])
+
+    for run in _runs(len(case["transmission"].get("lines", []))):
+        yield (), partial(merge, run)
     for index in range(len(case["transmission"]["buses"])):
         yield ("transmission", "buses"), partial(_delete, index)
 
 
-def _merge_nodes(case: Part) -> Edits:
-    def merge(run: slice, feeder: Part) -> None:
-        for line in feeder["lines"][run]:
-            keep = line["to"] if line["to"] == feeder["substation"] else line["from"]
-            _merge(feeder, "nodes", line, keep, feeder.get("aggregators", []))
-
-    for index, feeder in enumerate(case["feeders"]):
-        for run in _runs(len(feeder.get("lines", []))):
-            yield ("feeders", index), partial(merge, run)
+def _on_feeders(edit: Callable[[slice, Part], None], items: str, case: Part) -> Edits:
+    """`edit` on runs of each feeder's `items`: every feeder's boldest run before any second one."""
+    runs = [_runs(len(feeder.get(items, []))) for feeder in case["feeders"]]
+    for row in zip_longest(*runs):
+        yield from ((("feeders", i), partial(edit, run)) for i, run in enumerate(row) if run)
 
 
-def _remove_nodes(case: Part) -> Edits:
-    """Cut a leaf with all that is on it, or join two lines in series, which keeps the drop."""
+def _merge_nodes(run: slice, feeder: Part) -> None:
+    _merge(feeder, "nodes", _ends(feeder["lines"][run]), feeder.get("aggregators", []))
 
-    def remove(name: str, side: int, feeder: Part) -> None:
-        lines = [line for line in feeder["lines"] if name in (line["from"], line["to"])]
-        units = feeder.get("aggregators", [])
-        if len(lines) == 1:
-            feeder["lines"].remove(lines[0])
-            feeder["nodes"] = [node for node in feeder["nodes"] if node["id"] != name]
-            feeder["aggregators"] = [unit for unit in units if unit["node"] != name]
-        elif len(lines) == 2 and lines[0].get("phases") == lines[1].get("phases"):
-            gone, kept = lines[side], lines[1 - side]
+
+def _branches(feeder: Part) -> list[tuple[Part, str, str]]:
+    """Each line with its upstream and downstream node, branch by branch and tips first."""
+    touching = defaultdict(list)
+    for line in feeder["lines"]:
+        touching[line["from"]].append((line, line["from"], line["to"]))
+        touching[line["to"]].append((line, line["to"], line["from"]))
+    found, waiting = [], list(touching[feeder["substation"]])
+    while waiting:
+        found.append(branch := waiting.pop())
+        waiting += [onward for onward in touching[branch[2]] if onward[0] is not branch[0]]
+    return found[::-1]
+
+
+def _cut_branches(run: slice, feeder: Part) -> None:
+    """Cut the tips, with all that is on them."""
+    branches = _branches(feeder)
+    onward = Counter(upstream for _, upstream, _ in branches)
+    gone = set()
+    for _, upstream, node in branches[run]:
+        if not onward[node]:
+            onward[upstream] -= 1
+            gone.add(node)
+    feeder["lines"] = [line for line in feeder["lines"] if not gone & {line["from"], line["to"]}]
+    feeder["nodes"] = [node for node in feeder["nodes"] if node["id"] not in gone]
+    feeder["aggregators"] = [u for u in feeder.get("aggregators", []) if u["node"] not in gone]
+
+
+def _fold_nodes(downstream: bool, run: slice, feeder: Part) -> None:
+    """Fold tips into their parents and join lines in series, which keeps limits and drops.
+
+    What lay between two such lines moves to their upstream or their `downstream` end.
+    """
+    branches, pairs = _branches(feeder), []
+    limited = {node["id"] for node in feeder["nodes"] if node.keys() & _LIMITS}
+    onward: dict[str, dict[str, Part]] = defaultdict(dict)
+    for line, upstream, node in branches:
+        onward[upstream][node] = line
+    for line, upstream, node in branches[run]:
+        if node in limited or len(onward[node]) > 1:
+            continue
+        if not onward[node]:
+            if not line.keys() & _LIMITS:
+                pairs.append((upstream, node))
+                del onward[upstream][node]
+            continue
+        ((end, after),) = onward[node].items()
+        gone, kept = (after, line) if downstream else (line, after)
+        if gone.get("phases") == kept.get("phases") and not gone.keys() & _LIMITS:
             for ohms in ("r_ohm", "x_ohm"):
                 kept[ohms] = np.round(np.add(kept[ohms], gone[ohms]), 10).tolist()
-            _merge(
-                feeder, "nodes", gone, gone["to"] if gone["from"] == name else gone["from"], units
-            )
+            pairs.append((end if downstream else upstream, node))
+            del onward[upstream][node]
+            onward[upstream][end] = kept
+    _merge(feeder, "nodes", pairs, feeder.get("aggregators", []))
 
-    for index, feeder in enumerate(case["feeders"]):
-        for node in feeder["nodes"]:
-            if node["id"] != feeder["substation"]:
-                yield from ((("feeders", index), partial(remove, node["id"], s)) for s in (0, 1))
+
+def _pool_offers(run: slice, feeder: Part) -> None:
+    """Like offers at one node as one, which can fill a limit alone. It has two blocks at most."""
+    pools = defaultdict(list)
+    for unit in feeder["aggregators"][run]:
+        pools[unit["node"], unit["kind"], unit.get("phases")].append(unit)
+    for (_, kind, _), units in pools.items():
+        blocks = [
+            (block["price"], block["mw"], unit.get("tan_phi", 0))
+            for unit in units
+            for block in unit.get("blocks", [])
+            if block["mw"]
+        ]
+        if len(units) > 1 and len(blocks) > 1:
+            price, mw, tan_phi = np.array(sorted(blocks, reverse=kind == "demand")).T
+            units[0]["tan_phi"] = round(float(np.average(tan_phi, weights=mw)), 2)
+            units[0]["blocks"] = [
+                {"mw": tidy(float(mw[part].sum())), "price": float(price[part][0])}
+                for part in np.array_split(np.arange(len(mw)), 2)
+            ]
+            del units[1:]
+    feeder["aggregators"][run] = [unit for units in pools.values() for unit in units]
 
 
 def _balance(case: Part) -> Edits:
@@ -178,12 +271,17 @@ def _round_numbers(case: Part) -> Edits:
 FAMILIES: tuple[Family, ...] = (
     partial(_drop_items, ("feeders",)),
     _infinite_bus,
-    _merge_nodes,
+    partial(_drop_fields, _LIMITS),
+    partial(_on_feeders, _merge_nodes, "lines"),
+    partial(_on_feeders, partial(_fold_nodes, False), "lines"),
+    partial(_on_feeders, _cut_branches, "lines"),
     partial(_drop_items, ("aggregators", "generators")),
     _merge_buses,
-    _remove_nodes,
+    partial(_on_feeders, partial(_fold_nodes, True), "lines"),
+    partial(_on_feeders, _pool_offers, "aggregators"),
     _balance,
     partial(_drop_items, ("lines", "blocks")),
-    _defaults,
-    _round_numbers,
+    partial(_drop_fields, ("load_mw", "load_mvar")),
 )
+# These remove no part, and a large case has thousands of them to try.
+FINISHES: tuple[Family, ...] = (_defaults, _round_numbers)
