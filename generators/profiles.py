@@ -9,7 +9,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias, get_args
 
-from isodso.reference import Case, InputError
+from isodso.reference import Aggregator, Case, InputError
 from isodso.reference.formats.case import by_phase
 from isodso.reference.formats.topology import islands_of
 
@@ -20,6 +20,7 @@ Values: TypeAlias = tuple[float, ...]
 
 # The price, in $/MWh, around which a market of homes is built.
 USUAL_PRICE = 30
+_HOME_MW, _FEWEST_NODES, _FEWEST_HOMES = 0.02, 30, 50
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,19 @@ def profile_named(name: str, features: Collection[str] = FEATURES) -> Profile:
     if unknown := set(features) - set(FEATURES):
         raise InputError(f"unknown feature {min(unknown)!r}; choose from {', '.join(FEATURES)}")
     return replace(PROFILES[name], features=frozenset(features))
+
+
+def is_home(unit: Aggregator) -> bool:
+    return tidy(abs(unit.min_mw) + sum(block.mw for block in unit.blocks)) <= _HOME_MW
+
+
+def has_homes(case: Case) -> bool:
+    """Whether a feeder is of real size: 30 nodes or more, and 50 offers of at most 20 kW."""
+    return any(
+        len(feeder.nodes) >= _FEWEST_NODES
+        and sum(map(is_home, feeder.aggregators)) >= _FEWEST_HOMES
+        for feeder in case.feeders
+    )
 
 
 def features_of(case: Case) -> frozenset[str]:

@@ -1,10 +1,13 @@
 """Running a strategy outside a test: drawing distinct cases, and shrinking a witness."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from tempfile import TemporaryDirectory
+from typing import Any
 
 import hypothesis
 from hypothesis import HealthCheck, Phase, Verbosity
+from hypothesis.configuration import set_hypothesis_home_dir, storage_directory
 from hypothesis.strategies import SearchStrategy
 
 from isodso.reference import Case
@@ -21,6 +24,19 @@ class _Enough(BaseException):
 
 class _Witness(Exception):
     pass
+
+
+@contextmanager
+def _leaving_no_files() -> Iterator[None]:
+    """Even with no database, Hypothesis caches the constants of local modules in `.hypothesis/`."""
+    home: Any = storage_directory(intent_to_write=False)
+    with TemporaryDirectory(prefix="isodso-") as elsewhere:
+        set_hypothesis_home_dir(elsewhere)
+        try:
+            yield
+        finally:
+            # Older releases of Hypothesis give the path itself.
+            set_hypothesis_home_dir(getattr(home, "path", home))
 
 
 def _run(
@@ -43,7 +59,7 @@ def _run(
     def run(case: Case) -> None:
         visit(case)
 
-    with suppress(_Enough, _Witness):
+    with _leaving_no_files(), suppress(_Enough, _Witness):
         run()
 
 

@@ -11,8 +11,8 @@ from isodso.reference import Feeder, FeederLine, Node
 from isodso.reference.formats.case import Impedance, PerPhase, on_phase
 from isodso.reference.formats.topology import BALANCED, Tree, tree_of
 from ..profiles import Profile, tidy
-from .choices import limit_above, one_in, pick, position, round_up
-from .offers import Site, sites, spread
+from .choices import Source, limit_above, one_in, packed_list, pick, position, round_up
+from .offers import OFFER_CHOICES, Site, draw_site, spread
 from .power_flow import FeederState, sweep
 
 _MOST_NODES = 300
@@ -31,8 +31,7 @@ class _Span(NamedTuple):
     mvar_margin: float | None
 
 
-@st.composite
-def _spans(draw: st.DrawFn, profile: Profile) -> _Span:
+def _span(draw: Source, profile: Profile) -> _Span:
     return _Span(
         position(draw),
         position(draw),
@@ -46,10 +45,12 @@ def _spans(draw: st.DrawFn, profile: Profile) -> _Span:
 
 def draw_feeder(draw: st.DrawFn, profile: Profile, name: str, bus: str) -> tuple[Feeder, float]:
     """A feeder, and an export that it can deliver."""
-    fewest, most = pick(draw, profile.line_counts)
-    spans = draw(st.lists(_spans(profile), min_size=fewest, max_size=most))
+    lines = draw(packed_list(len(_Span._fields), *pick(draw, profile.line_counts)))
+    spans = [_span(one, profile) for one in lines]
     fewest = pick(draw, (0, 1, 2, 2, 3, profile.most_aggregators - 2))
-    units = draw(st.lists(sites(profile), min_size=fewest, max_size=fewest + 2))
+    units = [
+        draw_site(one, profile) for one in draw(packed_list(OFFER_CHOICES, fewest, fewest + 2))
+    ]
     feeder = _draw_network(draw, profile, spans, name, bus)
     tree = tree_of(feeder)
     feeder = _with_aggregators(feeder, tree, units)
@@ -175,10 +176,12 @@ def with_exchange_met(feeder: Feeder, state: FeederState) -> tuple[Feeder, float
     drawn = {phase: power.real for phase, power in state.inflow[feeder.substation].items()}
     if feeder.model == "balanced" or feeder.exchange == "free":
         return feeder, tidy(-sum(drawn.values()))
-    root, most = feeder.nodes[0], max(drawn.values())
+    root = next(node for node in feeder.nodes if node.id == feeder.substation)
+    most = max(drawn.values())
     load = {phase: tidy(on_phase(root.load_mw, phase) + most - drawn[phase]) for phase in drawn}
     root = replace(root, load_mw={phase: mw for phase, mw in load.items() if mw} or 0)
-    return replace(feeder, nodes=[root, *feeder.nodes[1:]]), tidy(-3 * most)
+    nodes = [root if node.id == root.id else node for node in feeder.nodes]
+    return replace(feeder, nodes=nodes), tidy(-3 * most)
 
 
 def _with_limits(

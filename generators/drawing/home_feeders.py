@@ -19,9 +19,9 @@ from .offers import Kind, spread
 from .power_flow import FeederState, sweep
 
 # The share of a street's homes that generate. Streets differ, so that power flows both ways.
-_SOLAR_SHARES = (0.95, 0.05, 0.9, 0.1, 0.5)
+SOLAR_SHARES = (0.95, 0.05, 0.9, 0.1, 0.5)
 # Prices are multiples of one of these. The coarse ones make ties.
-_PRICE_STEPS = (5, 1, 1, 0.01)
+PRICE_STEPS = (5, 1, 1, 0.01)
 # The most that the wanted dispatch moves a squared voltage.
 _VOLTAGE_SWING = 0.08
 
@@ -64,7 +64,13 @@ def home_feeder(
 
 
 def home(
-    chance: Random, name: str, node: str, phases: Sequence[str], solar: float, step: float
+    chance: Random,
+    name: str,
+    node: str,
+    phases: Sequence[str],
+    solar: float,
+    step: float,
+    usual: float = USUAL_PRICE,
 ) -> Aggregator:
     """An offer of 1 to 20 kW. Most are worth taking at the usual price."""
     kind: Kind = "generation" if chance.random() < solar else "demand"
@@ -78,7 +84,7 @@ def home(
         tan_phi=chance.choice((0, 0, 0.2, 0.33, 0.5, -0.2)),
         min_mw=0.001 if chance.random() < 0.05 else 0,
         blocks=[
-            Block(mw=chance.randint(1, 19 // count) / 1000, price=tidy(USUAL_PRICE + sign * margin))
+            Block(mw=chance.randint(1, 19 // count) / 1000, price=tidy(usual + sign * margin))
             for margin in margins
         ],
     )
@@ -106,9 +112,9 @@ def _node(chance: Random, name: str, phases: Sequence[str], homes: float) -> Nod
 def _homes(
     chance: Random, parents: list[int], phases: list[Sequence[str]], count: int
 ) -> list[Aggregator]:
-    solar, step = [chance.choice(_SOLAR_SHARES)], chance.choice(_PRICE_STEPS)
+    solar, step = [chance.choice(SOLAR_SHARES)], chance.choice(PRICE_STEPS)
     for parent in parents[1:]:
-        solar.append(chance.choice(_SOLAR_SHARES) if chance.random() < 0.2 else solar[parent])
+        solar.append(chance.choice(SOLAR_SHARES) if chance.random() < 0.2 else solar[parent])
     sites = [chance.randrange(len(parents)) for _ in range(count)]
     return [
         home(chance, f"h{k}", f"n{i}", phases[i], solar[i], step) for k, i in enumerate(sites, 1)

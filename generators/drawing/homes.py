@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from isodso.reference import CASE_FORMAT, Case
 from ..profiles import Profile
-from .choices import draw_seed, one_in, pick
+from .choices import SEED_CHOICES, draw_seed, one_in, packed, pick
 from .home_feeders import home_feeder
 from .large_grids import large_grid
 
@@ -26,12 +26,13 @@ class Size(NamedTuple):
 # Mostly small, since the largest takes as long to check as hundreds of toys.
 SIZES = (
     Size(30, 50, 6), Size(40, 60, 14), Size(30, 100, 9), Size(60, 50, 5), Size(35, 50, 30),
-    Size(100, 150, 30), Size(30, 50, 9, 2), Size(50, 80, 14), Size(30, 60, 3), Size(45, 50, 9),
-    Size(300, 500, 118), Size(30, 50, 14), Size(40, 70, 6), Size(150, 60, 14), Size(30, 50, 57),
+    Size(100, 150, 30), Size(30, 50, 9, 2), Size(50, 80, 14), Size(30, 60, 3), Size(300, 500, 118),
+    Size(45, 50, 9), Size(30, 50, 14), Size(40, 70, 6), Size(150, 60, 14), Size(30, 50, 57),
     Size(40, 200, 9), Size(35, 55, 5), Size(30, 50, 14, 3), Size(70, 100, 9), Size(32, 64, 24),
 )  # fmt: skip
+_MOST_CHEAP_OFFERS = 100
 # A market has each feature one time in so many.
-RARITY = {"three_phase": 3, "tap": 3, "quadratic": 7, "phase_shift": 3, "islands": 8}
+_RARITY = {"three_phase": 3, "tap": 3, "quadratic": 7, "phase_shift": 3, "islands": 8}
 
 
 def homes_market(
@@ -48,10 +49,26 @@ def homes_market(
     return Case(format=CASE_FORMAT, transmission=grid, feeders=placed)
 
 
+def nth_homes_market(seed: int, number: int, cheap: bool = False) -> Case:
+    """One of an endless series, which takes the sizes in turn so that every long run has all.
+
+    If `cheap`, only the smaller ones have three phases: certifying a larger can take minutes.
+    """
+    chance, size = Random(f"{seed} {number}"), SIZES[number % len(SIZES)]
+    features = [name for name, rarity in _RARITY.items() if chance.randrange(rarity) == 0]
+    if cheap and size.offers > _MOST_CHEAP_OFFERS:
+        features = [name for name in features if name != "three_phase"]
+    return homes_market(
+        chance.getrandbits(64), size.nodes, size.offers, size.buses, features, size.feeders
+    )
+
+
 def draw_homes(draw: st.DrawFn, profile: Profile, feeders: int | None = None) -> Case:
-    size = pick(draw, SIZES)
+    # In one draw, or Hypothesis would spend most cases on near copies with the same size.
+    own = draw(packed(1 + SEED_CHOICES + len(_RARITY)))
+    size, seed = pick(own, SIZES), draw_seed(own)
     features = [
-        name for name, rarity in RARITY.items() if name in profile.features and one_in(draw, rarity)
+        name for name, rarity in _RARITY.items() if name in profile.features and one_in(own, rarity)
     ]
     count = size.feeders if feeders is None else feeders
-    return homes_market(draw_seed(draw), size.nodes, size.offers, size.buses, features, count)
+    return homes_market(seed, size.nodes, size.offers, size.buses, features, count)

@@ -1,13 +1,14 @@
 """Whole markets, and their feeders and grids alone."""
 
 from collections.abc import Collection
+from functools import cache
 
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from isodso.reference import CASE_FORMAT, Case, Feeder, Transmission
 from ..profiles import FEATURES, Profile, profile_named, tidy
-from .choices import one_in, pick, position
+from .choices import one_in, pick, position, shrinking_to_false
 from .feeders import draw_feeder
 from .grids import draw_grid
 from .homes import draw_homes
@@ -58,11 +59,22 @@ def grids(
 
 
 def _draw_market(draw: st.DrawFn, sizes: Profile) -> Case:
-    count = pick(draw, (1, 1, 1, 1, 2, 1, 1, 2, 1, 1, 1, 3, 1, 2, 1, 0))
-    drawn = [draw_feeder(draw, sizes, f"F{number + 1}", "") for number in range(count)]
-    grid, buses = draw_grid(draw, sizes, [export for _, export in drawn])
-    feeders = [replace(feeder, bus=bus) for (feeder, _), bus in zip(drawn, buses, strict=True)]
+    drawn = [one for odds in (15, 5, 2) if (one := draw(_maybe_feeder(sizes, odds)))]
+    grid, buses = draw_grid(draw, sizes, [(where, export) for _, export, where in drawn])
+    feeders = [
+        replace(feeder, id=f"F{number}", bus=bus)
+        for number, ((feeder, _, _), bus) in enumerate(zip(drawn, buses, strict=True), 1)
+    ]
     return Case(format=CASE_FORMAT, transmission=grid, feeders=feeders)
+
+
+@cache
+@st.composite
+def _maybe_feeder(draw: st.DrawFn, sizes: Profile, odds: int) -> tuple[Feeder, float, int] | None:
+    """A feeder, its export and its place. Drawn as one piece, it can shrink away as one."""
+    if not shrinking_to_false(draw, odds):
+        return None
+    return *draw_feeder(draw, sizes, "", ""), position(draw)
 
 
 def _draw_strain(draw: st.DrawFn, case: Case) -> Case:

@@ -9,10 +9,13 @@ from isodso.reference import Aggregator, Block
 from isodso.reference.formats.case import PerPhase
 from isodso.reference.formats.topology import BALANCED
 from ..profiles import Profile, profile_named, tidy
-from .choices import one_in, pick, position
+from .choices import Source, pick, position
 
 Kind = Literal["generation", "demand"]
 _KINDS: tuple[Kind, ...] = ("generation", "demand", "generation")
+_MIN_COSTS = (*[0] * 15, 5, -2, 0.5)
+# The most choices that an offer and its place take. Blocks come last, since their number varies.
+OFFER_CHOICES = 15
 
 
 class Offer(NamedTuple):
@@ -47,7 +50,7 @@ class Site(NamedTuple):
         )
 
 
-def draw_blocks(draw: st.DrawFn, profile: Profile, kind: Kind, quadratic: bool) -> list[Block]:
+def draw_blocks(draw: Source, profile: Profile, kind: Kind, quadratic: bool) -> list[Block]:
     blocks: list[Block] = []
     price, direction = pick(draw, profile.prices), 1 if kind == "generation" else -1
     for _ in range(pick(draw, profile.block_counts)):
@@ -59,20 +62,18 @@ def draw_blocks(draw: st.DrawFn, profile: Profile, kind: Kind, quadratic: bool) 
     return blocks
 
 
-def draw_offer(draw: st.DrawFn, profile: Profile, kind: Kind, quadratic: bool = False) -> Offer:
-    blocks = draw_blocks(draw, profile, kind, quadratic)
-    min_mw = pick(draw, profile.min_mw)
-    min_cost = pick(draw, (5, -2, 0.5)) if one_in(draw, 6) else 0
+def draw_offer(draw: Source, profile: Profile, kind: Kind, quadratic: bool = False) -> Offer:
+    min_mw, min_cost = pick(draw, profile.min_mw), pick(draw, _MIN_COSTS)
     # An offer that is empty or full at the feasible point makes prices degenerate.
-    filled = pick(draw, (0.5, 0, 1, 0.5, 0.2)) * sum(block.mw for block in blocks)
-    return Offer(min_mw, min_cost, blocks, tidy(min_mw + filled))
+    share = pick(draw, (0.5, 0, 1, 0.5, 0.2))
+    blocks = draw_blocks(draw, profile, kind, quadratic)
+    return Offer(min_mw, min_cost, blocks, tidy(min_mw + share * sum(block.mw for block in blocks)))
 
 
-@st.composite
-def sites(draw: st.DrawFn, profile: Profile) -> Site:
-    kind = pick(draw, _KINDS)
-    offer, tan_phi = draw_offer(draw, profile, kind), pick(draw, profile.tan_phi)
-    return Site(kind, offer, tan_phi, position(draw), position(draw))
+def draw_site(draw: Source, profile: Profile) -> Site:
+    kind, tan_phi = pick(draw, _KINDS), pick(draw, profile.tan_phi)
+    where, phasing = position(draw), position(draw)
+    return Site(kind, draw_offer(draw, profile, kind), tan_phi, where, phasing)
 
 
 def spread(amount: float, phases: Sequence[str], pattern: int) -> PerPhase:

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from random import Random
 from statistics import median
+from typing import NamedTuple
 
 from hypothesis import strategies as st
 from msgspec.structs import replace
@@ -11,17 +13,45 @@ from msgspec.structs import replace
 from isodso.reference import Aggregator, Block, Case, Feeder, SolverError, Transmission, clear
 from isodso.reference.formats.case import PerPhase, by_phase
 from isodso.reference.formats.topology import Tree, tree_of
-from ..profiles import Profile, profile_named, tidy
-from .choices import limit_above, pick, position, round_up
-from .offers import sites
+from ..profiles import Profile, is_home, profile_named, tidy
+from .choices import (
+    SEED_CHOICES,
+    draw_seed,
+    limit_above,
+    packed,
+    packed_list,
+    pick,
+    position,
+    round_up,
+)
+from .feeders import with_exchange_met
+from .home_feeders import PRICE_STEPS, SOLAR_SHARES, home
+from .offers import OFFER_CHOICES, Site, draw_site
 from .power_flow import FeederState, sweep
 
 _LOAD_LEVELS = (1, 0.8, 0.6, 0.9, 0.4, 1.1, 0.7, 0.2)
+_MARGINS = (0.01, 0.002, 0, 0.02)
 _TYPICAL_PRICE = 20
+_MOST_OFFERS = 12
+# Hypothesis allows only so many draws for a case, so further feeders borrow these feeders' draws.
+_MOST_RECIPES = 4
+
+
+class _Recipe(NamedTuple):
+    """All that is drawn for a feeder. It fits any feeder."""
+
+    size: float
+    sites: list[tuple[int, Site]]
+    balancing_price: float
+    level: int
+    margin: float
 
 
 def variations(case: Case, *, profile: str = "default") -> st.SearchStrategy[Case]:
     """Markets on `case`'s lines and limits, with other load levels, prices and aggregators.
+
+    A feeder of homes, or one with over twelve offers, keeps them, at other sizes and prices. The
+    "homes" profile gives homes to all the others too.
 
     Where a feeder breaks its limits at every load level, those limits are widened just enough,
     because an infeasible market tests almost nothing.
@@ -42,12 +72,24 @@ def _usual_prices(case: Case) -> list[float]:
 
 
 def _markets(case: Case, palette: Profile, shifts: list[int]) -> st.SearchStrategy[Case]:
+    with_homes = [palette.of_homes or _keeps_its_offers(feeder) for feeder in case.feeders]
+
     @st.composite
     def market(draw: st.DrawFn) -> Case:
-        feeders = [
-            _draw_feeder(draw, palette, feeder, shift)
-            for feeder, shift in zip(case.feeders, shifts, strict=True)
-        ]
+        derives = any(with_homes) or len(shifts) > _MOST_RECIPES
+        seed = draw_seed(draw(packed(SEED_CHOICES))) if derives else 0
+        recipes: list[_Recipe] = []
+        feeders = []
+        for index, (feeder, shift) in enumerate(zip(case.feeders, shifts, strict=True)):
+            chance = Random(f"{seed} {index}")
+            if with_homes[index]:
+                feeders.append(_with_homes(chance, feeder, shift))
+            elif len(recipes) < _MOST_RECIPES:
+                recipes.append(_draw_recipe(draw, palette))
+                feeders.append(_with_offers(recipes[-1], feeder, shift))
+            else:
+                recipe = chance.choice(recipes)._replace(level=chance.randrange(60))
+                feeders.append(_with_offers(recipe, feeder, shift))
         grid = _draw_grid(draw, case.transmission)
         return replace(case, name=None, replay=None, transmission=grid, feeders=feeders)
 
@@ -68,14 +110,27 @@ def _draw_grid(draw: st.DrawFn, grid: Transmission) -> Transmission:
     return replace(grid, buses=buses, generators=generators)
 
 
-def _draw_feeder(draw: st.DrawFn, palette: Profile, feeder: Feeder, price_shift: float) -> Feeder:
+def _draw_recipe(draw: st.DrawFn, palette: Profile) -> _Recipe:
+    return _Recipe(
+        pick(draw, (1, 3, 5, 10)),
+        [
+            (position(one), draw_site(one, palette))
+            for one in draw(packed_list(OFFER_CHOICES, 1, _MOST_OFFERS))
+        ],
+        pick(draw, palette.prices),
+        position(draw),
+        pick(draw, _MARGINS),
+    )
+
+
+def _with_offers(recipe: _Recipe, feeder: Feeder, price_shift: float) -> Feeder:
     tree = tree_of(feeder)
     load = sum(abs(mw) for node in feeder.nodes for mw in by_phase(node.load_mw).values())
     # Offers beyond the feeder's own load are what reach the limits of a stiff network.
-    size = tidy((float(f"{load / 3:.1g}") or 1) * pick(draw, (1, 3, 5, 10)))
+    size = tidy((float(f"{load / 3:.1g}") or 1) * recipe.size)
     aggregators = []
-    for number, site in enumerate(draw(st.lists(sites(palette), min_size=1, max_size=12)), 1):
-        fraction = (site.where + position(draw) / 60) / 60
+    for number, (finer, site) in enumerate(recipe.sites, 1):
+        fraction = (site.where + finer / 60) / 60
         node = feeder.nodes[-1 - int(fraction * len(feeder.nodes))].id
         blocks = [
             Block(mw=tidy(block.mw * size), price=tidy(block.price + price_shift))
@@ -91,23 +146,62 @@ def _draw_feeder(draw: st.DrawFn, palette: Profile, feeder: Feeder, price_shift:
                 node=feeder.substation,
                 kind="generation",
                 phases=phase,
-                blocks=[Block(mw=tidy(5 * size), price=pick(draw, palette.prices) + price_shift)],
+                blocks=[Block(mw=tidy(5 * size), price=recipe.balancing_price + price_shift)],
             )
             for phase in "abc"
         ]
+    return _made_feasible(replace(feeder, aggregators=aggregators), recipe.level, recipe.margin)[0]
 
-    offered = replace(feeder, aggregators=aggregators)
-    first = position(draw) % len(_LOAD_LEVELS)
+
+def _keeps_its_offers(feeder: Feeder) -> bool:
+    """A few large offers in their place would make it another kind of market."""
+    units = feeder.aggregators
+    return len(units) > _MOST_OFFERS or (bool(units) and all(map(is_home, units)))
+
+
+def _with_homes(chance: Random, feeder: Feeder, price_shift: float) -> Feeder:
+    """The feeder's own, with other sizes and prices; or new ones, if it has none."""
+    step, usual = chance.choice(PRICE_STEPS), _TYPICAL_PRICE + price_shift
+    if _keeps_its_offers(feeder):
+        markup = chance.choice((0, 0, -5, 5, -10))
+        units = [_varied(chance, unit, markup, step) for unit in feeder.aggregators]
+    else:
+        phases, solar = tree_of(feeder).phases, chance.choice(SOLAR_SHARES)
+        nodes = chance.choices(list(phases), k=min(max(len(phases), 50), 500))
+        units = [
+            home(chance, f"h{number}", node, phases[node], solar, step, usual)
+            for number, node in enumerate(nodes, 1)
+        ]
+    level, margin = chance.randrange(60), chance.choice(_MARGINS)
+    # Homes are too small to even out the phases, so the substation's load does.
+    return with_exchange_met(*_made_feasible(replace(feeder, aggregators=units), level, margin))[0]
+
+
+def _varied(chance: Random, unit: Aggregator, markup: float, step: float) -> Aggregator:
+    """All of its prices move alike and are rounded alike, so the offer stays convex."""
+    markup, share = markup + chance.uniform(-5, 5), chance.choice((1, 1, 1, 0.8, 0.5))
+    blocks = [
+        Block(mw=tidy(block.mw * share), price=tidy(step * round((block.price + markup) / step)))
+        for block in unit.blocks
+    ]
+    return replace(unit, blocks=blocks)
+
+
+def _made_feasible(offered: Feeder, first_level: int, margin: float) -> tuple[Feeder, FeederState]:
+    """With a state that keeps its limits."""
+    tree, first = tree_of(offered), first_level % len(_LOAD_LEVELS)
     levels = _LOAD_LEVELS[first:] + _LOAD_LEVELS[:first]
-    margin = pick(draw, (0.01, 0.002, 0, 0.02))
-    optional = replace(feeder, aggregators=[replace(unit, min_mw=0) for unit in aggregators])
+    optional = replace(offered, aggregators=[replace(u, min_mw=0) for u in offered.aggregators])
     # The limits are the user's, so feasibility is first sought by trying the levels in turn.
     for offers in (offered, optional):
         for level in levels:
             loaded = _at_level(offers, level)
-            if any(_within_limits(loaded, tree, state) for state in _trial_states(loaded, tree)):
-                return loaded
-    return _widened(_at_level(offered, levels[0]), tree, margin)
+            for state in _trial_states(loaded, tree):
+                if _within_limits(loaded, tree, state):
+                    return loaded, state
+    loaded = _at_level(offered, levels[0])
+    state = next(_trial_states(loaded, tree))
+    return _widened(loaded, tree, state, margin), state
 
 
 def _at_level(feeder: Feeder, level: float) -> Feeder:
@@ -149,9 +243,8 @@ def _within_limits(feeder: Feeder, tree: Tree, state: FeederState) -> bool:
     return True
 
 
-def _widened(feeder: Feeder, tree: Tree, margin: float) -> Feeder:
-    """With room for the offers' minimum at each limit that it breaks."""
-    state = next(_trial_states(feeder, tree))
+def _widened(feeder: Feeder, tree: Tree, state: FeederState, margin: float) -> Feeder:
+    """With room for `state` at each limit that it breaks."""
     nodes = {node.id: node for node in feeder.nodes}
     lines = {line.id: line for line in feeder.lines}
     for line, _, name in tree.branches:
