@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from isodso.generators.profiles import features_of
+from isodso.generators.profiles import features_of, has_homes
 from isodso.reference import Case, FeederOutcome, Outcome
 from isodso.reference.ideal import Ideal
 from isodso.reference.numerics.optimal_sets import DISTINCT, TOUCH
@@ -21,6 +21,7 @@ _FEATURES = {
     "phase_shift": "phase shift",
     "islands": "islands",
 }
+HOMES = "50 homes or more"
 REGIMES = (
     *_BINDING.values(),
     "grid congested",
@@ -31,6 +32,7 @@ REGIMES = (
     "prices not unique",
     "negative D-LMP",
     "several feeders",
+    HOMES,
     *_FEATURES.values(),
     "infeasible",
 )
@@ -49,6 +51,8 @@ def regimes_of(ideal: Ideal, coordinated: Outcome) -> list[str]:
     found = {_FEATURES[feature] for feature in features_of(case)}
     if len(case.feeders) > 1:
         found.add("several feeders")
+    if has_homes(case):
+        found.add(HOMES)
     if ideal.solution is None or coordinated.status == "infeasible":
         found.add("infeasible")
     else:

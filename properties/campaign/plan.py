@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from importlib.metadata import version
 from importlib.resources import files
+from math import ceil
 
 from hypothesis.strategies import SearchStrategy
 from msgspec import Struct
@@ -19,6 +20,8 @@ from ..judging.tolerance import DEFAULT_TOLERANCE, Tolerance
 from ..record import Origin
 
 _LARGEST_SHARD, _SMALLEST_SHARD, _FEWEST_SHARDS = 100, 10, 8
+# A default run has a market of homes in every so many.
+_HOMES_ONE_IN = 100
 
 
 class Plan(Struct, frozen=True, kw_only=True):
@@ -39,7 +42,20 @@ class Plan(Struct, frozen=True, kw_only=True):
 
     @property
     def shard_size(self) -> int:
-        return min(max(self.count // _FEWEST_SHARDS, _SMALLEST_SHARD), _LARGEST_SHARD)
+        largest = _SMALLEST_SHARD if self.profile == "homes" else _LARGEST_SHARD
+        usual = min(max(self.count // _FEWEST_SHARDS, _SMALLEST_SHARD), largest)
+        # A short run tries no more markets than it counts, and shares them among its networks.
+        return max(min(usual, ceil(self.count / max(len(self.given), 1))), 1)
+
+    def homes_in(self, shard: int) -> range:
+        """Which of the series of markets of homes open this shard. `strategy` gives the rest."""
+        if self.given:
+            return range(0)
+        if self.profile == "homes":
+            return range(shard * self.shard_size, (shard + 1) * self.shard_size)
+        number, later = divmod(shard, _HOMES_ONE_IN // self.shard_size)
+        due = self.profile == "default" and self.count >= _HOMES_ONE_IN and not later
+        return range(number, number + due)
 
     def fixed_cases(self) -> list[tuple[Origin, Case]]:
         if self.given:

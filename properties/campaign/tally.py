@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from msgspec import Struct
 
+from isodso.generators.profiles import has_homes
 from isodso.reference import Case
 from ..judging.findings import Figure
 from ..record import Origin
@@ -24,6 +25,7 @@ class Lead(Struct, frozen=True, kw_only=True):
     shard: int | None
     mark: Mark
     complexity: Complexity
+    of_homes: bool
 
 
 @dataclass
@@ -35,7 +37,7 @@ class Score:
     residual: float = 0.0
     refuted_afresh: bool = False
     figures: list[Figure] = field(default_factory=list)
-    leads: dict[tuple[str, bool, bool], list[Lead]] = field(default_factory=dict)
+    leads: dict[tuple[str, bool, bool, bool], list[Lead]] = field(default_factory=dict)
 
     def add(self, mark: Mark, trial: Trial, shard: int | None) -> None:
         self.verdicts[mark.verdict] += 1
@@ -50,19 +52,20 @@ class Score:
                 shard=shard,
                 mark=mark,
                 complexity=trial.complexity,
+                of_homes=has_homes(trial.case),
             )
             alike = self.leads.setdefault(_kind(lead), [])
             insort(alike, lead, key=lambda one: one.complexity)
             del alike[_LEADS_OF_A_KIND:]
 
     def leads_with(self, verdict: str) -> list[Lead]:
-        """Fresh ones first, then those that show the cause, then simple ones."""
+        """Homes last. Otherwise fresh ones, then those that show the cause, then simple ones."""
         kinds = sorted(kind for kind in self.leads if kind[0] == verdict)
         return [lead for kind in kinds for lead in self.leads[kind]]
 
 
-def _kind(lead: Lead) -> tuple[str, bool, bool]:
-    return lead.mark.verdict, lead.origin != "generated", not lead.mark.shows_cause
+def _kind(lead: Lead) -> tuple[str, bool, bool, bool]:
+    return lead.mark.verdict, lead.of_homes, lead.origin != "generated", not lead.mark.shows_cause
 
 
 class Tally:

@@ -20,12 +20,14 @@ from ..judging.values import named_outcome, with_values
 from ..record import Answer, Counterexample, Origin
 from ..study import Study
 from .plan import Plan
-from .shards import WARM_UP
+from .shards import draws_in
 from .tally import Lead
 from .trial import Stopwatch, confirmed
 
 # Budgets count calls, not seconds, so that the result is the same on any machine.
 _HYPOTHESIS_CALLS, _SIMPLIFY_CALLS = 60, 300
+# Hypothesis must draw the shard again, so it is asked only if more parts than this are left.
+_SMALL_ENOUGH = 9
 # Shrinking heads for the edge of the tolerance, so it must keep a violation this many times it.
 _CLEAR = 100
 _MOST_FINDINGS = 12
@@ -73,11 +75,13 @@ def _candidates(plan: Plan, claim: Claim, lead: Lead) -> Iterator[Case]:
                 return not lead.mark.shows_cause or claim.shows_cause(found[0])
             return False
 
-        case = lead.case
-        if lead.shard is not None and not plan.given:
-            drawing = (plan.shard_size + WARM_UP, plan.shard_seed(lead.shard), _HYPOTHESIS_CALLS)
-            case = find_and_shrink(plan.strategy(lead.shard), fails, *drawing) or case
-        yield canonical(replace(simplify(case, fails, _SIMPLIFY_CALLS), name=None))
+        case = simplify(lead.case, fails, _SIMPLIFY_CALLS)
+        too_large = complexity(case)[0] > _SMALL_ENOUGH
+        if too_large and lead.shard is not None and not (plan.given or lead.of_homes):
+            drawing = (draws_in(plan, lead.shard), plan.shard_seed(lead.shard), _HYPOTHESIS_CALLS)
+            if other := find_and_shrink(plan.strategy(lead.shard), fails, *drawing):
+                case = min(case, simplify(other, fails, _SIMPLIFY_CALLS), key=complexity)
+        yield canonical(replace(case, name=None))
     if not as_it_is:
         yield lead.case
 

@@ -1,18 +1,26 @@
+import ast
+import re
+import subprocess
+import sys
 from collections import Counter, defaultdict
+from random import Random
 
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, find, given, settings
 from hypothesis import strategies as st
 from msgspec import Struct, structs
 
+from helpers.checkout import ROOT
 from isodso import generators as gen
 from isodso import reference
-from isodso.generators.profiles import features_of
+from isodso.generators.drawing.choices import FEWEST_BYTES
+from isodso.generators.drawing.offers import OFFER_CHOICES
+from isodso.generators.profiles import features_of, has_homes
 from isodso.generators.search import find_and_shrink
 from isodso.generators.shrinking.simplify import simplify
 from isodso.properties.campaign.plan import make_plan
 from isodso.properties.campaign.shards import drawn_for
-from isodso.properties.regimes import REGIMES, regimes_of
+from isodso.properties.regimes import HOMES, REGIMES, regimes_of
 from isodso.properties.study import Study
 from isodso.reference import Case, bid_curve, clear, coordinate, load_case, parse_case, to_document
 from isodso.reference.formats.canonical import fingerprint
@@ -55,7 +63,8 @@ def test_the_default_run_covers_every_regime_shape_and_field():
             for name in part.__struct_fields__:
                 values[type(part).__name__, name].add(repr(getattr(part, name)))
     assert len(cases) > 550
-    assert [name for name in REGIMES if regimes[name] < 0.02 * len(cases)] == []
+    assert [name for name in REGIMES if regimes[name] < 0.02 * len(cases)] == [HOMES]
+    assert regimes[HOMES] == 6
 
     kinds = [reference.Transmission, reference.Bus, reference.GridLine, reference.Generator]
     kinds += [reference.Feeder, reference.Node, reference.FeederLine, reference.Aggregator]
@@ -66,7 +75,7 @@ def test_the_default_run_covers_every_regime_shape_and_field():
         "FeederLine", "phases"
     ]
 
-    feeders = [feeder for case in cases.values() for feeder in case.feeders]
+    feeders = [feeder for case in cases.values() if not has_homes(case) for feeder in case.feeders]
     assert {"chain", "star", "bushy"} <= set(map(shape_of, feeders))
     branches = [branch for feeder in feeders for branch in tree_of(feeder).branches]
     assert any(line.tap != 1 and line.to_node == upstream for line, upstream, _ in branches)
@@ -118,6 +127,47 @@ def test_variations_keep_the_network_and_change_the_offers():
 def test_a_seed_decides_the_cases():
     first, again, other = (gen.draw_cases(gen.markets(), 15, seed) for seed in (1, 1, 2))
     assert first == again != other
+
+
+def test_no_constant_of_ours_can_change_a_seeds_cases():
+    parts = ("reference", "generators", "properties", "conformance", "reports", "importers", "cli")
+    texts = [file.read_text("utf-8") for part in parts for file in (ROOT / part).rglob("*.py")]
+    found = [one for text in texts for one in re.findall(r'[ (\[]b("[^"\n]*")', text)]
+    lengths = {len(ast.literal_eval(f"b{one}")) for one in found}
+    assert lengths
+    assert not lengths & {FEWEST_BYTES, OFFER_CHOICES}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kept", [0, 1])
+def test_hypothesis_shrinks_away_the_feeders_that_do_not_matter(kept):
+    most = []
+
+    def fails(case):
+        wanted = [feeder for feeder in case.feeders if feeder.model == "three_phase"]
+        # The first failure has two feeders, and the second is the one that matters.
+        if most or (len(case.feeders) == 2 and wanted == case.feeders[1:]):
+            most.append(case)
+        return bool(most) and len(wanted) >= kept
+
+    search = settings(quick, max_examples=500, derandomize=False)
+    assert len(find(gen.markets(), fails, settings=search, random=Random(0)).feeders) == kept
+
+
+@pytest.mark.slow
+def test_drawing_leaves_no_files_and_a_users_own_tests_keep_their_folder(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import os\n"
+        "from hypothesis import strategies\n"
+        "from hypothesis.configuration import set_hypothesis_home_dir\n"
+        "from isodso.generators import draw_cases, markets\n"
+        "set_hypothesis_home_dir('mine')\n"
+        "draw_cases(markets(), 5, 0)\n"
+        "assert os.listdir() == ['mine.py']\n"
+        "strategies.characters(codec='utf-8').validate()\n"
+    )
+    subprocess.run([sys.executable, "mine.py"], cwd=tmp_path, check=True)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["mine", "mine.py"]
 
 
 def test_a_failure_shrinks_to_a_few_nodes():

@@ -17,6 +17,8 @@ def test_a_default_run_gives_each_claim_its_verdict_and_witnesses_that_replay(tm
     ]
     run = json.loads((tmp_path / "out/run.json").read_text())
     assert (run["format"], run["generated"]) == ("isodso-run/1", 120)
+    assert run["regimes"]["50 homes or more"] == 2
+    assert [path.name for path in tmp_path.iterdir()] == ["out"]
     assert run["cases"] == sum(run["sizes"].values()) > 120
     checks = {check["id"]: check for check in run["checks"]}
     assert {name: checks[name]["verdict"] for name in CLAIMS} == {
