@@ -9,6 +9,8 @@ from .highs import Simplex
 from .program import Key, Matrix, Program, Solution, Vector
 
 _MOST_NAMED = 8
+# From this many equations, a solve from cold costs more than two solves with a good start.
+_LARGE = 1000
 
 
 def least_violation(program: Program) -> tuple[float, Solution]:
@@ -16,6 +18,8 @@ def least_violation(program: Program) -> tuple[float, Solution]:
     zero = np.zeros(len(program.cost))
     costless = replace(program, constant=0.0, cost=zero, slope=zero)
     simplex, height = Simplex.of(costless), len(program.rhs)
+    if height >= _LARGE:
+        _start_without_limits(simplex, program)
     rows, ones = np.arange(height), np.ones(height)
     for sign in (1, -1):
         slacks = Matrix(rows, rows, sign * ones, (height, height))
@@ -24,10 +28,26 @@ def least_violation(program: Program) -> tuple[float, Solution]:
     return float(x[len(zero) :].sum()), Solution(costless, x[: len(zero)], simplex.dual())
 
 
-def describe_conflict(subject: str, program: Program) -> str:
-    """Name the limits that no dispatch can meet together."""
+def _start_without_limits(simplex: Simplex, program: Program) -> None:
+    """Leave a basis that meets every equation, so that only the broken limits cost pivots.
+
+    Presolve finds it at once. From cold, each equation of a large feeder costs a pivot.
+    """
+    limited = [
+        index
+        for key, index in program.variables.items()
+        if key[0] == "export" or (key[0] != "block" and program.lower[index] < program.upper[index])
+    ]
+    columns = np.array(limited, dtype=np.intp)
+    simplex.set_bounds(columns, np.full(len(columns), -np.inf), np.full(len(columns), np.inf))
+    simplex.run_warm()
+    simplex.set_bounds(columns, program.lower[columns], program.upper[columns])
+
+
+def describe_conflict(subject: str, program: Program, proof: Solution | None = None) -> str:
+    """Name the limits that no dispatch can meet together. `proof` is from `least_violation`."""
     try:
-        _, proof = least_violation(program)
+        proof = proof or least_violation(program)[1]
     except SolverError:
         return f"{subject} is infeasible"
     limits = pressed_limits(program, proof.reduced_costs)
