@@ -14,6 +14,7 @@ import msgspec.inspect
 from .case import CASE_FORMAT, Case
 from .errors import InputError
 from .files import StrPath, describe_place, naming, read_json, write_text
+from .foreign import advice_on
 from .outcome import OUTCOME_FORMAT, Clearing, Outcome, Settlement
 from .validation import validate_case
 
@@ -46,9 +47,14 @@ def load_case(source: StrPath) -> Case:
     if not os.path.lexists(source):
         names = ", ".join(builtin_names())
         raise InputError(f"{source}: no such file, and not a built-in case ({names})")
-    document = read_json(source)
-    with naming(source):
-        return parse_case(document)
+    try:
+        document = read_json(source)
+        with naming(source):
+            return parse_case(document)
+    except InputError:
+        if advice := advice_on(source):
+            raise InputError(f"{source}: {advice}") from None
+        raise
 
 
 def parse_case(document: Any) -> Case:
