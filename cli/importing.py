@@ -1,7 +1,9 @@
 """`isodso import`."""
 
 import os
+import sys
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -11,10 +13,11 @@ import typer
 from isodso.reference import InputError, save
 from isodso.reference.formats.documents import to_json
 from isodso.reference.formats.text import number
-from .terminal import say, warn
+from .terminal import progress, say, warn
 
 if TYPE_CHECKING:
     from isodso.importers import FeederFile, Summary
+    from isodso.importers.summary import FeederSummary
 
 
 def register(app: typer.Typer) -> None:
@@ -22,21 +25,47 @@ def register(app: typer.Typer) -> None:
 
 
 def import_files(
-    grid: Annotated[Path, typer.Argument(metavar="GRID.m", help="A MATPOWER case with costs.")],
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="CASE", help="The case file to write.")
     ],
+    grid: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[GRID]", help="A MATPOWER .m or .mat case with costs. Without it, see --lmp."
+        ),
+    ] = None,
     feeder: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="[ID=]FILE@BUS",
-            help="A .m or .dss feeder and its grid bus. Its id is the file's stem. Repeatable.",
+            metavar="[ID=]FILE[@BUS]",
+            help="A .m, .mat or .dss feeder and its grid bus. Its id is its stem. Repeatable.",
         ),
     ] = None,
     offers: Annotated[
         Path | None,
-        typer.Option(metavar="CSV", help="One row a block: feeder, id, node, kind, mw, price."),
+        typer.Option(
+            metavar="TABLE",
+            help="A .csv or .xlsx file, one row a block: feeder, id, node, kind, mw or kw, price.",
+        ),
     ] = None,
+    where: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMN=VALUE", help="Take only these offers, as in hour=18. Repeatable."
+        ),
+    ] = None,
+    sheet: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The sheet, if several hold offers.")
+    ] = None,
+    lmp: Annotated[
+        float | None,
+        typer.Option(
+            metavar="PRICE", help="Without a grid, one bus trades at this price. Default: 30 $/MWh."
+        ),
+    ] = None,
+    ratings: Annotated[
+        bool, typer.Option("--ratings", help="Make OpenDSS's normal amperes and kVA line limits.")
+    ] = False,
     exchange: Annotated[
         list[str] | None,
         typer.Option(
@@ -66,16 +95,27 @@ def import_files(
     """Build a case from MATPOWER and OpenDSS files and a table of offers."""
     from isodso.importers import import_case
 
-    files = [_feeder_file(text) for text in feeder or []]
+    files = [replace(_feeder_file(text), ratings=ratings) for text in feeder or []]
     files = _with_setting(files, "--exchange", "exchange", exchange, str.lower)
     files = _with_setting(files, "--v-min", "v_min_pu", v_min, float)
     files = _with_setting(files, "--v-max", "v_max_pu", v_max, float)
     for source in (grid, offers, *(file.path for file in files)):
         if source and os.path.realpath(source) == os.path.realpath(output):
             raise InputError(f"{output}: is one of the inputs; write the case to another file")
-    case, summary = import_case(
-        grid, files, offers, name=name or output.stem, encoding=encoding, decimal=decimal
-    )
+    # An import takes seconds, so only a person who waits for it needs its stages.
+    with progress() if sys.stderr.isatty() else nullcontext() as show:
+        case, summary = import_case(
+            grid,
+            files,
+            offers,
+            name=name or output.stem,
+            encoding=encoding,
+            decimal=decimal,
+            where=_conditions(where or []),
+            sheet=sheet,
+            lmp=lmp,
+            progress=show,
+        )
     save(case, output)
     if as_json:
         print(to_json(summary), end="")
@@ -89,13 +129,27 @@ def import_files(
 def _feeder_file(text: str) -> "FeederFile":
     from isodso.importers import FeederFile
 
-    path, _, bus = text.rpartition("@")
-    if not path or not bus.strip():
+    path, at, bus = text.rpartition("@")
+    # In `me@work/feeder.dss`, what follows the @ is no bus.
+    if not at or Path(bus).suffix.lower() in (".m", ".mat", ".dss"):
+        path, at, bus = text, "", ""
+    if not path or (at and not bus.strip()):
         raise InputError(f"--feeder {text}: give the file and its grid bus, as in case33bw.m@87")
     name, named, rest = path.partition("=")
     if named and not os.path.lexists(path):
-        return FeederFile(os.path.expanduser(rest), bus.strip(), id=name)  # noqa: PTH111
-    return FeederFile(path, bus.strip())
+        return FeederFile(os.path.expanduser(rest), bus.strip() or None, id=name)  # noqa: PTH111
+    return FeederFile(path, bus.strip() or None)
+
+
+def _conditions(settings: list[str]) -> dict[str, str]:
+    conditions: dict[str, str] = {}
+    for setting in settings:
+        column, equals, value = setting.partition("=")
+        if not equals or not column.strip():
+            raise InputError(f"--where {setting}: give a column and its value, as in hour=18")
+        if conditions.setdefault(column, value) != value:
+            raise InputError(f"--where {setting}: a row has one {column}, so give it once")
+    return conditions
 
 
 def _with_setting(
@@ -128,10 +182,13 @@ def _show(summary: "Summary") -> None:
     from isodso.reference.formats.text import counted
 
     grid = summary.grid
-    say(
-        f"Grid {grid.file}: {counted(grid.buses, 'bus')}, {counted(grid.lines, 'line')}, "
-        f"{counted(grid.generators, 'generator')}, {number(grid.load_mw)} MW of load"
-    )
+    if grid.lmp is None:
+        say(
+            f"Grid {grid.file}: {counted(grid.buses, 'bus')}, {counted(grid.lines, 'line')}, "
+            f"{counted(grid.generators, 'generator')}, {number(grid.load_mw)} MW of load"
+        )
+    else:
+        say(f"No grid: one bus buys and sells any amount at {number(grid.lmp)} $/MWh (see --lmp)")
     _show_left_out(grid.left_out)
     for feeder in summary.feeders:
         say(
@@ -139,11 +196,7 @@ def _show(summary: "Summary") -> None:
             f"{counted(feeder.nodes, 'node')}, {counted(feeder.aggregators, 'aggregator')}, "
             f"{number(feeder.load_mw)} MW and {number(feeder.load_mvar)} Mvar of net load"
         )
-        if feeder.voltage_range_pu:
-            low, high = (number(end, 4) for end in feeder.voltage_range_pu)
-            error = feeder.ac_voltage_error_pu
-            fit = "" if error is None else f", within {number(error, 4)} of OpenDSS's AC solution"
-            say(f"  Voltages at that load: {low} to {high} p.u.{fit}")
+        _show_solutions(feeder)
         if feeder.feasible is False:
             say("  Infeasible as imported: see the warning.")
         _show_left_out(feeder.left_out)
@@ -153,6 +206,25 @@ def _show(summary: "Summary") -> None:
             f"{counted(offers.blocks, 'block')}"
         )
         _show_left_out(offers.left_out)
+
+
+def _show_solutions(feeder: "FeederSummary") -> None:
+    def span(ends: tuple[float, float]) -> str:
+        return f"{number(ends[0], 4)} to {number(ends[1], 4)} p.u."
+
+    if feeder.voltage_range_pu:
+        error = feeder.ac_voltage_error_pu
+        within = number(max(error or 0, 1e-4), 4)  # OpenDSS iterates no further.
+        fit = "" if error is None else f", within {within} of OpenDSS's AC solution"
+        say(f"  Voltages at that load: {span(feeder.voltage_range_pu)}{fit}")
+    if own := feeder.opendss:
+        seen = own.load_voltage_range_pu
+        say(
+            f"  OpenDSS's own load: {number(own.load_mw, 4)} MW and {number(own.load_mvar, 4)} "
+            f"Mvar net, and {number(own.losses_mw, 4)} MW of losses\n"
+            f"  OpenDSS's own voltages: {span(own.voltage_range_pu)}"
+            + (f", and {span(seen)} across the loads" if seen else "")
+        )
 
 
 def _show_left_out(notes: list[str]) -> None:

@@ -1,7 +1,7 @@
 """A grid, feeders and offers from their files, joined into one case."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -11,27 +11,34 @@ from msgspec.structs import replace
 from isodso.reference.formats.case import CASE_FORMAT, Case, Feeder, Transmission
 from isodso.reference.formats.errors import InputError
 from isodso.reference.formats.files import StrPath
+from isodso.reference.formats.foreign import advice_on
 from isodso.reference.formats.validation import validate_case
 from .matpower import feeder as matpower_feeder
 from .matpower.grid import read_grid
-from .offers.spreadsheet import DecimalMark
-from .offers.table import read_offers
+from .offers.table import Offers, read_offers
+from .omissions import broken_angle_limits, exceeded_ratings
+from .one_bus import DEFAULT_BUS, DEFAULT_LMP, one_bus
 from .opendss import feeder as dss_feeder
+from .originals import ReadFeeder, ReadGrid
 from .reading import listed
 from .summary import GridSummary, OffersSummary, Summary, assess
 
 
 @dataclass(frozen=True)
 class FeederFile:
-    """A `.m` or `.dss` file and the grid bus that feeds it. None keeps the importer's choice."""
+    """A `.m`, `.mat` or `.dss` file and the grid bus that feeds it, if there is a grid.
+
+    `ratings` makes an OpenDSS file's ratings limits. None keeps the importer's choice.
+    """
 
     path: StrPath
-    bus: str | int
+    bus: str | int | None = None
     _: KW_ONLY
     id: str | None = None
     exchange: Literal["equal", "free"] | None = None
     v_min_pu: float | None = None
     v_max_pu: float | None = None
+    ratings: bool = False
 
 
 class Imported(NamedTuple):
@@ -44,47 +51,78 @@ def feeder_id(file: FeederFile) -> str:
 
 
 def import_case(
-    grid: StrPath,
+    grid: StrPath | None = None,
     feeders: Sequence[FeederFile] = (),
     offers: StrPath | None = None,
     *,
     name: str | None = None,
     encoding: str | None = None,
     decimal: Literal["point", "comma"] | None = None,
+    where: Mapping[str, str | float] | None = None,
+    sheet: str | None = None,
+    lmp: float | None = None,
+    progress: Callable[[str, int, int], None] | None = None,
 ) -> Imported:
-    """Build a valid case, or raise `InputError`. `encoding` and `decimal` are the offer table's."""
-    if Path(grid).suffix.lower() == ".dss":
-        raise InputError(f"{grid}: the grid must be a MATPOWER file; OpenDSS files are feeders")
-    transmission, grid_left_out = read_grid(grid)
-    _check_sites(feeders, transmission, grid)
-    read = [_read_feeder(file) for file in feeders]
+    """Build a valid case, or raise `InputError`.
+
+    Without a grid, the feeders share one bus that trades at `lmp`. `encoding`, `decimal`, `where`
+    and `sheet` are the offer table's. `progress` is told each stage, those done, and their number.
+    """
+    files = [file for file in (grid, *(each.path for each in feeders), offers) if file is not None]
+    stages = iter(range(total := len(files) + len(feeders) + 1))
+
+    def begin(stage: str) -> None:
+        if progress:
+            progress(stage, next(stages), total)
+
+    if offers is None and (where or sheet):
+        raise InputError("--where and --sheet choose among offers, but --offers is not given")
+    if grid is None:
+        given, buses = None, [_only_bus(feeders)] * len(feeders)
+    else:
+        begin("Reading the grid")
+        given = _read_grid(grid, lmp)
+        buses = [_site(file, given.grid, grid) for file in feeders]
+    _check_ids(feeders)
+    read = []
+    for file, bus in zip(feeders, buses, strict=True):
+        begin("Reading a feeder")
+        read.append(_read_feeder(file, bus))
     networks = [_with_options(each.feeder, file) for each, file in zip(read, feeders, strict=True)]
     warnings: list[str] = []
     offers_summary = None
     if offers is not None:
-        networks, offers_summary = _with_offers(networks, offers, encoding, decimal, warnings)
-    files = [grid, *(file.path for file in feeders), *([] if offers is None else [offers])]
+        begin("Reading the offers")
+        table = read_offers(offers, networks, encoding, decimal, where=where, sheet=sheet)
+        networks = [replace(each, aggregators=table.aggregators[each.id]) for each in networks]
+        offers_summary = _offers_summary(offers, table)
+        warnings += [f"{_text(offers)}: {warning}" for warning in table.warnings]
+    if given is None:
+        lmp = DEFAULT_LMP if lmp is None else lmp
+        given = ReadGrid(one_bus(buses[0], lmp, networks), [], [])
     case = Case(
         format=CASE_FORMAT,
-        name=_text(name or Path(grid).stem),
+        name=_text(name or Path(files[0]).stem),
         source="Imported from " + ", ".join(_text(Path(file).name) for file in files),
-        transmission=transmission,
+        transmission=given.grid,
         feeders=networks,
     )
     validate_case(case)
+
+    assessed = []
+    for feeder, file, each in zip(networks, feeders, read, strict=True):
+        begin("Checking a feeder")
+        each = each._replace(feeder=feeder)
+        found = each.warnings + exceeded_ratings(each, applied=file.ratings)
+        warnings += [f"feeder {feeder.id!r}: {warning}" for warning in found]
+        assessed.append(assess(each, _text(file.path), warnings))
+    begin("Checking the grid")
+    feasible = [each.id for each in assessed if each.feasible]
+    found = given.warnings + broken_angle_limits(case, given.angle_limits, feasible)
+    warnings += [f"{_text(grid or '')}: {warning}" for warning in found]
     summary = Summary(
-        grid=GridSummary(
-            file=_text(grid),
-            buses=len(transmission.buses),
-            lines=len(transmission.lines),
-            generators=len(transmission.generators),
-            load_mw=round(sum(bus.load_mw for bus in transmission.buses), 9),
-            left_out=grid_left_out,
-        ),
-        feeders=[
-            assess(feeder, _text(file.path), each.left_out, each.ac_voltages, warnings)
-            for feeder, file, each in zip(networks, feeders, read, strict=True)
-        ],
+        grid=_grid_summary(grid or "", given, lmp),
+        feeders=assessed,
         offers=offers_summary,
         warnings=warnings,
     )
@@ -96,15 +134,52 @@ def _text(path: StrPath) -> str:
     return str(path).encode(errors="backslashreplace").decode()
 
 
-def _check_sites(feeders: Sequence[FeederFile], transmission: Transmission, grid: StrPath) -> None:
+def _read_grid(path: StrPath, lmp: float | None) -> ReadGrid:
+    if lmp is not None:
+        raise InputError(f"--lmp is for a case without a grid, but {path} sets the prices here")
+    if Path(path).suffix.lower() == ".dss":
+        raise InputError(
+            f"{path}: the grid must be a MATPOWER file; OpenDSS files are feeders, "
+            "so give it with --feeder, and leave the grid out if there is none"
+        )
+    try:
+        return read_grid(path)
+    except InputError as error:
+        raise _explained(path, error) from None
+
+
+def _explained(path: StrPath, error: InputError) -> InputError:
+    advice = advice_on(path, importing=True)
+    return InputError(f"{path}: {advice}") if advice else error
+
+
+def _only_bus(feeders: Sequence[FeederFile]) -> str:
+    if not feeders:
+        raise InputError("there is nothing to import: give a MATPOWER grid, --feeder FILE, or both")
+    named = list(dict.fromkeys(str(file.bus) for file in feeders if file.bus is not None))
+    if len(named) > 1:
+        raise InputError(
+            f"without a grid there is one bus, but the feeders name {listed(named)}; "
+            "give the grid's file, or leave @BUS out"
+        )
+    return named[0] if named else DEFAULT_BUS
+
+
+def _site(file: FeederFile, transmission: Transmission, grid: StrPath) -> str:
     buses = [bus.id for bus in transmission.buses]
+    if file.bus is None:
+        raise InputError(f"{file.path}: give the file and its grid bus, as in case33bw.m@87")
+    if str(file.bus) not in buses:
+        raise InputError(
+            f"{file.path}: {grid} has no bus {str(file.bus)[:40]!r} in service; "
+            f"its buses are {listed(buses)}"
+        )
+    return str(file.bus)
+
+
+def _check_ids(feeders: Sequence[FeederFile]) -> None:
     seen = set()
     for file in feeders:
-        if str(file.bus) not in buses:
-            raise InputError(
-                f"{file.path}: {grid} has no bus {str(file.bus)[:40]!r} in service; "
-                f"its buses are {listed(buses)}"
-            )
         if feeder_id(file) in seen:
             raise InputError(
                 f"{file.path}: two feeders would have the id {feeder_id(file)!r}; "
@@ -113,14 +188,14 @@ def _check_sites(feeders: Sequence[FeederFile], transmission: Transmission, grid
         seen.add(feeder_id(file))
 
 
-def _read_feeder(file: FeederFile) -> dss_feeder.DssFeeder:
+def _read_feeder(file: FeederFile, bus: str) -> ReadFeeder:
     suffix = Path(file.path).suffix.lower()
-    arguments = file.path, feeder_id(file), str(file.bus)
     if suffix == ".dss":
-        return dss_feeder.read_feeder(*arguments)
-    if suffix == ".m":
-        return dss_feeder.DssFeeder(*matpower_feeder.read_feeder(*arguments), ac_voltages={})
-    raise InputError(f"{file.path}: a feeder's file must end in .m (MATPOWER) or .dss (OpenDSS)")
+        return dss_feeder.read_feeder(file.path, feeder_id(file), bus, ratings=file.ratings)
+    if suffix in (".m", ".mat"):
+        return matpower_feeder.read_feeder(file.path, feeder_id(file), bus)
+    cause = "a feeder's file must end in .m or .mat (MATPOWER), or .dss (OpenDSS)"
+    raise _explained(file.path, InputError(f"{file.path}: {cause}"))
 
 
 def _with_options(feeder: Feeder, file: FeederFile) -> Feeder:
@@ -135,22 +210,23 @@ def _with_options(feeder: Feeder, file: FeederFile) -> Feeder:
     return feeder
 
 
-def _with_offers(
-    feeders: list[Feeder],
-    path: StrPath,
-    encoding: str | None,
-    decimal: DecimalMark | None,
-    warnings: list[str],
-) -> tuple[list[Feeder], OffersSummary]:
-    offers = read_offers(path, feeders, encoding, decimal)
-    warnings += [f"{_text(path)}: {warning}" for warning in offers.warnings]
+def _grid_summary(path: StrPath, read: ReadGrid, lmp: float | None) -> GridSummary:
+    return GridSummary(
+        file=_text(path),
+        buses=len(read.grid.buses),
+        lines=len(read.grid.lines),
+        generators=len(read.grid.generators),
+        load_mw=round(sum(bus.load_mw for bus in read.grid.buses), 9),
+        left_out=read.left_out,
+        lmp=lmp,
+    )
+
+
+def _offers_summary(path: StrPath, offers: Offers) -> OffersSummary:
     every = [aggregator for group in offers.aggregators.values() for aggregator in group]
-    return (
-        [replace(feeder, aggregators=offers.aggregators[feeder.id]) for feeder in feeders],
-        OffersSummary(
-            file=_text(path),
-            aggregators=len(every),
-            blocks=sum(len(aggregator.blocks) for aggregator in every),
-            left_out=offers.left_out,
-        ),
+    return OffersSummary(
+        file=_text(path),
+        aggregators=len(every),
+        blocks=sum(len(aggregator.blocks) for aggregator in every),
+        left_out=offers.left_out,
     )

@@ -1,10 +1,14 @@
 """Ordering a network from its substation outward, or saying why it is not radial."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from itertools import pairwise
 
 from isodso.reference.formats.errors import InputError
+from isodso.reference.formats.text import some
 from .reading import listed
+
+_MOST_SWITCHES = 20
 
 
 def outward(roots: Iterable[str], links: Mapping[frozenset[str], str]) -> list[tuple[str, str]]:
@@ -18,30 +22,40 @@ def outward(roots: Iterable[str], links: Mapping[frozenset[str], str]) -> list[t
         neighbours[other].append(one)
     feeding: dict[str, str | None] = dict.fromkeys(roots)
     reached, order = list(feeding), []
+
+    def path_up(bus: str) -> list[str]:
+        path = [bus]
+        while (upstream := feeding[path[-1]]) is not None:
+            path.append(upstream)
+        return path
+
     for bus in reached:
         for far in neighbours[bus]:
             if far == feeding[bus]:
                 continue
             if far in feeding:
-                loop = [frozenset((bus, far)), *_path_between(feeding, bus, far)]
-                raise InputError(
-                    f"the feeder is meshed: {listed(links[pair] for pair in loop)} form a loop; "
-                    "a feeder must be radial, so open one of them"
-                )
+                raise meshed([far, *path_up(bus)], path_up(far), links)
             feeding[far] = bus
             reached.append(far)
             order.append((bus, far))
     return order
 
 
-def _path_between(feeding: Mapping[str, str | None], *ends: str) -> list[frozenset[str]]:
-    path: dict[frozenset[str], None] = {}
-    for bus in ends:
-        while (upstream := feeding[bus]) is not None:
-            pair = frozenset((bus, upstream))
-            if pair in path:
-                del path[pair]
-            else:
-                path[pair] = None
-            bus = upstream
-    return list(path)
+def meshed(
+    one_way: list[str],
+    other_way: list[str],
+    links: Mapping[frozenset[str], str],
+    switches: Collection[str] = (),
+) -> InputError:
+    """The error for two paths of buses that lead from one bus to the source."""
+    one, other = ({frozenset(pair) for pair in pairwise(way)} for way in (one_way, other_way))
+    loop = (one ^ other) or one
+    # Files tend to list their ties last.
+    names = [name for pair, name in reversed(list(links.items())) if pair in loop]
+    what = listed(name for name in names if name not in switches)
+    if closed := [name[:80] for name in names if name in switches]:
+        noun = "switch" if len(closed) == 1 else "switches"
+        what = f"the closed {noun} {some(closed, _MOST_SWITCHES)}" + (what and f", with {what},")
+    return InputError(
+        f"the feeder is meshed: {what} form a loop; a feeder must be radial, so open one of them"
+    )

@@ -7,14 +7,14 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from isodso.reference.formats.errors import InputError
-from isodso.reference.formats.files import StrPath, decode, read_bytes
+from isodso.reference.formats.files import decode
 from isodso.reference.formats.text import counted, some
 
 _MOST_NAMED = 5
 _BINARY = {
-    b"PK\x03\x04": "is a workbook or a zip archive, not text; save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "is an Excel workbook, not text; save the sheet as CSV",
-    b"MATLAB ": "is a binary MAT-file; write it as a .m file with MATPOWER's savecase",
+    b"PK\x03\x04": "is a workbook or a zip archive, not text",
+    b"\xd0\xcf\x11\xe0": "is an old or password-protected Excel file; save it as .xlsx or CSV",
+    b"MATLAB ": "is a binary MAT-file, not text",
 }
 _MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
 
@@ -26,15 +26,17 @@ class Text(NamedTuple):
     guessed: bool
 
 
-def read_text(path: StrPath, encoding: str | None = None) -> Text:
-    content = read_bytes(path)
+def text_of(content: bytes, encoding: str | None = None, *, code: bool = False) -> Text:
+    """In `code`, a zero byte may end a line or stand in a comment, as old editors left them."""
     for magic, cause in _BINARY.items():
         if content.startswith(magic):
             raise InputError(cause)
     text, guessed = _decoded(content, encoding)
     # A byte-order mark can sit anywhere in joined files, and DOS ended a file with Ctrl-Z.
     text = re.sub(r"\r+\n|\r", "\n", text).replace("\ufeff", "").rstrip("\x1a\x00")
-    if "\x00" in text:
+    if code:
+        text = re.sub(r"(?<!\x00)\x00(?=[ \t]*\n)", "", text)
+    elif "\x00" in text:
         line = text.count("\n", 0, text.index("\x00")) + 1
         raise InputError(f"line {line}: holds a zero byte, so this is not a text file")
     if re.search("[\ud800-\udfff]", text):

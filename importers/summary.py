@@ -1,6 +1,5 @@
 """What an import made, what it left out, and whether each feeder can operate as it stands."""
 
-from collections.abc import Mapping
 from typing import Literal
 
 from msgspec import Struct
@@ -9,23 +8,28 @@ from msgspec.structs import replace
 from isodso.reference.dso import Dso
 from isodso.reference.formats.case import Feeder, total
 from isodso.reference.formats.errors import SolverError
-from isodso.reference.formats.text import number
+from isodso.reference.numerics.conflicts import describe_conflict, least_violation
 from isodso.reference.numerics.solver import solve
+from .originals import OpenDssSummary, ReadFeeder
+from .voltages import Voltages, breaches, largest_error, misfits
 
-# Beyond this difference from the AC solution, in p.u., voltage limits mean little.
-_POOR_FIT = 0.015
+# Equations that must be broken by more than this in total are infeasible beyond doubt.
+_CLEAR_VIOLATION = 1e-5
 
 
-class GridSummary(Struct, frozen=True, kw_only=True):
+class GridSummary(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """Without a grid's file, `file` is empty and the one bus trades at `lmp`."""
+
     file: str
     buses: int
     lines: int
     generators: int
     load_mw: float
     left_out: list[str]
+    lmp: float | None = None
 
 
-class FeederSummary(Struct, frozen=True, kw_only=True):
+class FeederSummary(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """Voltages are at the file's loads, without aggregators. `feasible` is None if undecided."""
 
     id: str
@@ -41,6 +45,7 @@ class FeederSummary(Struct, frozen=True, kw_only=True):
     ac_voltage_error_pu: float | None
     feasible: bool | None
     left_out: list[str]
+    opendss: OpenDssSummary | None = None
 
 
 class OffersSummary(Struct, frozen=True, kw_only=True):
@@ -60,7 +65,7 @@ class Summary(Struct, frozen=True, kw_only=True):
     warnings: list[str]
 
 
-def linear_voltages(feeder: Feeder) -> dict[tuple[str, str], float]:
+def linear_voltages(feeder: Feeder) -> Voltages:
     """The model's p.u. voltages by node and phase at the firm loads, whatever the limits."""
     unlimited = replace(
         feeder,
@@ -81,28 +86,20 @@ def linear_voltages(feeder: Feeder) -> dict[tuple[str, str], float]:
     }
 
 
-def assess(
-    feeder: Feeder,
-    file: str,
-    left_out: list[str],
-    ac_voltages: Mapping[tuple[str, str], float],
-    warnings: list[str],
-) -> FeederSummary:
+def assess(read: ReadFeeder, file: str, warnings: list[str]) -> FeederSummary:
+    feeder, ac_voltages = read.feeder, read.ac.voltages if read.ac else []
     span = error = feasible = None
     try:
         voltages = linear_voltages(feeder)
         span = round(min(voltages.values()), 6), round(max(voltages.values()), 6)
         if ac_voltages:
-            error, (node, phase) = max((abs(voltages[at] - v), at) for at, v in ac_voltages.items())
-            if error > _POOR_FIT:
-                warnings.append(
-                    f"feeder {feeder.id!r}: the linear voltage at node {node!r} (phase {phase}) "
-                    f"is {number(error, 4)} p.u. from OpenDSS's, so leave a margin in the limits"
-                )
-        dso = Dso(feeder)
-        feasible = solve(dso.program) is not None
-        if not feasible:
-            warnings.append(_why_infeasible(dso, voltages))
+            error, _ = largest_error(voltages, ac_voltages)
+            warnings += [
+                f"feeder {feeder.id!r}: {w}" for w in misfits(feeder, voltages, ac_voltages)
+            ]
+        conflict = _conflict(feeder, breaches(feeder, voltages, ac_voltages))
+        feasible = conflict is None
+        warnings += [conflict] if conflict else []
     except SolverError as failure:
         warnings.append(f"feeder {feeder.id!r}: whether it is feasible is undecided: {failure}")
     return FeederSummary(
@@ -118,38 +115,23 @@ def assess(
         voltage_range_pu=span,
         ac_voltage_error_pu=None if error is None else round(error, 6),
         feasible=feasible,
-        left_out=left_out,
+        left_out=read.left_out,
+        opendss=read.ac.summary if read.ac else None,
     )
 
 
-def _why_infeasible(dso: Dso, voltages: Mapping[tuple[str, str], float]) -> str:
-    feeder = dso.feeder
-    causes = _voltage_breaches(feeder, voltages)
+def _conflict(feeder: Feeder, causes: list[str]) -> str | None:
+    """Why no dispatch is feasible, or None. `causes` are the breaches at the firm loads."""
+    subject = f"feeder {feeder.id!r}"
     if causes and not feeder.aggregators:
-        reasons = [f"feeder {feeder.id!r} is infeasible", *causes]
+        reasons = [f"{subject} is infeasible", *causes]
     else:
-        reasons = [dso.conflict(), *causes]
+        # The solver takes many times longer to confirm infeasibility than this takes to prove it.
+        program = Dso(feeder).program
+        violation, proof = least_violation(program)
+        if violation < _CLEAR_VIOLATION and solve(program) is not None:
+            return None
+        reasons = [describe_conflict(subject, program, proof), *causes]
     if feeder.model == "three_phase" and feeder.exchange == "equal":
         reasons.append("Equal exchange needs offers that can even out the phases; see --exchange")
     return ". ".join(reasons) + "."
-
-
-def _voltage_breaches(feeder: Feeder, voltages: Mapping[tuple[str, str], float]) -> list[str]:
-    """The worst of each kind, at the firm loads."""
-    limits = {node.id: feeder.voltage_limits(node) for node in feeder.nodes}
-    limits[feeder.substation] = (None, None)
-    breaches = []
-    for side, sign, word, option in ((0, -1, "below", "--v-min"), (1, 1, "above", "--v-max")):
-        beyond = [
-            (sign * (voltage - limit), node, phase, limit)
-            for (node, phase), voltage in voltages.items()
-            if (limit := limits[node][side]) is not None and sign * (voltage - limit) > 0
-        ]
-        if beyond:
-            _, node, phase, limit = max(beyond)
-            breaches.append(
-                f"At the firm loads, node {node!r}{f' (phase {phase})' if phase else ''} is at "
-                f"{number(voltages[node, phase], 5)} p.u., {word} its limit of {number(limit)}; "
-                f"see {option}"
-            )
-    return breaches

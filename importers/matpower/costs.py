@@ -12,14 +12,16 @@ from .tables import Row
 
 Point: TypeAlias = tuple[float, float]
 
-# A straight cost printed to a few decimals can bulge by this share of its size.
-_ROUNDING = 1e-7
+# A straight cost can bulge by the first share of its size when it is printed in full, and by a
+# cent when it is rounded. A bulge beyond the second share is meant, however small the cost.
+_NOISE, _MEANT = 1e-7, 1e-3
+_CENT = 0.01
 
 
 class Offer(NamedTuple):
     min_cost: float
     blocks: list[Block]
-    straightened: bool = False
+    lowered_by: float = 0.0
 
 
 def offer_of(cost: Row, low: float, high: float) -> Offer:
@@ -69,12 +71,19 @@ def _piecewise(cost: Row, points: list[Point], low: float, high: float) -> Offer
     corners = set(hull)
     bulges = [(p[1] - _cost_at(hull, p[0]), p[0]) for p in curve if p not in corners]
     bulge, where = max(bulges, default=(0.0, low))
-    if bulge > _ROUNDING * size:
+    if bulge > _NOISE * size + min(_rounding(points), _MEANT * size):
         raise InputError(
             f"{cost.place}: the cost is not convex, its marginal price falls at {where:g} MW"
         )
     blocks = [Block(mw=b[0] - a[0], price=_slope(a, b)) for a, b in pairwise(hull)]
-    return Offer(hull[0][1], blocks, straightened=bulge > 16 * math.ulp(size))
+    return Offer(hull[0][1], blocks, lowered_by=bulge if bulge > 16 * math.ulp(size) else 0.0)
+
+
+def _rounding(points: list[Point]) -> float:
+    """A cent, and the worth of the last digit of the MW if they have two decimals or more."""
+    decimals = next((n for n in range(9) if all(round(mw, n) == mw for mw, _ in points)), 9)
+    steepest = max(abs(_slope(*pair)) for pair in pairwise(points))
+    return _CENT + (steepest * 10.0**-decimals if decimals >= 2 else 0)
 
 
 def _slope(left: Point, right: Point) -> float:

@@ -8,6 +8,7 @@ from isodso.reference.formats.case import Feeder, FeederLine, Node
 from isodso.reference.formats.errors import InputError
 from isodso.reference.formats.files import StrPath, naming
 from isodso.reference.formats.validation import validate_feeder
+from ..originals import ReadFeeder
 from ..radial import outward
 from ..reading import listed, note, rounded
 from .matlab import COLUMNS
@@ -16,8 +17,7 @@ from .tables import Row, Tables, generator_id, line_id, rating, ratio, read_tabl
 _NO_VOLTAGE_LIMIT = 1e3
 
 
-def read_feeder(path: StrPath, name: str, bus: str) -> tuple[Feeder, list[str]]:
-    """The feeder, and what it leaves out of the file."""
+def read_feeder(path: StrPath, name: str, bus: str) -> ReadFeeder:
     with naming(path):
         tables = read_tables(path)
         left_out = ["losses: the power flow is linear", *tables.left_out]
@@ -52,7 +52,7 @@ def read_feeder(path: StrPath, name: str, bus: str) -> tuple[Feeder, list[str]]:
             lines=lines,
         )
         validate_feeder(feeder)
-    return feeder, left_out
+    return ReadFeeder(feeder, left_out, tables.warnings)
 
 
 def _sources(tables: Tables) -> dict[str, float]:

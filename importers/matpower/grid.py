@@ -7,14 +7,24 @@ from isodso.reference.formats.errors import InputError
 from isodso.reference.formats.files import StrPath, naming
 from isodso.reference.formats.topology import islands_of
 from isodso.reference.formats.validation import MIN_POSITIVE, validate_transmission
+from ..originals import ReadGrid
 from ..reading import note, rounded
 from .costs import offer_of
 from .matlab import COLUMNS
-from .tables import Row, Tables, generator_id, line_id, rating, ratio, read_tables
+from .tables import (
+    OMITTED,
+    Row,
+    Tables,
+    angle_limits,
+    generator_id,
+    line_id,
+    rating,
+    ratio,
+    read_tables,
+)
 
 
-def read_grid(path: StrPath) -> tuple[Transmission, list[str]]:
-    """The grid, and what it leaves out of the file."""
+def read_grid(path: StrPath) -> ReadGrid:
     with naming(path):
         tables = read_tables(path)
         left_out = ["resistance, losses, reactive power and voltages: the power flow is DC"]
@@ -32,8 +42,11 @@ def read_grid(path: StrPath) -> tuple[Transmission, list[str]]:
         )
         validate_transmission(grid)
         what = "fixed angles between reference buses of one island"
-        note(left_out, _joined_references(tables, grid), "bus", what)
-    return grid, left_out
+        references, warnings = _joined_references(tables, grid), list(tables.warnings)
+        note(left_out, references, "bus", what)
+        note(warnings, references, "bus", f"{OMITTED}: {what}")
+    limits = {line_id(row): ends for row in tables.branches if (ends := angle_limits(row))}
+    return ReadGrid(grid, left_out, warnings, limits)
 
 
 def _joined_references(tables: Tables, grid: Transmission) -> list[str]:
@@ -72,7 +85,8 @@ def _generators(tables: Tables, left_out: list[str]) -> list[Generator]:
         left_out.append("costs of reactive power (the second half of mpc.gencost)")
 
     most = _size_of_system(tables)
-    generators, unlimited, straightened, committed, ramped = [], [], [], [], []
+    generators, unlimited, committed, ramped = [], [], [], []
+    straightened: dict[str, float] = {}
     for row in tables.generators:
         name, cost = generator_id(row), tables.costs[row.number - 1]
         low = -most if row.limit("PMIN") == -math.inf else row.get("PMIN")
@@ -91,14 +105,16 @@ def _generators(tables: Tables, left_out: list[str]) -> list[Generator]:
         )
         if math.isinf(row.limit("PMIN")) or math.isinf(row.limit("PMAX")):
             unlimited.append(name)
-        if offer.straightened:
-            straightened.append(name)
+        if offer.lowered_by:
+            straightened[name] = offer.lowered_by
         if cost.limit("STARTUP") or cost.limit("SHUTDOWN"):
             committed.append(name)
         if any(row.cells[COLUMNS["PC1"] - 1 : COLUMNS["RAMP_Q"]]):
             ramped.append(name)
     note(left_out, unlimited, "generator", f"infinite output limits are taken as {most:,.0f} MW")
-    note(left_out, straightened, "generator", "costs non-convex only by rounding are straightened")
+    change = max(straightened.values(), default=0)
+    what = f"costs non-convex only by rounding are straightened, by at most {change:.2g} $/h"
+    note(left_out, list(straightened), "generator", what)
     note(left_out, committed, "generator", "start-up and shut-down costs")
     note(left_out, ramped, "generator", "ramp rates and capability curves")
     return generators

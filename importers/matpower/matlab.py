@@ -6,7 +6,7 @@ import numpy as np
 
 from isodso.reference.formats.errors import InputError
 from .matlab_tokens import Token, statements
-from .matlab_values import Evaluator, Value, scalar
+from .matlab_values import SAVECASE, Evaluator, Index, Matrix, Value, scalar
 
 
 def _numbered(names: str, first: int = 1) -> dict[str, int]:
@@ -123,7 +123,7 @@ class _Script(Evaluator):
             self.start(tokens)
             self.refuse(
                 f"the statement that starts with {first.text[:40]!r} is not one that is read, and "
-                "case files are never run; load the case in MATPOWER and write it out with savecase"
+                f"case files are never run; {SAVECASE}"
             )
 
     def _name_columns(self, tokens: list[Token]) -> None:
@@ -153,15 +153,33 @@ class _Script(Evaluator):
         self.variables[name] = value
 
     def _assign_cells(self, name: str) -> None:
-        matrix = self.spend(self.matrix(name)).copy()
-        rows, columns = self.subscripts(matrix)
+        matrix = self.matrix(name)
+        rows, columns = self.subscripts(matrix, growing=True)
         self.expect("=")
+        if [token.text for token in self._tokens[self._position : -2]] == ["[", "]"]:
+            self.variables[name] = self._without(matrix, rows, columns)
+            return
         value = self.expression()
         self.finish()
+        if not matrix.shape[1] and not len(columns):  # An empty table takes its first row's width.
+            columns = np.arange(value.shape[1])
         shape = (len(rows), len(columns))
         if value.size != 1:
             if value.shape != shape and not (1 in shape and value.shape == shape[::-1]):
                 self.refuse("the two sides differ in size")
             value = value.reshape(shape)
-        matrix[np.ix_(rows, columns)] = value
-        self.variables[name] = matrix
+        height, width = matrix.shape
+        grown = self.filled(0, rows.max(initial=height - 1) + 1, columns.max(initial=width - 1) + 1)
+        grown[:height, :width] = matrix
+        grown[np.ix_(rows, columns)] = value
+        self.variables[name] = grown
+
+    def _without(self, matrix: Matrix, rows: Index, columns: Index) -> Matrix:
+        height, width = matrix.shape
+        whole_rows = np.array_equal(columns, np.arange(width))
+        if not whole_rows and not np.array_equal(rows, np.arange(height)):
+            self.refuse("only whole rows or whole columns can be deleted")
+        gone, axis = (rows, 0) if whole_rows else (columns, 1)
+        if gone.max(initial=-1) >= matrix.shape[axis]:
+            self.refuse(f"an index must be a whole number from 1 to {matrix.shape[axis]}")
+        return self.spend(np.delete(matrix, gone, axis))

@@ -15,6 +15,7 @@ Index: TypeAlias = NDArray[np.intp]
 Value: TypeAlias = Matrix | str | None
 
 MAX_CELLS = 50_000_000
+SAVECASE = "load the case in MATPOWER and write it out with savecase"
 _CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan}
 _CONSTANTS |= {"true": 1.0, "false": 0.0}
 _FUNCTIONS: dict[str, Callable[[Matrix], Any]] = {
@@ -77,7 +78,10 @@ class Evaluator:
 
     def _unexpected(self) -> NoReturn:
         found = repr(self.next.text[:40]) if self.next.text.strip() else "end of line"
-        self.refuse(f"unexpected {found}; only tables and simple arithmetic are read")
+        self.refuse(
+            f"unexpected {found}; only tables and simple arithmetic are read. If this is valid "
+            f"MATLAB, {SAVECASE}"
+        )
 
     def value(self, *, ragged: bool = False) -> Value:
         """A whole right-hand side. If `ragged`, a table's short rows are filled with NaN."""
@@ -133,7 +137,10 @@ class Evaluator:
         one, other = left.size == 1, right.size == 1
         by_cell = {"*": one or other, "/": other, "^": one and other}
         if not by_cell.get(operator, one or other or left.shape == right.shape):
-            self.refuse(f"{operator!r} is read only with a number, or cell by cell on equal sizes")
+            self.refuse(
+                f"{operator!r} is read only with a number, or cell by cell on equal sizes; "
+                + SAVECASE
+            )
         return self.spend(_OPERATORS[operator[-1]](left, right))
 
     def _operand(self, in_table: bool) -> Matrix:
@@ -162,14 +169,32 @@ class Evaluator:
             argument = self.expression()
             self.expect(")")
             return self.spend(_FUNCTIONS[name](argument))
+        if called and name in ("size", "zeros", "ones"):
+            return self._sized(name)
         if not called and name in _CONSTANTS:
             return scalar(_CONSTANTS[name])
         if called or name != "end" or not self._ends:
             self.refuse(
-                f"{name[:40]!r} is not defined above, and case files are read, never run; "
-                "load the case in MATPOWER and write it out with savecase"
+                f"{name[:40]!r} is not defined above, and case files are never run; {SAVECASE}"
             )
         return scalar(self._ends[-1])
+
+    def _sized(self, function: str) -> Matrix:
+        """`size(table, 1)`, `zeros(2, 3)` and the like, after the opening bracket."""
+        first = self.expression()
+        self.expect(",")
+        second = self.expression()
+        self.expect(")")
+        if function == "size" and second.tolist() in ([[1]], [[2]]):
+            return scalar(first.shape[int(second.item()) - 1])
+        counts = [each.item() if each.size == 1 else np.nan for each in (first, second)]
+        if function == "size" or not all(0 <= n < MAX_CELLS and n % 1 == 0 for n in counts):
+            self.refuse(f"{function} is not read with these arguments; {SAVECASE}")
+        return self.filled(function == "ones", *map(int, counts))
+
+    def filled(self, value: float, height: int, width: int) -> Matrix:
+        self._count(max(int(height) * int(width), height))
+        return np.full((height, width), value, dtype=float)
 
     def matrix(self, name: str) -> Matrix:
         value = self.variables.get(name)
@@ -177,23 +202,24 @@ class Evaluator:
             self.refuse(f"{name[:40]!r} is not a table of numbers")
         return value
 
-    def subscripts(self, matrix: Matrix) -> tuple[Index, Index]:
-        """`rows, columns)`, counted from 0."""
-        rows = self._subscript(matrix.shape[0])
+    def subscripts(self, matrix: Matrix, *, growing: bool = False) -> tuple[Index, Index]:
+        """`rows, columns)`, counted from 0. If `growing`, they may lie beyond the table."""
+        rows = self._subscript(matrix.shape[0], growing)
         self.expect(",")
-        columns = self._subscript(matrix.shape[1])
+        columns = self._subscript(matrix.shape[1], growing)
         self.expect(")")
         self._count(len(rows) * len(columns))
         return rows, columns
 
-    def _subscript(self, size: int) -> Index:
+    def _subscript(self, size: int, growing: bool) -> Index:
         if self.take(":"):
             return np.arange(size)
         self._ends.append(size)
         wanted = self.expression().ravel()
         self._ends.pop()
-        if not np.all((wanted >= 1) & (wanted <= size) & (wanted == np.round(wanted))):
-            self.refuse(f"an index must be a whole number from 1 to {size}")
+        most = MAX_CELLS if growing else size
+        if not np.all((wanted >= 1) & (wanted <= most) & (wanted == np.round(wanted))):
+            self.refuse(f"an index must be a whole number from 1 to {most}")
         return wanted.astype(np.intp) - 1
 
     def _table(self, *, ragged: bool) -> Matrix:
@@ -203,8 +229,8 @@ class Evaluator:
             if token.row is not None:
                 rows.append((token.line, token.row))
                 self._position += 1
-            elif not self.take(";", "\n") and (row := self._row()):
-                rows.append((token.line, row))
+            elif not self.take(";", "\n"):
+                rows += [(token.line, row) for row in self._side_by_side()]
         width = max((len(row) for _, row in rows), default=0)
         for line, row in rows:
             if len(row) != len(rows[0][1]) and not ragged:
@@ -216,15 +242,17 @@ class Evaluator:
         cells = [row + [np.nan] * (width - len(row)) for _, row in rows]
         return np.array(cells, dtype=float).reshape(len(rows), width)
 
-    def _row(self) -> list[float]:
-        row: list[float] = []
+    def _side_by_side(self) -> list[list[float]]:
+        """The rows of what stands on one line of a table: numbers, or whole tables."""
+        parts = []
         while self.next.kind != "symbol" or self.next.text not in ";\n]":
-            cells = self.spend(self.expression(in_table=True))
-            if cells.shape[0] > 1:
-                self.refuse("joining tables is not read; write the rows out")
-            row += cells.ravel().tolist()
+            if (cells := self.spend(self.expression(in_table=True))).size:
+                parts.append(cells)
             self.take(",")
-        return row
+        if len({len(part) for part in parts}) > 1:
+            self.refuse("tables that stand side by side differ in their number of rows")
+        rows: list[list[float]] = np.hstack(parts).tolist() if parts else []
+        return rows
 
     def spend(self, matrix: Matrix) -> Matrix:
         self._count(matrix.size)

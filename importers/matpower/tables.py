@@ -7,15 +7,26 @@ from typing import NamedTuple
 import numpy as np
 
 from isodso.reference.formats.errors import InputError
-from isodso.reference.formats.files import StrPath
+from isodso.reference.formats.files import StrPath, read_bytes
 from isodso.reference.formats.text import counted
 from isodso.reference.formats.validation import MAX_ITEMS, MAX_MAGNITUDE
-from ..reading import listed, note, read_text
+from ..reading import listed, note, text_of
+from .mat_file import is_mat_file, read_mat_fields
 from .matlab import COLUMNS, read_fields
 from .matlab_values import Value
 
+OMITTED = "left out, though they can change the dispatch and prices"
 _READ = ("version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline")
 _NO_RATING_FROM = 1e10
+# Fields with which MATPOWER, or the tool that wrote the file, would find another optimum.
+_BINDING = {
+    "interface limits": "if",
+    "reserve requirements": "reserves",
+    "soft limits": "softlims",
+    "further constraints or costs": "A N user_constraints user_costs",
+    "series compensators": "tcsc",
+    "storage, switches or three-phase parts": "storage switch bus3p",
+}
 
 
 class Row(NamedTuple):
@@ -56,10 +67,15 @@ class Tables:
     costs: list[Row]
     generator_rows: int
     left_out: list[str]
+    warnings: list[str]
 
 
 def read_tables(path: StrPath) -> Tables:
-    fields = read_fields(read_text(path).content)
+    content = read_bytes(path)
+    if is_mat_file(content):
+        fields = read_mat_fields(content)
+    else:
+        fields = read_fields(text_of(content, code=True).content)
     every_bus: dict[str, Row] = {}
     for row in _rows(fields, "bus", "VMIN"):
         if (first := every_bus.setdefault(row.bus("BUS_I"), row)) is not row:
@@ -93,9 +109,17 @@ def read_tables(path: StrPath) -> Tables:
     note(left_out, idle, "generator", "out of service")
     note(left_out, opened, "branch", "out of service")
     left_out += _unused(fields, branches)
+    warnings = _omitted(fields)
     costs = _rows(fields, "gencost", "NCOST") if "gencost" in fields else []
     return Tables(
-        _base_mva(fields), buses, generators, branches, costs, len(generators + idle), left_out
+        _base_mva(fields),
+        buses,
+        generators,
+        branches,
+        costs,
+        len(generators + idle),
+        left_out,
+        warnings,
     )
 
 
@@ -112,6 +136,16 @@ def rating(branch: Row) -> float | None:
     if value < 0:
         raise InputError(f"{branch.place}, RATE_A: is negative; 0 means no limit")
     return value if 0 < value < _NO_RATING_FROM else None
+
+
+def angle_limits(branch: Row) -> tuple[float, float] | None:
+    """In degrees. As in MATPOWER, two zeros are no limit, and nor is a full turn."""
+    if len(branch.cells) < COLUMNS["ANGMAX"]:
+        return None
+    low, high = branch.cells[COLUMNS["ANGMIN"] - 1 : COLUMNS["ANGMAX"]]
+    if low == high == 0 or not (low > -360 or high < 360):
+        return None
+    return low if low > -360 else -math.inf, high if high < 360 else math.inf
 
 
 def ratio(branch: Row) -> float:
@@ -149,16 +183,43 @@ def _unused(fields: dict[str, Value], branches: list[Row]) -> list[str]:
     note(notes, rated, "branch", "MVA ratings (RATE_A) are taken as MW limits")
     charged = [line_id(row) for row in branches if row.cells[COLUMNS["BR_B"] - 1]]
     note(notes, charged, "branch", "line charging")
-    angles = slice(COLUMNS["ANGMIN"] - 1, COLUMNS["ANGMAX"])
-    limited = [line_id(row) for row in branches if any(0 < abs(a) < 360 for a in row.cells[angles])]
+    limited = [line_id(row) for row in branches if angle_limits(row)]
     note(notes, limited, "branch", "angle-difference limits")
-    links = fields.get("dcline")
-    if isinstance(links, np.ndarray) and links.size:
-        ends = ["-".join(f"{bus:.12g}" for bus in link[:2]) for link in links]
-        note(notes, ends, "line", "DC lines (mpc.dcline), which carry nothing here")
-    others = [f"mpc.{name.partition('.')[0]}" for name in fields if name not in _READ]
-    if direct := [name for name in others if name.startswith("mpc.dc") or name.endswith("dc")]:
+    note(notes, _dc_lines(fields), "line", "DC lines (mpc.dcline), which carry nothing here")
+    others = [f"mpc.{name}" for name in _other_fields(fields)]
+    if direct := _dc_network(fields):
         notes.append(f"the DC network, which carries nothing here: {listed(direct)}")
-    if others := [name for name in dict.fromkeys(others) if name not in direct]:
+    if others := [name for name in others if name not in direct]:
         notes.append(f"fields that are not read: {', '.join(others)}")
     return notes
+
+
+def _omitted(fields: dict[str, Value]) -> list[str]:
+    """Warnings, about what is left out and can change the answer."""
+    found: list[str] = []
+    note(found, _dc_lines(fields), "line", "DC lines (mpc.dcline)")
+    others = _other_fields(fields)
+    groups = {"the DC network's lines": _dc_network(fields)} | {
+        what: [f"mpc.{name}" for name in names.split() if name in others]
+        for what, names in _BINDING.items()
+    }
+    found += [f"{what} ({listed(names)})" for what, names in groups.items() if names]
+    return [f"{OMITTED}: {what}" for what in found]
+
+
+def _dc_lines(fields: dict[str, Value]) -> list[str]:
+    """Those in service, by their ends."""
+    links = fields.get("dcline")
+    rows = links.tolist() if isinstance(links, np.ndarray) and links.size else []
+    return ["-".join(f"{bus:.12g}" for bus in row[:2]) for row in rows if row[2:3] != [0]]
+
+
+def _dc_network(fields: dict[str, Value]) -> list[str]:
+    names = [name for name in _other_fields(fields) if name != "dclinecost"]
+    return [f"mpc.{name}" for name in names if name.startswith("dc") or name.endswith("dc")]
+
+
+def _other_fields(fields: dict[str, Value]) -> list[str]:
+    """Those that are not read, and not empty."""
+    filled = [n for n, value in fields.items() if not isinstance(value, np.ndarray) or value.size]
+    return list(dict.fromkeys(name.partition(".")[0] for name in filled if name not in _READ))

@@ -12,10 +12,13 @@ from isodso.reference.formats.validation import MAX_ITEMS, MAX_MAGNITUDE
 from ..reading import listed
 
 DecimalMark: TypeAlias = Literal["point", "comma"]
+# A row that is not empty, numbered as a spreadsheet shows it.
+Row: TypeAlias = tuple[int, list[str]]
 
+NEVER_CALCULATED = "(a formula that was never calculated)"
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN_ROWS = 200
-_UNIT = re.compile(r"([^(\[]*)[(\[](.*)[)\]]")
+_UNIT = re.compile(r"([^(\[]*)[(\[](.*)[)\]]", re.DOTALL)
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\xad"))
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+)")
 _GROUPING = " '\u2019"
@@ -30,52 +33,89 @@ _NUMBER = {
 
 
 class Column(NamedTuple):
-    """`unit` is a pattern for what a header may say in brackets; only numbers have one."""
+    """`units` maps a pattern for what a header may say in brackets to the factor that converts it.
+
+    Only numbers have units. A title among `fallbacks` counts if no other names the column, and
+    maps to the unit that it implies.
+    """
 
     required: bool = False
-    unit: str | None = None
+    units: Mapping[str, float] | None = None
     aliases: tuple[str, ...] = ()
+    fallbacks: Mapping[str, str] = {}
+
+
+class Exact(str):
+    """A workbook's number, which no decimal mark can make ambiguous."""
 
 
 class Record(NamedTuple):
+    """`others` has a cell for each of the sheet's `ignored` columns."""
+
     row: int
     cells: dict[str, str]
+    others: list[str]
 
 
 class Sheet(NamedTuple):
+    """`factors` converts each column of numbers from the unit in its header."""
+
     records: list[Record]
     delimiter: str
     ignored: list[str]
+    factors: dict[str, float]
 
 
-def read_sheet(text: str, columns: Mapping[str, Column]) -> Sheet:
-    delimiter, header_row, header = _find_header(text, columns)
-    positions, ignored = _positions(header_row, header, columns)
-    rows = []
-    for number, cells in _rows(text, delimiter):
+def read_csv(text: str, columns: Mapping[str, Column]) -> Sheet:
+    if not text.strip():
+        raise InputError("is empty")
+    declared = re.match(r'\s*"?sep=([^\w\n"])', text, re.IGNORECASE)
+    delimiters = (declared[1] if declared else "") + _DELIMITERS
+    delimiter, row, header = find_header({each: _rows(text, each) for each in delimiters}, columns)
+    return sheet_of(_rows(text, delimiter), row, header, columns, delimiter)
+
+
+def sheet_of(
+    every_row: Iterable[Row],
+    header_row: int,
+    header: list[str],
+    columns: Mapping[str, Column],
+    delimiter: str = "",
+) -> Sheet:
+    positions = _positions(header, columns, f"row {header_row}")
+    others = [at for at, title in enumerate(header) if title and at not in positions.values()]
+    factors = {
+        name: _factor(header[at], columns[name], f"row {header_row}")
+        for name, at in positions.items()
+        if columns[name].units
+    }
+    rows, titles = [], _keys(header)
+    for number, cells in every_row:
         comment = cells[0] == "#" or cells[0].startswith("# ")
-        if number > header_row and not comment and _keys(cells) != _keys(header):
+        if number > header_row and _keys(cells) == titles:
+            again = [cell for cell in cells if cell]
+            if list(map(_unit, again)) != [_unit(title) for title in header if title]:
+                raise InputError(f"row {number}: repeats the header with other units")
+        elif number > header_row and not comment:
             rows.append((number, cells))
         if len(rows) > MAX_ITEMS:
             raise InputError(f"has more than the limit of {MAX_ITEMS:,} rows")
     needed = max(positions[name] for name in positions if columns[name].required) + 1
-    numeric = [positions[name] for name in positions if columns[name].unit is not None]
     even = len({len(cells) for _, cells in rows}) == 1
     records = []
     for number, cells in rows:
         _check_width(number, cells, header, needed)
         if delimiter == "," and len(cells) > len(header) and not even:
-            _check_split_number(number, cells, numeric)
-        values = {name: "".join(cells[at : at + 1]) for name, at in positions.items()}
+            _check_split_number(number, cells, [positions[name] for name in factors])
+        padded = cells + [""] * len(header)
+        values = dict.fromkeys(columns, "") | {name: padded[at] for name, at in positions.items()}
         for name, value in values.items():
-            if "\n" in value or _SPREADSHEET_ERROR.fullmatch(value):
-                raise InputError(f"row {number}, {name}: {value[:40]!r} is not a value")
-        records.append(Record(number, dict.fromkeys(columns, "") | values))
-    return Sheet(records, delimiter, ignored)
+            check_value(value, f"row {number}, {name}")
+        records.append(Record(number, values, [padded[at] for at in others]))
+    return Sheet(records, delimiter, [header[at] for at in others], factors)
 
 
-def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Rows that are not empty, numbered as a spreadsheet shows them."""
+def _rows(text: str, delimiter: str) -> Iterator[Row]:
     # An open quote swallows the rest of the file; this last line lets the check below see it.
     closed = f"{text}\n{delimiter * 4}"
     number = 0
@@ -84,48 +124,63 @@ def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         for number, cells in enumerate(reader, 1):
             if any(line.count(delimiter) >= 4 for cell in cells for line in cell.split("\n")[1:]):
                 raise InputError(f"row {number}: a quote is not closed, so it swallows later rows")
-            if any(cleaned := [_cleaned(cell) for cell in cells]):
-                yield number, cleaned
+            if any(row := [cleaned(cell) for cell in cells]):
+                yield number, row
     except csv.Error as error:
         raise InputError(f"row {number + 1}: not valid CSV ({error})") from None
 
 
-def _cleaned(cell: str) -> str:
+def cleaned(cell: str) -> str:
     # Spaces that look alike must not make two aggregators of one.
     cell = re.sub(r"[^\S\n]+", " ", cell.translate(_INVISIBLE)).strip()
     # `="007"` is how exports keep a spreadsheet from turning text into a number.
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 
 
-def _key(title: str) -> str:
+def key_of(title: str) -> str:
     """`Min MW (MW)` and `min_mw` are both `minmw`."""
     with_unit = _UNIT.fullmatch(title)
     return re.sub(r"[\W_]", "", (with_unit[1] if with_unit else title).casefold())
 
 
 def _keys(cells: Sequence[str]) -> list[str]:
-    return [_key(cell) for cell in cells if cell]
+    return [key_of(cell) for cell in cells if cell]
+
+
+def _unit(title: str) -> str:
+    with_unit = _UNIT.fullmatch(title)
+    return with_unit[2].strip().casefold() if with_unit else ""
 
 
 def _spellings(columns: Mapping[str, Column]) -> dict[str, str]:
-    return {_key(word): name for name in columns for word in (name, *columns[name].aliases)}
+    return {key_of(word): name for name in columns for word in (name, *columns[name].aliases)}
 
 
-def _find_header(text: str, columns: Mapping[str, Column]) -> tuple[str, int, list[str]]:
-    if not text.strip():
-        raise InputError("is empty")
-    declared = re.match(r'\s*"?sep=([^\w\n"])', text, re.IGNORECASE)
+def _fallback_unit(title: str, column: Column) -> str | None:
+    """`Power (kW)` and `power_kw` both say kW. A title that says no unit is no fallback."""
+    implied = {key_of(word): unit for word, unit in column.fallbacks.items()}
+    return implied.get(key_of(title) + key_of(_unit(title))) or implied.get(key_of(title))
+
+
+def find_header(
+    tables: Mapping[str, Iterable[Row]], columns: Mapping[str, Column]
+) -> tuple[str, int, list[str]]:
+    """The first of these readings or sheets that has a header, with its row number and titles."""
     required = [name for name, column in columns.items() if column.required]
     spellings = _spellings(columns)
     nearest: tuple[list[str], int] = (required, 0)
     problem = None
-    for delimiter in (declared[1] if declared else "") + _DELIMITERS:
+    for table, rows in tables.items():
         try:
-            for number, cells in _rows(text, delimiter):
+            for number, cells in rows:
                 found = {spellings.get(key) for key in _keys(cells)}
-                missing = [name for name in required if name not in found]
+                missing = [
+                    name
+                    for name in required
+                    if name not in found and not _fallbacks(cells, columns[name])
+                ]
                 if not missing:
-                    return delimiter, number, cells
+                    return table, number, cells
                 if len(missing) < len(nearest[0]):
                     nearest = (missing, number)
                 if number > _HEADER_WITHIN_ROWS:
@@ -138,30 +193,54 @@ def _find_header(text: str, columns: Mapping[str, Column]) -> tuple[str, int, li
     raise problem or InputError(f"has no header row with the columns {', '.join(required)}")
 
 
-def _positions(
-    row: int, header: list[str], columns: Mapping[str, Column]
-) -> tuple[dict[str, int], list[str]]:
-    spellings = _spellings(columns)
-    positions: dict[str, int] = {}
-    ignored = []
-    for position, title in enumerate(header):
-        name = spellings.get(_key(title))
-        if name is None:
-            ignored += [title] if title else []
-            continue
-        if positions.setdefault(name, position) != position:
-            raise InputError(f"row {row}: the header has the column {name} twice")
-        unit, stated = columns[name].unit, _UNIT.fullmatch(title)
-        if unit and stated and not re.fullmatch(unit, stated[2].strip(), re.IGNORECASE):
-            raise InputError(f"row {row}, {title[:40]!r}: quantities are in MW, prices per MWh")
+def _fallbacks(header: list[str], column: Column) -> list[int]:
+    titles = enumerate(header) if column.fallbacks else ()
+    return [at for at, title in titles if title and _fallback_unit(title, column)]
+
+
+def _positions(header: list[str], columns: Mapping[str, Column], place: str) -> dict[str, int]:
+    spellings, positions = _spellings(columns), {}
+    for name, column in columns.items():
+        found = [at for at, title in enumerate(header) if spellings.get(key_of(title)) == name]
+        found = found or _fallbacks(header, column)
+        if len(found) > 1:
+            titles = ", ".join(header[at][:40] for at in found[:5])
+            raise InputError(f"{place}: the header has the column {name} twice ({titles})")
+        if found:
+            positions[name] = found[0]
     absent = {key: name for key, name in spellings.items() if name not in positions}
-    for title in ignored:
-        for close in difflib.get_close_matches(_key(title)[:40], absent, n=1, cutoff=0.75):
+    for title in (title for at, title in enumerate(header) if at not in positions.values()):
+        for close in difflib.get_close_matches(key_of(title)[:40], absent, n=1, cutoff=0.75):
             raise InputError(
-                f"row {row}: unknown column {title[:40]!r}; did you mean {absent[close]}? "
+                f"{place}: unknown column {title[:40]!r}; did you mean {absent[close]}? "
                 "If not, give it a name that is less like it"
             )
-    return positions, ignored
+    return positions
+
+
+def _factor(title: str, column: Column, place: str) -> float:
+    units = column.units or {}
+    factors = {
+        next((units[each] for each in units if re.fullmatch(each, unit, re.IGNORECASE)), None)
+        for unit in (_unit(title), _fallback_unit(title, column))
+        if unit
+    }
+    factor, *others = factors or {1.0}
+    if factor is None or others:
+        raise InputError(
+            f"{place}, {title[:40]!r}: quantities are in MW or kW, prices per MWh or per kWh"
+        )
+    return factor
+
+
+def check_value(cell: str, place: str) -> None:
+    if cell == NEVER_CALCULATED:
+        raise InputError(
+            f"{place}: holds a formula that was never calculated; "
+            "open the workbook in a spreadsheet and save it"
+        )
+    if "\n" in cell or _SPREADSHEET_ERROR.fullmatch(cell):
+        raise InputError(f"{place}: {cell[:40]!r} is not a value")
 
 
 def _check_width(row: int, cells: list[str], header: list[str], needed: int) -> None:
@@ -202,13 +281,16 @@ class Numbers:
 
     def __init__(self, cells: Iterable[str], delimiter: str, stated: DecimalMark | None) -> None:
         self._stated = stated
-        shown = {mark for cell in set(cells) if len(ways := _readings(cell)) == 1 for mark in ways}
+        typed = {cell for cell in cells if not isinstance(cell, Exact)}
+        shown = {mark for cell in typed if len(ways := _readings(cell)) == 1 for mark in ways}
         self._shown = next(iter(shown)) if len(shown) == 1 else None
         self._plain_csv = delimiter == "," and not shown
 
     def read(self, cell: str, place: str) -> float:
         readings = _readings(cell)
-        if self._stated:
+        if isinstance(cell, Exact):
+            readings = {"point": float(cell)}
+        elif self._stated:
             readings = {mark: value for mark, value in readings.items() if mark == self._stated}
         if not readings:
             expected = f" with a decimal {self._stated}" if self._stated else ""
@@ -223,6 +305,6 @@ class Numbers:
                 f"{place}: {cell!r} may be {min(values, key=abs):g} or {max(values, key=abs):g}; "
                 "say which with --decimal point or --decimal comma"
             )
-        if abs(value) > MAX_MAGNITUDE:
+        if not abs(value) <= MAX_MAGNITUDE:
             raise InputError(f"{place}: {cell!r} is beyond the limit of {MAX_MAGNITUDE:g}")
         return value + 0.0

@@ -4,30 +4,53 @@ import difflib
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from isodso.reference.formats.case import Aggregator, Block, Feeder, total
 from isodso.reference.formats.errors import InputError
-from isodso.reference.formats.files import StrPath, naming
+from isodso.reference.formats.files import StrPath, naming, read_bytes
 from isodso.reference.formats.topology import tree_of
 from isodso.reference.formats.validation import MAX_ID_LENGTH
-from ..reading import listed, note, read_text
-from .spreadsheet import Column, DecimalMark, Numbers, Record, read_sheet
+from ..reading import listed, note, rounded, text_of
+from .intervals import chosen_rows, doubts
+from .spreadsheet import Column, DecimalMark, Numbers, Sheet, read_csv
+from .workbook import is_workbook, read_workbook
+
+_POWER = {"MW": 1.0, "kW": 1e-3}
+_PRICE = {
+    r"(\W?|[A-Z]{3}|US\$) ?(/|per) ?MWh": 1.0,
+    r"(c|ct|cts|cents?|USc|¢|p) ?(/|per) ?kWh": 10.0,
+    # Not any three letters, which could be a hundredth of a currency.
+    r"([$€£]?|US\$|USD|EUR|GBP|CHF|CAD|AUD|NZD) ?(/|per) ?kWh": 1e3,
+}
+
+
+def _powers(*words: str) -> dict[str, str]:
+    return {title: u for word in words for u in _POWER for title in (word + u, u + word)}
+
 
 _COLUMNS = {
     "feeder": Column(required=True),
     "id": Column(required=True),
     "node": Column(required=True),
     "kind": Column(required=True),
-    "mw": Column(required=True, unit="MW"),
-    "price": Column(required=True, unit=r"(\W?|[A-Z]{3}|US\$) ?(/|per) ?MWh"),
+    "mw": Column(True, _POWER, fallbacks={"kW": "kW"} | _powers("power", "quantity", "size", "p")),
+    "price": Column(
+        True,
+        _PRICE,
+        fallbacks={f"price {per}{u}": f"/{u}" for per in ("", "per") for u in ("MWh", "kWh")},
+    ),
     "phases": Column(aliases=("phase",)),
-    "tan_phi": Column(unit=".*", aliases=("tan φ",)),
-    "min_mw": Column(unit="MW", aliases=("mw_min",)),
+    "tan_phi": Column(units={".*": 1.0}, aliases=("tan φ",)),
+    "min_mw": Column(
+        units=_POWER,
+        aliases=("mw_min",),
+        fallbacks={"min kW": "kW", "kW min": "kW"} | _powers("minimum"),
+    ),
 }
-_NUMERIC = [name for name, column in _COLUMNS.items() if column.unit]
+_NUMERIC = [name for name, column in _COLUMNS.items() if column.units]
 _OUTSIZED = 20
 _WHOLE = re.compile(r"0*([0-9]+)(?:[.,]0+)?")
 
@@ -51,12 +74,12 @@ class _Names:
     def _loose(name: str) -> str:
         name = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
         whole = _WHOLE.fullmatch(name) if len(name) <= MAX_ID_LENGTH else None
-        return whole[1] if whole else re.sub(r"\.(m|dss)$", "", name)
+        return whole[1] if whole else re.sub(r"\.(m|mat|dss)$", "", name)
 
     def find(self, cell: str, place: str) -> str:
         matches = self._loosely.get(self._loose(cell), [])
         if cell in matches:
-            return cell
+            return str(cell)
         if len(matches) == 1:
             return matches[0]
         if matches:
@@ -95,14 +118,32 @@ def read_offers(
     feeders: Sequence[Feeder],
     encoding: str | None = None,
     decimal: DecimalMark | None = None,
+    *,
+    where: Mapping[str, str | float] | None = None,
+    sheet: str | None = None,
 ) -> Offers:
+    left_out: list[str] = []
+    warnings: list[str] = []
+    columns = _COLUMNS | {"feeder": Column(required=len(feeders) != 1)}
     with naming(path):
-        text = read_text(path, encoding)
-        sheet = read_sheet(text.content, _COLUMNS)
-        if not sheet.records:
+        content, guessed = read_bytes(path), False
+        if is_workbook(content):
+            table = read_workbook(content, columns, sheet, warnings)
+        elif sheet is not None:
+            raise InputError("is not a workbook, so --sheet has nothing to choose")
+        else:
+            text, guessed = text_of(content, encoding)
+            table = read_csv(text, columns)
+        if not table.records:
             raise InputError("has a header but no offers")
-        cells = (record.cells[name] for record in sheet.records for name in _NUMERIC)
-        drafts = _drafts(sheet.records, feeders, Numbers(cells, sheet.delimiter, decimal))
+        cells = (record.cells[name] for record in table.records for name in _NUMERIC)
+        numbers = Numbers(cells, table.delimiter, decimal)
+        if len(feeders) == 1 and not any(record.cells["feeder"] for record in table.records):
+            for record in table.records:
+                record.cells["feeder"] = feeders[0].id
+        table = chosen_rows(table, where or {}, left_out)
+        warnings += doubts(table)
+        drafts = _drafts(table, feeders, numbers)
         aggregators = {}
         for feeder in feeders:
             phases = tree_of(feeder).phases
@@ -110,9 +151,15 @@ def read_offers(
             aggregators[feeder.id] = [_aggregator(draft, phases) for draft in ordered]
 
     every = [draft for group in drafts.values() for draft in group]
-    left_out: list[str] = []
-    note(left_out, sheet.ignored, "column", "not read")
-    warnings: list[str] = []
+    note(left_out, table.ignored, "column", "not read")
+    converted = [name for name, factor in table.factors.items() if factor != 1]
+    note(left_out, converted, "column", "converted from kW to MW, or to a price per MWh")
+    prices = [abs(block.price) for draft in every for block in draft.blocks]
+    if table.factors["mw"] != 1 and table.factors["price"] == 1 and 0 < max(prices, default=0) < 2:
+        warnings.append(
+            "the prices are read per MWh, but are all below 2; "
+            "if they are per kWh, head the column 'price ($/kWh)'"
+        )
     repeated = [draft.id for draft in every if draft.minimum_rows > 1]
     note(warnings, repeated, "aggregator", "min_mw stands on several rows and counts once")
     twins = [draft.id for draft in every if len(set(draft.blocks)) < len(draft.blocks)]
@@ -120,7 +167,7 @@ def read_offers(
     outsized = [name for feeder in feeders for name in _outsized(feeder, aggregators[feeder.id])]
     what = f"over {_OUTSIZED} times the feeder's whole load, so check that the unit is MW"
     note(warnings, outsized, "aggregator", what)
-    if text.guessed and (foreign := [draft.id for draft in every if not draft.id.isascii()]):
+    if guessed and (foreign := [draft.id for draft in every if not draft.id.isascii()]):
         warnings.append(
             f"the file is not UTF-8 and was read as Windows-1252, which gives {listed(foreign)}; "
             "if that is wrong, name the code page with --encoding"
@@ -138,9 +185,8 @@ def _outsized(feeder: Feeder, aggregators: list[Aggregator]) -> list[str]:
     ]
 
 
-def _drafts(
-    records: list[Record], feeders: Sequence[Feeder], numbers: Numbers
-) -> dict[str, list[_Draft]]:
+def _drafts(sheet: Sheet, feeders: Sequence[Feeder], numbers: Numbers) -> dict[str, list[_Draft]]:
+    records, factors = sheet.records, sheet.factors
     feeder_names = _Names("an imported feeder", (feeder.id for feeder in feeders))
     node_names = {
         feeder.id: _Names(f"a node of feeder {feeder.id!r}", (node.id for node in feeder.nodes))
@@ -149,15 +195,18 @@ def _drafts(
     # Beside an id such as 1.1, the id 1.0 is meant as written.
     decimal_ids = any(re.fullmatch(r"\d+[.,]0*+\d+", record.cells["id"]) for record in records)
     drafts: dict[str, dict[str, _Draft]] = {feeder.id: {} for feeder in feeders}
-    for row, cells in records:
+    for row, cells, _ in records:
         for name in ("feeder", "id"):
             if not cells[name]:
                 raise InputError(f"row {row}, {name}: is empty; each row names its feeder and id")
             if len(cells[name]) > MAX_ID_LENGTH:
                 raise InputError(f"row {row}, {name}: is longer than {MAX_ID_LENGTH} characters")
-        feeder = feeder_names.find(cells["feeder"], f"row {row}, feeder")
+        try:
+            feeder = feeder_names.find(cells["feeder"], f"row {row}, feeder")
+        except InputError as error:
+            raise InputError(f"{error} (--feeder ID=FILE sets a feeder's id)") from None
         name = cells["id"] if decimal_ids else re.sub(r"^(\d+)[.,]0+$", r"\1", cells["id"])
-        draft = drafts[feeder].setdefault(name.casefold(), _Draft(name, row))
+        draft = drafts[feeder].setdefault(name.casefold(), _Draft(str(name), row))
         if draft.id != name:
             raise InputError(
                 f"row {row}, id: {name!r} differs only in case from {draft.id!r} in row "
@@ -167,6 +216,7 @@ def _drafts(
             draft.say("node", node_names[feeder].find(cells["node"], f"row {row}, node"), row)
         _read_words(draft, row, cells)
         values = {n: numbers.read(cells[n], f"row {row}, {n}") for n in _NUMERIC if cells[n]}
+        values |= {n: rounded(values[n] * factors[n], 15) for n in values if factors[n] != 1}
         _read_numbers(draft, row, values)
     return {feeder: list(group.values()) for feeder, group in drafts.items()}
 

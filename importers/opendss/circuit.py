@@ -38,6 +38,7 @@ class Element(Struct, frozen=True, kw_only=True):
     """`points`, `closed` and `kva` have an entry for each conductor of each terminal.
 
     Complex numbers are stored as the engine gives them: real and imaginary parts in turn.
+    `rating` is a transformer's normal kVA or another element's normal amperes, and 0 for none.
     """
 
     name: str
@@ -49,8 +50,12 @@ class Element(Struct, frozen=True, kw_only=True):
     admittance: list[float] = []
     windings: list[Winding] = []
     rated_kva: tuple[float, float] = (0.0, 0.0)
+    rated_kv: float = 0.0
     delta: bool = False
     constant_power: bool = True
+    switch: bool = False
+    rating: float = 0.0
+    rating_stated: bool = False
 
     @property
     def kind(self) -> str:
@@ -84,6 +89,8 @@ class Circuit(Struct, frozen=True, kw_only=True):
     controls: list[str]
     disabled: list[str]
     skipped: list[str]
+    warnings: list[str]
+    losses_kw: float
 
 
 def as_complex(parts: list[float]) -> Phasors:

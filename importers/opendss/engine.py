@@ -1,7 +1,10 @@
 """The process that holds the OpenDSS engine. It answers with a circuit or an error message."""
 
+import math
 import re
 import sys
+from collections import Counter
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -9,15 +12,21 @@ from typing import Any
 
 import msgspec
 import opendssdirect
+from msgspec.structs import replace
 from opendssdirect import DSSException
 
 from isodso.reference.formats.errors import InputError
 from isodso.reference.formats.files import StrPath
+from isodso.reference.formats.text import number
 from .circuit import ANSWER_FILE, Circuit, Element, Point, SolvedBus, Winding
 from .script import Script, Vocabulary
 
 _ITERATIONS = 200
-_VARIABLE_LOAD = 0
+_SNAPSHOT, _WHOLE_MATRIX = 0, 2
+# Time steps times nodes in one solve, which is a few seconds' work.
+_MOST_WORK = 2_000_000
+# What OpenDSS assumes where a script is silent, and the property that names a shared type.
+_DEFAULT_RATINGS = {"line": (400.0, "linecode"), "transformer": (1100.0, "xfmrcode")}
 
 
 def _new_engine() -> Any:
@@ -56,61 +65,135 @@ def _complaint(error: Exception) -> InputError:
     return InputError("OpenDSS says: " + re.sub(r"\s+", " ", str(error))[:400].strip())
 
 
-def solved_here(path: StrPath) -> Circuit:
-    engine = _new_engine()
+class _Session:
+    """An engine, its last command, and whether it has solved since its mode or clock was set."""
 
-    def execute(command: str) -> None:
+    def __init__(self) -> None:
+        self.engine = _new_engine()
+        self.warnings: list[str] = []
+        self._stepped, self._last = False, ""
+
+    def execute(self, command: str) -> str:
+        engine = self.engine
         try:
-            engine.Text.Command(command)
+            if command == "solve":
+                self._solve()
+            elif command.split()[0] == "next":  # The engine's own crashes it.
+                self._move_clock(1)
+            else:
+                engine.Text.Command(command)
+                self._stepped &= not re.match("set (mode|hour|sec|time)=", command)
         except DSSException as error:
             raise _complaint(error) from None
+        self._last = command
+        if not engine.Basic.NumCircuits():
+            return ""
+        return f"{engine.ActiveClass.ActiveClassName()}.{engine.ActiveClass.Name()}".lower()
 
-    script = Script(_vocabulary(), execute)
+    def _move_clock(self, steps: int) -> None:
+        solution = self.engine.Solution
+        solution.DblHour(solution.DblHour() + steps * solution.StepSize() / 3600)
+
+    def _solve(self) -> None:
+        solution = self.engine.Solution
+        steps = solution.Number()
+        most = max(_MOST_WORK // max(self.engine.Circuit.NumNodes(), 1), 24)
+        shortened = solution.Mode() != _SNAPSHOT and steps > most
+        if shortened:
+            self.warnings.append(
+                f"only the last {most:,} of {steps:,} time steps are solved, so taps, switched "
+                "capacitors and stored energy may end otherwise than in OpenDSS"
+            )
+            self._move_clock(steps - most)
+            solution.Number(most)
+        self.engine.Text.Command("solve")
+        if shortened:
+            solution.Number(steps)
+        self._stepped = True
+
+    def finish(self) -> None:
+        """Solve the state in which the script leaves the circuit, without moving its clock on."""
+        solution = self.engine.Solution
+        solution.MaxIterations(max(solution.MaxIterations(), _ITERATIONS))
+        solution.MaxControlIterations(max(solution.MaxControlIterations(), _ITERATIONS))
+        if self._last in ("_solvenocontrol", "_solvepflow"):
+            solution.SolveNoControl()
+        elif solution.Mode() == _SNAPSHOT or not self._stepped:
+            self.execute("solve")
+        elif self._last != "solve" or not solution.Converged():
+            solution.SolveSnap()
+        elif solution.ModeID().lower() == "time":  # This mode moves the clock after each step.
+            self._move_clock(-1)
+        if not solution.Converged():
+            raise InputError(
+                "OpenDSS's own power flow does not converge, so its taps are not known"
+            )
+        if solution.Mode() != _SNAPSHOT:
+            self.warnings.append(
+                f"the script ends in {solution.ModeID().lower()} mode, so the case is its last "
+                f"step, hour {number(solution.DblHour())}; for the rated loads, end the script "
+                "with 'Set mode=snapshot'"
+            )
+
+
+def solved_here(path: StrPath) -> Circuit:
+    session = _Session()
+    engine, script = session.engine, Script(_vocabulary(), session.execute)
     script.run(Path(path))
     if not engine.Basic.NumCircuits():
         raise InputError("defines no circuit; give the master file, the one with 'New Circuit'")
-    solution = engine.Solution
-    solution.MaxIterations(max(solution.MaxIterations(), _ITERATIONS))
-    solution.MaxControlIterations(max(solution.MaxControlIterations(), _ITERATIONS))
-    execute("solve")
-    if not solution.Converged():
-        raise InputError("OpenDSS's own power flow does not converge, so its taps are not known")
-    return _circuit(engine, script.skipped)
+    session.finish()
+    return _circuit(engine, script, list(dict.fromkeys(script.warnings + session.warnings)))
 
 
-def _circuit(engine: Any, skipped: list[str]) -> Circuit:
+def _circuit(engine: Any, script: Script, warnings: list[str]) -> Circuit:
     buses = {}
     for index, name in enumerate(engine.Circuit.AllBusNames()):
         engine.Circuit.SetActiveBusi(index)
         bus = engine.Bus
         buses[name.lower()] = SolvedBus(bus.kVBase(), list(bus.Nodes()), list(bus.Voltages()))
-    elements, controls, disabled = [], [], []
-    for name in engine.Circuit.AllElementNames():
-        engine.Circuit.SetActiveElement(name)
+    losses_kw = engine.Circuit.Losses()[0] / 1e3
+    elements, controls, disabled = {}, [], []
+    for name in _each_element(engine):
         if not engine.CktElement.Enabled():
-            disabled.append(name.lower())
-        elif (family := engine.ActiveClass.ActiveClassParent()) in ("TPDClass", "TPCClass"):
-            elements.append(_element(engine, name.lower(), delivers=family == "TPDClass"))
+            disabled.append(name)
+        elif (family := engine.ActiveClass.ActiveClassParent()) == "TPDClass":
+            elements[name] = _delivering(engine, _element(engine, name), script.rated)
+        elif family == "TPCClass":
+            elements[name] = _element(engine, name)
         elif family == "TControlClass":
-            controls.append(name.lower())
+            controls.append(name)
         elif family != "TMeterClass":
             raise InputError(f"{name} is not an element that can be imported")
     engine.Vsources.Name("source")
     return Circuit(
         source_kv=engine.Vsources.BasekV(),
         buses=buses,
-        elements=elements,
+        elements=list((elements | _loads(engine, elements)).values()),
         controls=controls,
         disabled=disabled,
-        skipped=skipped,
+        skipped=script.skipped,
+        warnings=warnings,
+        losses_kw=losses_kw,
     )
 
 
-def _element(engine: Any, name: str, *, delivers: bool) -> Element:
+def _each_element(engine: Any) -> Iterator[str]:
+    """Make each active by its position, since names can repeat. A second `x` is called `x#2`."""
+    seen: Counter[str] = Counter()
+    by_position = engine.to_dss_python().ActiveCircuit.CktElements
+    for index, name in enumerate(map(str.lower, engine.Circuit.AllElementNames())):
+        engine.Circuit.SetActiveClass(name.partition(".")[0])
+        by_position(index)
+        seen[name] += 1
+        yield name if seen[name] == 1 else f"{name}#{seen[name]}"
+
+
+def _element(engine: Any, name: str) -> Element:
     active = engine.CktElement
-    buses = [bus.partition(".")[0].lower() for bus in active.BusNames()]
+    buses = _bus_names(engine)
     conductors = [(t, c) for t in range(len(buses)) for c in range(active.NumConductors())]
-    element = Element(
+    return Element(
         name=name,
         phases=active.NumPhases(),
         terminals=len(buses),
@@ -120,23 +203,68 @@ def _element(engine: Any, name: str, *, delivers: bool) -> Element:
         ],
         closed=[not active.IsOpen(terminal + 1, index + 1) for terminal, index in conductors],
         kva=list(active.Powers()),
-        admittance=list(active.YPrim()) if delivers else [],
     )
-    if element.kind in ("transformer", "autotrans"):
-        return msgspec.structs.replace(
+
+
+def _bus_names(engine: Any) -> list[str]:
+    return [bus.partition(".")[0].lower() for bus in engine.CktElement.BusNames()]
+
+
+def _delivering(engine: Any, element: Element, rated: set[str]) -> Element:
+    active, kind, value = engine.CktElement, element.kind, engine.Properties.Value
+    rating = active.NormalAmps()
+    if kind in ("transformer", "autotrans"):
+        buses, rating = _bus_names(engine), float(value("normhkva"))
+        element = replace(
             element, windings=_windings(engine, buses), points=_winding_points(element, buses)
         )
-    if element.kind != "load":
-        return element
-    load = engine.Loads
-    load.Name(name.partition(".")[2])
-    level = engine.Solution.LoadMult() if load.Status() == _VARIABLE_LOAD else 1.0
-    return msgspec.structs.replace(
+    stated = kind == "autotrans" or bool(rated & {element.name, f"{kind}.*"})
+    if not stated and kind in _DEFAULT_RATINGS:
+        default, code = _DEFAULT_RATINGS[kind]
+        stated = not math.isclose(rating, default) or f"{code}.{value(code).lower()}" in rated
+        stated = stated or (kind == "line" and bool(value("geometry") or value("spacing")))
+    elif not stated:  # A reactor's or a capacitor's amperes follow from its default kvar.
+        rating = 0.0
+    return replace(
         element,
-        rated_kva=(level * load.kW(), level * load.kvar()),
-        delta=bool(load.IsDelta()),
-        constant_power=load.Model() == 1,
+        admittance=list(active.YPrim()),
+        switch=kind == "line" and (value("switch").lower() == "yes" or active.HasSwitchControl()),
+        rating=max(rating, 0.0),
+        rating_stated=stated,
     )
+
+
+def _loads(engine: Any, elements: dict[str, Element]) -> dict[str, Element]:
+    """The loads with their power at rated voltage, after growth, shapes and multipliers.
+
+    The engine shows that power only in a load's admittance, and only when it is built anew.
+    That ends the solution, so this comes last.
+    """
+
+    def each_load() -> Iterator[Element]:
+        names = (name for name in _each_element(engine) if name.startswith("load."))
+        return (elements[name] for name in names if name in elements)
+
+    for load in each_load():
+        if not all(load.closed):
+            engine.CktElement.Close(1, 0)
+    engine.Text.Command("buildy")  # This only marks the loads' matrices as stale.
+    engine.Solution.BuildYMatrix(_WHOLE_MATRIX, False)
+    loads, value = {}, engine.Properties.Value
+    for load in each_load():
+        delta = value("conn").lower() == "delta"
+        kv = float(value("kv")) / (math.sqrt(3) if load.phases in (2, 3) and not delta else 1)
+        back = 1 if delta else len(load.points) - 1
+        real, imaginary = engine.CktElement.YPrim()[2 * back : 2 * back + 2]
+        scale = 1e3 * kv**2 * load.phases
+        loads[load.name] = replace(
+            load,
+            rated_kva=(-real * scale, imaginary * scale),
+            rated_kv=kv,
+            delta=delta,
+            constant_power=value("model") == "1",
+        )
+    return loads
 
 
 def _winding_points(element: Element, buses: list[str]) -> list[Point]:

@@ -12,26 +12,16 @@ from isodso.reference.formats.case import Feeder, FeederLine, Node
 from isodso.reference.formats.errors import InputError
 from isodso.reference.formats.files import StrPath, naming
 from isodso.reference.formats.validation import validate_feeder
-from ..radial import outward
+from ..originals import ReadFeeder
 from ..reading import listed, note, rounded
 from .circuit import Circuit, Element, solve_circuit
 from .links import PHASORS, Conductor, Link, Place, choose_base, conducts, direction, link
 from .loads import phase_loads
+from .paths import Segment, as_tree, feeding_order, joined
+from .ratings import phase_ratings
+from .solution import ac_solution, differences
 
 _SOURCE = "vsource.source"
-_ALWAYS_LEFT_OUT = (
-    "losses, line charging and magnetising current: the power flow is linear",
-    "current and kVA ratings: no line has a flow limit",
-    "the source's impedance: the source bus is held at its solved voltage",
-)
-
-
-class DssFeeder(NamedTuple):
-    """`ac_voltages` is OpenDSS's solution in p.u., by node and phase."""
-
-    feeder: Feeder
-    left_out: list[str]
-    ac_voltages: dict[tuple[str, str], float]
 
 
 class _Branch(NamedTuple):
@@ -40,21 +30,31 @@ class _Branch(NamedTuple):
     downstream: str
     link: Link
 
+    def segment(self) -> Segment:
+        place, taps, impedance, _ = self.link
+        ratings = phase_ratings(self.elements, self.downstream, place)
+        name = self.elements[0].name
+        return Segment(name, self.upstream, self.downstream, taps, impedance, ratings)
 
-def read_feeder(path: StrPath, name: str, bus: str) -> DssFeeder:
+
+def read_feeder(path: StrPath, name: str, bus: str, *, ratings: bool = False) -> ReadFeeder:
+    """With `ratings`, those that the script states become limits."""
     with naming(path):
         circuit = solve_circuit(path)
-        left_out = list(_ALWAYS_LEFT_OUT)
+        left_out = [
+            "losses, line charging and magnetising current: the power flow is linear",
+            "ratings are taken at 1 p.u., and limit the MW and the Mvar of a phase separately"
+            if ratings
+            else "current and kVA ratings: no line has a flow limit",
+            "the source's impedance: the source bus is held at its solved voltage",
+        ]
         substation, source = _source(circuit)
-        branches = _branches(circuit, substation, source, left_out)
-        places = {substation: source} | {each.downstream: each.link.place for each in branches}
+        branches, places = _branches(circuit, substation, source, left_out)
+        segments = as_tree([branch.segment() for branch in branches])
+        added = [each.downstream for each in segments if each.downstream not in places]
+        note(left_out, added, "node", "phases that part and rejoin pass through added nodes")
         shunts = [each for each in circuit.elements if len(each.buses) < 2 and each.name != _SOURCE]
         loads = phase_loads(shunts, places, left_out)
-        voltages = {
-            (node, phase): voltage
-            for node, place in places.items()
-            for phase, voltage in place.per_unit(place.solved_kv).items()
-        }
         base_kv = _primary_kv(branches, source)
         feeder = Feeder(
             id=name,
@@ -63,12 +63,26 @@ def read_feeder(path: StrPath, name: str, bus: str) -> DssFeeder:
             exchange="free",
             base_kv=rounded(base_kv * math.sqrt(3), 9),
             substation=substation,
-            substation_v_pu=round(fmean(voltages[substation, phase] for phase in "abc"), 6),
-            nodes=[_node(node, loads[node]) for node in places],
-            lines=[_line(branch, base_kv) for branch in branches],
+            substation_v_pu=round(fmean(source.per_unit(source.solved_kv).values()), 6),
+            nodes=[_node(node, loads.get(node, {})) for node in [*places, *added]],
+            lines=[_line(segment, base_kv, limited=ratings) for segment in segments],
         )
         validate_feeder(feeder)
-    return DssFeeder(feeder, left_out + _simplifications(circuit, branches, places), voltages)
+    return ReadFeeder(
+        feeder,
+        left_out + _simplifications(circuit, branches, places),
+        circuit.warnings + differences(feeder, circuit, shunts, places),
+        ac_solution(circuit, shunts, places),
+        _ratings(segments, stated=True),
+        _ratings(segments, stated=False),
+    )
+
+
+def _ratings(segments: list[Segment], *, stated: bool) -> dict[str, dict[str, float]]:
+    return {
+        segment.name: {p: each.mva for p, each in segment.ratings.items() if each.stated == stated}
+        for segment in segments
+    }
 
 
 def _source(circuit: Circuit) -> tuple[str, Place]:
@@ -90,7 +104,9 @@ def _source(circuit: Circuit) -> tuple[str, Place]:
     return bus, Place(base_kv, conductors, np.array([solved[node] for node in nodes]))
 
 
-def _branches(circuit: Circuit, root: str, source: Place, left_out: list[str]) -> list[_Branch]:
+def _branches(
+    circuit: Circuit, root: str, source: Place, left_out: list[str]
+) -> tuple[list[_Branch], dict[str, Place]]:
     uses = Counter(bus for element in circuit.elements for bus in element.buses)
     joining: dict[frozenset[str], list[Element]] = defaultdict(list)
     opened = []
@@ -104,15 +120,14 @@ def _branches(circuit: Circuit, root: str, source: Place, left_out: list[str]) -
     note(left_out, opened, "element", "open")
 
     places, branches = {root: source}, []
-    for upstream, downstream in outward(
-        [root], {key: all_[0].name for key, all_ in joining.items()}
-    ):
+    for upstream, downstream in feeding_order(circuit, root, joining):
         elements = joining[frozenset((upstream, downstream))]
         above = places.get(upstream)
         if above and (found := link(circuit, elements, upstream, above, downstream)):
-            places[downstream] = found.place
+            known = places.get(downstream)
+            places[downstream] = joined(downstream, known, found.place) if known else found.place
             branches.append(_Branch(elements, upstream, downstream, found))
-    return branches
+    return branches, places
 
 
 def _ends(element: Element, uses: Counter[str]) -> frozenset[str]:
@@ -145,23 +160,27 @@ def _node(name: str, load: dict[str, complex]) -> Node:
     )
 
 
-def _line(branch: _Branch, base_kv: float) -> FeederLine:
-    place, taps, impedance, _ = branch.link
-    ohms = impedance * base_kv**2
+def _line(segment: Segment, base_kv: float, *, limited: bool) -> FeederLine:
+    ohms, phases = segment.impedance * base_kv**2, "".join(segment.taps)
     noise = max(1e-6 * float(np.abs(ohms).max()), 1e-10)
 
     def cleaned(matrix: NDArray[np.float64]) -> list[list[float]]:
         return [[rounded(ohm, 8) if abs(ohm) > noise else 0.0 for ohm in row] for row in matrix]
 
-    taps = {phase: round(tap, 6) for phase, tap in taps.items()}
+    taps = {phase: round(tap, 6) for phase, tap in segment.taps.items()}
+    # A line has one limit for all its phases. The highest forbids nothing that the ratings allow.
+    most = max(each.mva if each.stated else math.inf for each in segment.ratings.values())
+    limit = rounded(most, 8) if limited and math.isfinite(most) else None
     return FeederLine(
-        id=branch.elements[0].name,
-        from_node=branch.upstream,
-        to_node=branch.downstream,
-        phases=None if place.phases == "abc" else place.phases,
+        id=segment.name,
+        from_node=segment.upstream,
+        to_node=segment.downstream,
+        phases=None if phases == "abc" else phases,
         r_ohm=cleaned(ohms.real),
         x_ohm=cleaned(ohms.imag),
-        tap=taps if len(set(taps.values())) > 1 else taps[place.phases[0]],
+        limit_mw=limit,
+        limit_mvar=limit,
+        tap=taps if len(set(taps.values())) > 1 else taps[phases[0]],
     )
 
 

@@ -7,7 +7,7 @@ the script spelled its units, geometries, connections and node orders.
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import permutations
 from statistics import fmean
@@ -23,6 +23,8 @@ PHASORS = {phase: cmath.rect(1, -2 * math.pi * turn / 3) for turn, phase in enum
 # A node below this share of its bus's highest voltage is a neutral, or is not energised.
 _LIVE = 0.3
 _NEGLIGIBLE = 1e-5
+# A voltage base that is off by this factor belongs to another level.
+_OTHER_LEVEL = 1.5
 
 
 class Conductor(NamedTuple):
@@ -53,6 +55,10 @@ class Place:
     def per_unit(self, kv: Phasors) -> dict[str, float]:
         """Each phase's voltage, given each conductor's."""
         return {p: float(np.abs(kv[self.carrying(p)]).mean()) / self.base_kv for p in self.phases}
+
+    def phasor(self, node: int) -> complex:
+        """0 for the ground, a neutral or a dead node."""
+        return self.conductors[node].phasor if node in self.conductors else 0j
 
     def carrying(self, phase: str) -> list[int]:
         """Positions, among the conductors, of those that this phase feeds."""
@@ -85,13 +91,17 @@ def conducts(element: Element) -> bool:
     return bool((closed[0] & closed[1:].any(axis=0)).any())
 
 
+def live_nodes(solved: Mapping[int, complex]) -> list[int]:
+    highest = max(map(abs, solved.values()), default=0)
+    return [node for node in sorted(solved) if abs(solved[node]) > _LIVE * highest]
+
+
 def link(
     circuit: Circuit, elements: Sequence[Element], upstream: str, above: Place, downstream: str
 ) -> Link | None:
     """None if no energised conductor crosses."""
     solved = circuit.buses[downstream].voltages_kv()
-    highest = max(map(abs, solved.values()))
-    live = [(downstream, node) for node in sorted(solved) if abs(solved[node]) > _LIVE * highest]
+    live = [(downstream, node) for node in live_nodes(solved)]
     transfer = _transfer(elements, [(upstream, node) for node in above.conductors], live)
     if transfer is None:
         return None
@@ -103,12 +113,13 @@ def link(
             "voltages, as a four-wire delta or a back-fed open phase does; the model has neither"
         )
 
-    base_kv, neutral_kv = above.base_kv, above.neutral_kv
+    nominal, neutral_kv = above.base_kv, above.neutral_kv
     solved_kv = np.array([solved[node] for node in nodes])
     if any(element.windings for element in elements):
         nominal = float(np.abs(unloaded).mean()) / _tap_ratio(elements, upstream, downstream)
-        base_kv = choose_base(nominal, circuit.buses[downstream].base_kv, above.base_kv)
+        nominal = above.base_kv if abs(above.base_kv / nominal - 1) < 0.1 else nominal
         neutral_kv = complex(solved_kv.mean()) if floating else 0j
+    base_kv = choose_base(nominal, circuit.buses[downstream].base_kv)
     conductors, folded = _conductors(above, gain, unloaded)
     by_node = dict(zip(nodes, conductors, strict=True))
     place = Place(base_kv, by_node, solved_kv - neutral_kv, neutral_kv, folded or above.folded)
@@ -150,9 +161,9 @@ def direction(volts: complex) -> complex:
     return cmath.rect(1, step * round(cmath.phase(volts) / step))
 
 
-def choose_base(nominal: float, *candidates: float) -> float:
+def choose_base(nominal: float, stated: float) -> float:
     """The script's voltage base, unless it sets none or one that is for another level."""
-    return next((kv for kv in candidates if abs(kv / nominal - 1) < 0.1), nominal)
+    return stated if nominal / _OTHER_LEVEL < stated < nominal * _OTHER_LEVEL else nominal
 
 
 def _assembled(elements: Sequence[Element], feeding: list[Point], live: list[Point]) -> Phasors:

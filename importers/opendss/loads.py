@@ -8,7 +8,7 @@ import numpy as np
 from isodso.reference.formats.errors import InputError
 from isodso.reference.formats.text import number
 from ..reading import note
-from .circuit import Element, Point, as_complex
+from .circuit import Element, as_complex
 from .links import Place
 
 _IDLE_KVA = 1e-3
@@ -26,7 +26,7 @@ def phase_loads(
     for element in elements:
         bus = element.points[0][0]
         place = places.get(bus, _DEAD)
-        if _grounds_neutral(element, place):
+        if grounds_neutral(element, place):
             groups["reactor", "the impedance from a neutral to ground"].append(element.name)
             continue
         _require_traced(element, place)
@@ -50,7 +50,7 @@ def phase_loads(
     return loads
 
 
-def _grounds_neutral(element: Element, place: Place) -> bool:
+def grounds_neutral(element: Element, place: Place) -> bool:
     on_a_phase = any(node in place.conductors for _, node in element.points)
     return element.kind == "reactor" and bool(place.conductors) and not on_a_phase
 
@@ -91,8 +91,7 @@ def _draws(element: Element, place: Place) -> Iterator[tuple[int, complex]]:
     nodes = [node for _, node in element.points]
     powers = as_complex(element.kva)
     if element.admittance:
-        phasors = [place.conductors[n].phasor if n in place.conductors else 0j for n in nodes]
-        kv = place.base_kv * np.array(phasors)
+        kv = place.base_kv * np.array([place.phasor(node) for node in nodes])
         powers = 1e3 * kv * np.conj(element.matrix() @ kv)
     for node, closed, kva in zip(nodes, element.closed, powers.tolist(), strict=True):
         if closed and node in place.conductors:
@@ -102,17 +101,19 @@ def _draws(element: Element, place: Place) -> Iterator[tuple[int, complex]]:
 def _load_draws(load: Element, place: Place) -> Iterator[tuple[int, complex]]:
     """A load between two conductors draws from each in proportion to its voltage."""
     part = complex(*load.rated_kva) / load.phases
+    for one, other in load_ends(load, place):
+        across = place.phasor(one) - place.phasor(other)
+        for end, sign in ((one, 1), (other, -1)):
+            if place.phasor(end):
+                yield end, sign * part * place.phasor(end) / across
 
-    def phasor(point: Point) -> complex:
-        return place.conductors[point[1]].phasor if point[1] in place.conductors else 0j
 
+def load_ends(load: Element, place: Place) -> Iterator[tuple[int, int]]:
+    """The two nodes of each energised part of a load."""
     for index in range(load.phases):
         back = (index + 1) % len(load.points) if load.delta else -1
-        ends = load.points[index], load.points[back]
-        across = phasor(ends[0]) - phasor(ends[1])
-        broken = load.delta and any(node and node not in place.conductors for _, node in ends)
-        if abs(across) < 1e-6 or broken or not (load.closed[index] and load.closed[back]):
-            continue
-        for end, sign in zip(ends, (1, -1), strict=True):
-            if phasor(end):
-                yield end[1], sign * part * phasor(end) / across
+        ends = load.points[index][1], load.points[back][1]
+        across = place.phasor(ends[0]) - place.phasor(ends[1])
+        broken = load.delta and any(node and node not in place.conductors for node in ends)
+        if abs(across) >= 1e-6 and not broken and load.closed[index] and load.closed[back]:
+            yield ends

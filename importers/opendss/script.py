@@ -7,12 +7,13 @@ engine than it did to us.
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from isodso.reference.formats.errors import InputError
-from isodso.reference.formats.files import naming
-from ..reading import read_text
+from isodso.reference.formats.files import naming, read_bytes
+from ..reading import text_of
 from .syntax import Word, code_lines, find_file, spelled_out, words_of
 
 MAX_DEPTH = 32
@@ -24,16 +25,23 @@ def _names(text: str) -> frozenset[str]:
 
 
 _PASSED = _names(
-    "allocateloads buildy calcvoltagebases clear close disable enable init makebuslist open "
-    "reprocessbuses setkvbase setloadandgenkv"
+    "_docontrolactions _initsnap _samplecontrols _solvedirect _solvenocontrol _solvepflow "
+    "allocateloads buildy calcvoltagebases capacity cleanup clear close disable enable "
+    "finishtimestep init makebuslist next open reprocessbuses reset sample setkvbase "
+    "setloadandgenkv updatestorage"
 )
 # These change the circuit, so they cannot be skipped; they also write files or run other text.
-_REFUSED = _names("estimate makeposseq obfuscate reconductor reduce remove rephase")
+_REFUSED = _names("clone estimate makeposseq newactor obfuscate reconductor reduce remove rephase")
 _OPTIONS = _names(
-    "algorithm allocationfactors allowduplicates basefrequency cfactors controlmode "
-    "defaultbasefrequency earthmodel frequency genmult loadmodel loadmult longlinecorrection "
-    "maxcontroliter maxiterations miniterations numallociterations tolerance voltagebases"
+    "%growth %normal algorithm allocationfactors allowduplicates basefrequency cfactors "
+    "controlmode defaultbasefrequency defaultdaily defaultyearly earthmodel frequency genmult h "
+    "hour loadmodel loadmult loadshapeclass longlinecorrection maxcontroliter maxiterations "
+    "miniterations numallociterations number pricecurve pricesignal sec stepsize time tolerance "
+    "voltagebases year zonelock"
 )
+# Each step of these is a power flow. The other modes are studies, of faults or harmonics, say.
+_MODES = ("snapshot", "daily", "dutycycle", "peakday", "time", "yearly")
+_RATINGS = _names("kva kvas normamps normhkva")
 _LIBRARIES = _names("dynadll shaftmodel usermodel")
 _SWITCHING = _names("fuse recloser relay swtcontrol")
 _DATA_FILES = _names("csvfile dblfile pqcsvfile sngfile")
@@ -50,30 +58,40 @@ class Vocabulary:
 
 
 class Script:
-    """Hands each safe command to `execute`, and keeps the names of those that it skipped."""
+    """Hands each safe command to `execute`, and keeps the names of those that it skipped.
 
-    def __init__(self, vocabulary: Vocabulary, execute: Callable[[str], None]) -> None:
+    `execute` returns the engine's active element as `class.name`, which a `~` would continue.
+    `rated` holds the elements whose rating the script states, and `class.*` after a batch edit.
+    """
+
+    def __init__(self, vocabulary: Vocabulary, execute: Callable[[str], str]) -> None:
         self.skipped: list[str] = []
-        self._vocabulary, self._execute = vocabulary, execute
+        self.warnings: list[str] = []
+        self.rated: set[str] = set()
+        self._vocabulary, self._send = vocabulary, execute
         self._variables: dict[str, Word] = {}
         self._folder = Path()
         self._open_files: list[Path] = []
         self._lines = 0
-        self._class = self._name = ""
+        self._place = self._class = self._active = self._skipped_since_edit = ""
 
     def run(self, path: Path) -> None:
         if path.resolve() in self._open_files or len(self._open_files) >= MAX_DEPTH:
             raise InputError(f"redirects to itself, or deeper than {MAX_DEPTH} files")
         self._open_files.append(path.resolve())
         self._folder = path.absolute().parent
-        for number, line in code_lines(read_text(path).content):
+        for number, line in code_lines(text_of(read_bytes(path), code=True).content):
             self._lines += 1
+            self._place = f"{path.name}, line {number}"
             with naming(f"line {number}"):
                 if self._lines > MAX_LINES:
                     raise InputError(f"the script is longer than the limit of {MAX_LINES:,} lines")
                 if words := [self._substituted(word) for word in words_of(line)]:
                     self._command(words)
         self._open_files.pop()
+
+    def _execute(self, command: str) -> None:
+        self._active = self._send(command)
 
     def _substituted(self, word: Word) -> Word:
         if not word.value.startswith("@"):
@@ -87,16 +105,18 @@ class Script:
         first, *rest = words
         if first.name:  # `Line.a.length=2` edits without a command.
             target, _, name = first.name.rpartition(".")
+            words = [first._replace(name=name), *rest]
             if target:
-                self._select(target)
-            self._edit("edit", [first._replace(name=name), *rest])
+                self._edit("edit", target, words)
+            else:
+                self._continue(words)
             return
         command = spelled_out(first.value, self._vocabulary.commands, "command")
         if command in ("more", "m", "~"):
-            self._edit("edit", rest)
-        elif command in ("set", "solve"):
+            self._continue(rest)
+        elif command in ("set", "solve", "solveall"):
             self._set(rest)
-            if command == "solve":
+            if command != "set":
                 self._execute("solve")
         elif command in ("new", "edit", "batchedit", "select", "redirect", "compile", "cd"):
             if not rest:
@@ -117,36 +137,44 @@ class Script:
             self._folder = path.parent if command == "compile" else before
         elif command == "new" and target.lower().startswith("circuit."):
             self._execute("new circuit.feeder")
-            self._select("vsource.source")
-            self._edit("edit", words)
-        else:
+            self._edit("edit", "vsource.source", [Word("bus1", "sourcebus"), *words])
+        elif command == "select":
             self._select(target)
-            if command != "select":
-                self._edit(command, words)
+        else:
+            self._edit(command, target, words)
 
     def _other_command(self, command: str, words: list[Word]) -> None:
         if command in _REFUSED:
-            raise InputError(
-                f"the command {command} is not run; run the script in OpenDSS, "
-                "write the result with 'save circuit', and import that"
-            )
-        if command in ("open", "close") and words:
-            self._select(words[0].value)
+            raise _not_run(f"the command {command}")
         if command in _PASSED:
             self._execute(" ".join([command, *map(str, words)]))
         elif command == "clearall":
             self._execute("clear")
+        elif command == "?" and words:  # A question makes its element the active one.
+            with suppress(InputError):
+                self._execute(f"? {Word('', words[0].value)}")
         else:
             self.skipped.append(command)
+            self._skipped_since_edit = command
+
+    def _in_full(self, target: str) -> Word:
+        kind, dot, name = target.partition(".")
+        self._class = kind.lower() if dot else self._class
+        if not self._class:
+            raise InputError(f"name the element {target[:40]!r} with its class, as Class.name")
+        self._skipped_since_edit = ""
+        return Word("", f"{self._class}.{name if dot else target}", '"')
 
     def _select(self, target: str) -> None:
-        kind, dot, name = target.partition(".")
-        self._class, self._name = (kind.lower(), name) if dot else (self._class, target)
+        if not target.lower().startswith("circuit."):
+            self._execute(f"set object={self._in_full(target)}")
 
     def _set(self, words: list[Word]) -> None:
         for option, word in _spelled(words, self._vocabulary.options, "option"):
             if option in _OPTIONS:
                 self._execute(f"set {word._replace(name=option)}")
+            elif option == "mode":
+                self._set_mode(word.value.lower())
             elif option == "datapath":
                 self._folder = find_file(
                     self._folder, word.value, folder=True, default=self._folder
@@ -157,27 +185,48 @@ class Script:
                 self._class = word.value.lower()
             elif option == "cktmodel" and word.value.lower().startswith("p"):
                 raise InputError("a positive-sequence circuit is not a three-phase feeder")
-            elif option != "mode" or not word.value.lower().startswith("s"):
+            else:
                 self.skipped.append(f"set {option}")
 
-    def _edit(self, command: str, words: list[Word]) -> None:
-        if not self._class:
+    def _set_mode(self, value: str) -> None:
+        mode = next((m for m in _MODES if m.startswith(value) or value.startswith(m[:4])), None)
+        if mode is None:
+            self.warnings.append(
+                f"{self._place}: mode={value[:40]} is not run, and a snapshot is solved instead, "
+                "so OpenDSS's results in that mode differ from the case"
+            )
+        self._execute(f"set mode={mode or 'snapshot'}")
+
+    def _continue(self, words: list[Word]) -> None:
+        """The engine knows best which element is active: many commands change that."""
+        kind = self._active.partition(".")[0]
+        if not kind:
             raise InputError("there is no element to edit yet; name one as Class.name")
-        parts = [command, str(Word("", f"{self._class}.{self._name}", '"'))]
-        properties = self._vocabulary.properties(self._class)
-        for name, word in _spelled(words, properties, f"{self._class} property"):
+        if self._skipped_since_edit:
+            self.warnings.append(
+                f"{self._place}: continues {self._active}, but in OpenDSS the command "
+                f"{self._skipped_since_edit} before it, which is not run here, may make another "
+                "element the active one; name the element with Edit"
+            )
+            self._skipped_since_edit = ""
+        self._assign("more", kind, words)
+
+    def _edit(self, command: str, target: str, words: list[Word]) -> None:
+        self._assign(f"{command} {self._in_full(target)}", self._class, words)
+
+    def _assign(self, command: str, kind: str, words: list[Word]) -> None:
+        parts, rates = [command], False
+        for name, word in _spelled(words, self._vocabulary.properties(kind), f"{kind} property"):
             if name in _LIBRARIES:
                 raise InputError(f"{name} would load a library, which an import never does")
-            if self._writes(name, word.value):
-                self.skipped.append(f"{self._class} {name}")
+            if _writes(kind, name, word.value.lower()):
+                self.skipped.append(f"{kind} {name}")
             else:
                 parts.append(str(self._with_full_path(word._replace(name=name))))
+            rates = rates or name in _RATINGS
         self._execute(" ".join(parts))
-
-    def _writes(self, name: str, value: str) -> bool:
-        if name != "action" or self._class in _SWITCHING:
-            return name == "debugtrace"
-        return not (self._class == "loadshape" and value.lower().startswith("n"))
+        if rates:
+            self.rated.add(f"{kind}.*" if command.startswith("batchedit") else self._active)
 
     def _with_full_path(self, word: Word) -> Word:
         """Data files are found from the script's folder, which the engine does not know."""
@@ -187,6 +236,21 @@ class Script:
             path = Word("", str(find_file(self._folder, inner[2].strip("\"'"))), '"')
             return Word(word.name, f"{inner[1]}{path}{word.value[inner.end() :]}", "[")
         return word
+
+
+def _not_run(what: str) -> InputError:
+    return InputError(
+        f"{what} is not run; run the script in OpenDSS, "
+        "write the result with 'save circuit', and import that"
+    )
+
+
+def _writes(kind: str, name: str, value: str) -> bool:
+    if name != "action" or kind in _SWITCHING:
+        return name == "debugtrace"
+    if (kind, value[:1]) == ("energymeter", "r"):
+        raise _not_run("a meter's action=reduce")
+    return (kind, value[:1]) not in (("loadshape", "n"), ("energymeter", "a"))
 
 
 def _spelled(words: list[Word], names: Sequence[str], noun: str) -> Iterator[tuple[str, Word]]:

@@ -53,6 +53,8 @@ def words_of(line: str) -> Iterator[Word]:
             value, quote, _, position = _token(line, position)
         if not value:
             return
+        if "\x00" in name + value:
+            raise InputError("holds a zero byte inside a command, so the file may be damaged")
         yield Word(name, value, quote)
 
 

@@ -117,6 +117,10 @@ def test_an_option_for_one_feeder_overrides_the_option_for_all(tmp_path):
         (["--v-min", "1.2"], "v_min_pu 1.2 is above v_max_pu 1.05"),
         (["--v-max", "city=1.1"], "no feeder has the id 'city'"),
         (["--exchange", "same"], "'same' is not equal or free"),
+        (["--lmp", "25"], "--lmp is for a case without a grid"),
+        (["--where", "hour=1"], "--offers is not given"),
+        (["--where", "hour"], "give a column and its value"),
+        (["--where", "hour=1", "--where", "hour=2"], "give it once"),
         (["-o", "town.m"], "is one of the inputs"),
     ],
 )
@@ -126,6 +130,63 @@ def test_bad_input_is_explained_and_overwrites_nothing(tmp_path, arguments, caus
     with pytest.raises(InputError, match=cause):
         run(*TOWN, *arguments)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("options", "lmp", "export", "offers_cost"),
+    [([], 30, 0.05, 22), (["--lmp", "40"], 40, 0.65, 43), (["--lmp", "-5"], -5, -0.95, 0)],
+)
+def test_a_feeder_alone_trades_at_one_price(tmp_path, options, lmp, export, offers_cost):
+    # At 40 $/MWh, the 1 MW limit of its line stops the engine at 1.6 MW.
+    (tmp_path / "me@work").mkdir()
+    shutil.copy("town.m", "me@work")
+    arguments = "--feeder", "me@work/town.m", "--offers", "town-offers.csv", "-o", "case.json"
+    assert f"any amount at {lmp} $/MWh" in run(*arguments, *options).stdout
+    outcome = coordinate(load_case("case.json"))
+    assert (outcome.lmp, outcome.feeders["town"].mw) == ({"1": lmp}, pytest.approx(export))
+    assert outcome.cost == pytest.approx(offers_cost - lmp * export)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ([], "nothing to import"),
+        (["village.dss"], "give it with --feeder"),
+        (["--feeder", "town.m@1", "--feeder", "x=town.m@2"], "without a grid there is one bus"),
+        (["--feeder", "town.m", "--lmp", "nan"], "lmp: must be from"),
+    ],
+)
+def test_bad_input_without_a_grid(arguments, cause):
+    with pytest.raises(InputError, match=cause):
+        run(*arguments, "-o", "case.json")
+
+
+def test_progress_counts_every_stage():
+    stages = []
+    town = [FeederFile("town.m", 3)]
+    import_case("grid.m", town, "town-offers.csv", progress=lambda *stage: stages.append(stage[1:]))
+    assert stages == [(done, 5) for done in range(5)]
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "words"),
+    [
+        ("a.raw", "0, 100.0, 33\n", "PSS/E.*psse2mpc"),
+        ("a.txt", "0, 100.0, 33\n0 / END OF BUS DATA\n", "PSS/E"),
+        ("a.json", '{"_module": "pandapower.auxiliary", "_class": "pandapowerNet"}', "to_mpc"),
+    ],
+)
+def test_another_tools_file_is_named_wherever_it_is_given(tmp_path, name, content, words):
+    (tmp_path / name).write_text(content)
+    for attempt in (load_case, import_case, lambda path: import_case(None, [FeederFile(path)])):
+        with pytest.raises(InputError, match=f"^{name}: is a .*{words}"):
+            attempt(name)
+
+
+@pytest.mark.parametrize(("name", "kind"), [("grid.m", "MATPOWER"), ("village.dss", "OpenDSS")])
+def test_a_network_file_given_as_a_case_is_sent_to_import(name, kind):
+    with pytest.raises(InputError, match=f"^{name}: is an? {kind} .*isodso import"):
+        load_case(name)
 
 
 def test_without_the_opendss_extra_the_message_says_how_to_get_it():

@@ -8,9 +8,12 @@ import pytest
 from helpers.checkout import isodso, shared
 from helpers.matpower_files import EXAMPLES
 from helpers.matpower_sweep import data_file
+from helpers.opendss_scripts import plain_engine
 from isodso.generators import draw_cases, variations
+from isodso.importers import FeederFile, import_case
 from isodso.importers.opendss.feeder import read_feeder
 from isodso.importers.summary import linear_voltages
+from isodso.importers.voltages import largest_error
 from isodso.reference import coordinate, load_case
 from isodso.reference.formats.case import by_phase, total
 
@@ -23,6 +26,8 @@ SCRIPTS = {
     "ieee37": "ieee/37Bus/ieee37.dss",
     "ieee123": "ieee/123Bus/IEEE123Master.dss",
     "iowa240": "iowa240/Master.dss",
+    "ckt5": "epri/ckt5/Master_ckt5.dss",
+    "8500": "ieee/8500-Node/Master.dss",
 }
 
 
@@ -34,11 +39,8 @@ def feeder_file(name):
 
 
 def solved_by_opendss(path):
-    """With none of our code between the script and the engine."""
-    opendssdirect = pytest.importorskip("opendssdirect")
-    opendssdirect.Basic.AllowChangeDir(False)
-    engine = opendssdirect.NewContext()
-    for command in (f'redirect "{path}"', "set maxiterations=200 maxcontroliter=200", "solve"):
+    engine = plain_engine(path)
+    for command in ("set maxiterations=200 maxcontroliter=200", "solve"):
         engine.Text.Command(command)
     assert engine.Solution.Converged()
     return engine
@@ -55,14 +57,14 @@ def solved_by_opendss(path):
     ],
 )
 def test_load_and_voltages_match_opendss(name, buses, load_kw, most_error):
-    feeder, _, ac_voltages = read_feeder(feeder_file(name), name, "1")
+    feeder, _, _, ac, *_ = read_feeder(feeder_file(name), name, "1")
     engine = solved_by_opendss(feeder_file(name))
     assert len(feeder.nodes) == buses
     assert 1e3 * sum(total(node.load_mw) for node in feeder.nodes) == pytest.approx(load_kw)
     assert sum(load.kW() for load in engine.Loads) == pytest.approx(load_kw)
 
     linear = linear_voltages(feeder)
-    assert max(abs(linear[at] - voltage) for at, voltage in ac_voltages.items()) < most_error
+    assert largest_error(linear, ac.voltages)[0] < most_error
 
     # The same, from the engine's own list. Delta systems have no voltage to ground to compare.
     phases = {node.id: "".join(p for n, p in linear if n == node.id) for node in feeder.nodes}
@@ -72,6 +74,18 @@ def test_load_and_voltages_match_opendss(name, buses, load_kw, most_error):
         phase = phases[bus] if len(phases[bus]) == 1 else "abc"[int(number) - 1 :][:1]
         if name != "ieee37" and bus != "610" and int(number) <= 3:
             assert linear[bus, phase] == pytest.approx(voltage, abs=most_error), node
+
+
+@pytest.mark.parametrize(("name", "load_kw"), [("ckt5", 7133), ("8500", 10773)])
+def test_a_large_feeders_summary_has_opendss_own_load_and_voltages(name, load_kw):
+    (ours,) = import_case(None, [FeederFile(feeder_file(name))]).summary.feeders
+    engine = solved_by_opendss(feeder_file(name))
+    voltages = [pu for pu in engine.Circuit.AllBusMagPu() if pu > 0.3]
+    solved_kw = sum(sum(engine.CktElement.Powers()[::2]) for _ in engine.Loads)
+    assert (1e3 * ours.load_mw, 1e3 * ours.opendss.load_mw) == pytest.approx(
+        (load_kw, solved_kw), abs=0.5
+    )
+    assert ours.opendss.voltage_range_pu == pytest.approx((min(voltages), max(voltages)), abs=1e-4)
 
 
 def verified(folder, *options):

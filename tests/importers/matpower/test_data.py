@@ -105,12 +105,12 @@ def test_every_file_is_a_feeder_of_the_right_size_unless_it_has_more_links_than_
     ("name", "load_mw"), [("case33bw", 3.715), ("case69", 3.8021), ("case141", 11.944625)]
 )
 def test_feeders_that_convert_their_units_have_their_published_load(name, load_mw):
-    feeder, _ = read_feeder(data_file(name), name, "1")
+    feeder, *_ = read_feeder(data_file(name), name, "1")
     assert sum(node.load_mw for node in feeder.nodes) == pytest.approx(load_mw, abs=1e-9)
 
 
 def test_case33bw_has_baran_and_wus_ohms():
-    feeder, left_out = read_feeder(data_file("case33bw"), "f", "1")
+    feeder, left_out, *_ = read_feeder(data_file("case33bw"), "f", "1")
     assert (feeder.base_kv, feeder.lines[0].r_ohm, feeder.lines[0].x_ohm) == (12.66, 0.0922, 0.047)
     assert any(note.startswith("out of service: 5 branches") for note in left_out)
 

@@ -15,13 +15,13 @@ THREE_BUSES = [*TWO_BUSES, bus(3, pd=1)]
 def read(tmp_path):
     def read(**tables):
         path = matpower_file(tmp_path, **({"bus": TWO_BUSES, "gencost": None} | tables))
-        return read_feeder(path, "f", "1")
+        return read_feeder(path, "f", "1")[:2]
 
     return read
 
 
 def test_a_file_that_converts_its_own_units_has_its_kw_and_ohms():
-    feeder, notes = read_feeder(EXAMPLES / "town.m", "town", "3")
+    feeder, notes, *_ = read_feeder(EXAMPLES / "town.m", "town", "3")
     assert [node.load_mw for node in feeder.nodes] == [0, 0.4, 0.6, 0.25]
     assert [(line.r_ohm, line.x_ohm, line.limit_mw) for line in feeder.lines] == [
         (0.6, 0.9, None),
@@ -94,7 +94,7 @@ def test_a_bus_without_load_or_line_is_dropped(read):
     [
         (
             {"bus": THREE_BUSES, "branch": [branch(1, 2), branch(2, 3), branch(3, 1)]},
-            "meshed: branch 2-3, branch 1-2, branch 3-1",
+            "meshed: branch 3-1, branch 2-3, branch 1-2",
         ),
         ({"branch": [branch(1, 2), branch(1, 2, tap=1.1)]}, "meshed: the parallel branches"),
         ({"bus": THREE_BUSES}, "to the load at bus 3"),

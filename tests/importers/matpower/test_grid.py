@@ -22,7 +22,7 @@ CHEAP_AND_DEAR = {"gen": [gen(1), gen(2)], "gencost": [polynomial(10, 0), polyno
 
 @pytest.fixture
 def read(tmp_path):
-    return lambda **tables: read_grid(matpower_file(tmp_path, **tables))
+    return lambda **tables: read_grid(matpower_file(tmp_path, **tables))[:2]
 
 
 def test_the_example_ring_is_congested():
@@ -116,8 +116,9 @@ def test_costs_of_mixed_kinds_and_of_reactive_power(read):
     assert noted(notes, "reactive power (the second half")
 
 
-def test_a_cost_that_bulges_only_by_rounding_is_straightened(read):
-    grid, notes = read(gen=[gen(1, 3)], gencost=[piecewise((0, 0), (2, 666.66667), (3, 1000))])
+@pytest.mark.parametrize("point", [(2, 666.66667), (2, 666.67), (0.33, 110.5)])
+def test_a_cost_that_bulges_only_by_rounding_is_straightened(read, point):
+    grid, notes = read(gen=[gen(1, 3)], gencost=[piecewise((0, 0), point, (3, 1000))])
     assert grid.generators[0].blocks == [Block(mw=3, price=1000 / 3)]
     assert noted(notes, "straightened", "G1")
 
@@ -154,6 +155,8 @@ def test_what_the_model_lacks_is_listed_exactly_when_the_file_has_it(read, chang
         ({"gencost": [polynomial(1, 0)] * 3}, "has 3 rows, but mpc.gen has 1"),
         ({"gencost": [polynomial(-0.1, 10, 0)]}, "gencost row 1: the cost is not convex"),
         ({"gencost": [piecewise((0, 0), (50, 900), (200, 1000))]}, "not convex.* at 50 MW"),
+        ({"gencost": [piecewise((0, 0), (100, 1000.05), (200, 2000))]}, "not convex"),
+        ({"gencost": [piecewise((0, 0), (100, 0.015), (200, 0.02))]}, "not convex"),
         ({"gencost": [piecewise((10, 0), (5, 9))]}, "points of rising MW"),
         ({"gencost": [polynomial(1, 0, 0, 0)]}, "degree 3"),
         ({"gencost": [[2, 0, 0, 3, 10, 0]]}, "3 finite numbers must follow"),

@@ -60,6 +60,24 @@ def test_index_functions_return_names_in_matpowers_order():
     assert value(f"[{names}] = idx_brch; mpc.x = [first_flow least_angle];") == [[14, 12]]
 
 
+@pytest.mark.parametrize(
+    ("statement", "expected"),
+    [
+        ("mpc.x(1, :) = [];", [[3, 4], [5, 6]]),
+        ("mpc.x([1 end], :) = [];", [[3, 4]]),
+        ("mpc.x(:, 1) = [];", [[2], [4], [6]]),
+        ("mpc.x(end+1, :) = [7 8];", [[1, 2], [3, 4], [5, 6], [7, 8]]),
+        ("mpc.x(end + 2, 2) = 9;", [[1, 2], [3, 4], [5, 6], [0, 0], [0, 9]]),
+        ("mpc.x(:, end+1) = 9;", [[1, 2, 9], [3, 4, 9], [5, 6, 9]]),
+        ("mpc.x = [mpc.x(2:3, :); 7 8];", [[3, 4], [5, 6], [7, 8]]),
+        ("mpc.x = [mpc.x(:, 2) ones(size(mpc.x, 1), 1)];", [[2, 1], [4, 1], [6, 1]]),
+        ("mpc.x = []; mpc.x(end+1, :) = [7 zeros(1, 2)];", [[7, 0, 0]]),
+    ],
+)
+def test_tables_shrink_and_grow(statement, expected):
+    assert value(f"mpc.x = [1 2; 3 4; 5 6];\n{statement}") == expected
+
+
 def test_a_copy_does_not_change_with_its_original():
     assert value("a = [1 2]; mpc.x = a; a(1, 1) = 5;") == [[1, 2]]
 
@@ -98,8 +116,12 @@ def test_the_result_may_have_any_name():
         ("mpc.x = [1 2] * [3; 4];", "only with a number"),
         ("mpc.x = [1 2]';", "unexpected"),
         ("mpc.x = 3i;", "not a number"),
-        ("mpc.x(2, 1) = 1;", "from 1 to 1"),
-        ("mpc.x(1, :) = [];", "differ in size"),
+        ("mpc.x = mpc.x(2, 1);", "from 1 to 1"),
+        ("mpc.x(2, :) = [];", "from 1 to 1"),
+        ("mpc.x(1, :) = [1 2];", "differ in size"),
+        ("a = [1 2; 3 4]; a(1, 1) = [];", "only whole rows"),
+        ("mpc.x(mpc.x == 0, :) = [];", "savecase"),
+        ("mpc.x(4e7, 4e7) = 1;", "more than the limit"),
         ("mpc.x = [1 2; 3];", "this row has 1 cells"),
         ("mpc.x = [1 2", "never closed"),
         ("mpc.x = 1);", "closes nothing"),

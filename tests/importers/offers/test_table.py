@@ -1,5 +1,7 @@
 """Offer tables, as people save them."""
 
+import re
+
 import pytest
 
 from helpers.matpower_files import noted
@@ -154,6 +156,91 @@ def test_ids_stay_text(read):
     assert [unit.id for unit in read(table).aggregators["town"]] == names
 
 
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("kW,price,min_kw", "4.1,250,2"),
+        ("mw (kW),price ($/kWh),Min MW [kW]", "4.1,0.25,2"),
+        ("Power (kW),Price (ct/kWh),min_mw", "4.1,25,0.002"),
+        ("p_kw,price_per_kwh,Minimum (kW)", "4.1,0.25,2"),
+        ("mw,price,min_mw,kW", "0.0041,250,0.002,99"),
+    ],
+)
+def test_a_unit_in_the_header_is_converted(read, header, cells):
+    offers = read(f"feeder,id,node,kind,{header}\ntown,home,2,generation,{cells}")
+    (home,) = offers.aggregators["town"]
+    assert (home.blocks, home.min_mw, offers.warnings) == ([Block(mw=0.0041, price=250)], 0.002, [])
+
+
+def test_prices_that_look_like_those_of_a_kwh_are_warned_of(read):
+    offers = read("feeder,id,node,kind,kw,price\ntown,home,2,generation,4,0.25")
+    assert noted(offers.warnings, "read per MWh", "price ($/kWh)")
+
+
+def over_time(title, first, second, ids="aa"):
+    return (
+        f"feeder,id,node,kind,mw,price,{title}\n"
+        f"town,{ids[0]},2,generation,0.1,20,{first}\ntown,{ids[1]},2,generation,0.12,22,{second}"
+    )
+
+
+@pytest.mark.parametrize(
+    ("title", "first", "second", "wanted"),
+    [
+        ("hour", "1", "02", 2),
+        ("Hour Ending", "1", "2.0", "2"),
+        ("HE", "1", "2", "2"),
+        ("settlement_period", "peak", "Off-peak", "off-peak"),
+        ("Time (UTC)", "08:00:00", "09:00:00", "9:00"),
+        ("INTERVALSTARTTIME_GMT", "2026-03-04T17:00:00", "2026-03-04T18:00:00", "2026-03-04 18:00"),
+        ("start", "2026-03-04", "2026-03-05", "2026-03-05"),
+        ("Auction hour", "1", "2", "2"),
+    ],
+)
+def test_several_intervals_are_refused_until_one_is_chosen(read, title, first, second, wanted):
+    table = over_time(title, first, second)
+    with pytest.raises(InputError, match=f"the column '{re.escape(title)}' has several.*--where"):
+        read(table)
+    offers = read(table, where={title.lower(): wanted})
+    assert offers.aggregators["town"][0].blocks == [Block(mw=0.12, price=22)]
+    assert offers.left_out == ["1 row that --where does not choose"]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        over_time("hour", 18, 18),
+        over_time("block", 1, 2),
+        over_time("note", "x", "y"),
+        over_time("Response time (s)", 5, 30, ids="ab"),
+        over_time("Installed", "2019-05-01", "2024-01-01", ids="ab"),
+    ],
+)
+def test_a_column_that_is_no_interval_is_only_listed(read, table):
+    offers = read(table)
+    assert sum(len(unit.blocks) for unit in offers.aggregators["town"]) == 2
+    assert not offers.warnings
+
+
+def test_any_other_column_that_tells_an_aggregators_rows_apart_is_warned_of(read):
+    assert noted(read(over_time("Viertel", 1, 2)).warnings, "'Viertel' differs", "--where")
+
+
+@pytest.mark.parametrize(
+    ("table", "where", "cause"),
+    [
+        (over_time("hour", 1, 2, ids="ab"), {}, "'hour' has several values"),
+        (over_time("hour", 1, 2), {"kind": "generation"}, "'hour' has several values"),
+        (over_time("hour", 1, 2), {"hour": "3"}, "no row has hour=3; there are 1, 2"),
+        (over_time("hour", 1, 2), {"period": "1"}, "no column is called 'period'"),
+        (over_time("hour", 1, ""), {"hour": "1"}, "row 3, hour: is empty"),
+    ],
+)
+def test_a_choice_that_leaves_doubt_is_refused(read, table, where, cause):
+    with pytest.raises(InputError, match=cause):
+        read(table, where=where)
+
+
 def test_other_columns_are_listed(read):
     offers = read(each_row(lambda row: f"{row},Owner"))
     assert offers.aggregators == EXPECTED
@@ -220,7 +307,9 @@ def test_a_bad_row_is_named_with_its_cause(read, row, cause):
             CLEAN.replace("tan_phi", "tan_pi"),
             "row 1: unknown column 'tan_pi'; did you mean tan_phi",
         ),
-        (CLEAN.replace("price", "price ($/kWh)"), "prices per MWh"),
+        (CLEAN.replace("price", "price ($/GJ)"), "prices per MWh"),
+        (CLEAN.replace(",mw,", ",kW (MW),"), "quantities are in MW or kW"),
+        (CLEAN + HEADER.replace(",mw,", ",mw (kW),"), "row 7: repeats the header with other units"),
         (b"PK\x03\x04 and so on", "save the sheet as CSV"),
     ],
 )

@@ -1,6 +1,7 @@
 """OpenDSS circuits as feeders, against hand calculations and OpenDSS's own AC solution."""
 
 import math
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -34,7 +35,13 @@ SKEW = 1 / math.sqrt(12)
 
 class Read:
     def __init__(self, path):
-        self.feeder, self.notes, self.ac = dss_feeder.read_feeder(path, "f", "1")
+        self.feeder, self.notes, _, ac, *_ = dss_feeder.read_feeder(path, "f", "1")
+        # A folded secondary stands for the mean of its legs.
+        legs = defaultdict(list)
+        for each in ac.voltages:
+            if not each.load:
+                legs[each.node, each.phases].append(each.pu)
+        self.ac = {at: np.mean(voltages) for at, voltages in legs.items()}
         self.lines = {line.to_node: line for line in self.feeder.lines}
         self.mw = {node.id: node.load_mw for node in self.feeder.nodes if node.load_mw}
         self.mvar = {node.id: node.load_mvar for node in self.feeder.nodes if node.load_mvar}
@@ -43,14 +50,7 @@ class Read:
 
 
 @pytest.fixture
-def read(tmp_path, monkeypatch):
-    """With the engine in this process, which saves starting one for each circuit."""
-    pytest.importorskip("opendssdirect")
-    from isodso.importers.opendss import engine as dss_engine
-
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(dss_feeder, "solve_circuit", dss_engine.solved_here)
-
+def read(engine_here):
     def read(script, bases="set voltagebases=[12.47 4.16 0.48 0.208]\ncalcv\n"):
         Path("test.dss").write_text(f"{TRUNK}{script}\n{bases}", encoding="utf-8")
         return Read("test.dss")
@@ -328,7 +328,7 @@ def test_the_language(read, tmp_path):
 @pytest.mark.parametrize(
     ("script", "cause"),
     [
-        (TIED, "meshed: line.sw, line.trunk, line.tie form a loop"),
+        (TIED, "meshed: the closed switches line.tie, line.sw, with line.trunk, form a loop"),
         ("new vsource.other bus1=a basekv=12.47", "one source"),
         ("clear\nnew circuit.one phases=1 basekv=7.2", "live three-phase source"),
         ("new line.x bus1=a bus2=b linecode=missing", 'line 4: OpenDSS says: .*"missing"'),

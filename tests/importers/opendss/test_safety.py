@@ -84,7 +84,7 @@ def test_a_script_has_no_side_effects(tmp_path, monkeypatch, apart):
     if not apart:
         monkeypatch.setattr(dss_feeder, "solve_circuit", dss_engine.solved_here)
 
-    feeder, notes, _ = dss_feeder.read_feeder("feeder.dss", "f", "1")
+    feeder, notes, *_ = dss_feeder.read_feeder("feeder.dss", "f", "1")
 
     assert sorted(path.name for path in tmp_path.rglob("*")) == ["elsewhere", "feeder.dss"]
     assert Path.cwd() == tmp_path
