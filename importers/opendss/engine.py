@@ -22,7 +22,7 @@ from .circuit import ANSWER_FILE, Circuit, Element, Point, SolvedBus, Winding
 from .script import Script, Vocabulary
 
 _ITERATIONS = 200
-_SNAPSHOT, _WHOLE_MATRIX = 0, 2
+_SNAPSHOT, _WHOLE_MATRIX, _ADMITTANCE = 0, 2, 2
 # Time steps times nodes in one solve, which is a few seconds' work.
 _MOST_WORK = 2_000_000
 # What OpenDSS assumes where a script is silent, and the property that names a shared type.
@@ -262,7 +262,7 @@ def _loads(engine: Any, elements: dict[str, Element]) -> dict[str, Element]:
             rated_kva=(-real * scale, imaginary * scale),
             rated_kv=kv,
             delta=delta,
-            constant_power=value("model") == "1",
+            constant_power=value("model") == "1" and engine.Solution.LoadModel() != _ADMITTANCE,
         )
     return loads
 

@@ -45,7 +45,7 @@ CHANGES = [
     "Select load.{load}\nMore kw={kw}",
     "Set object=load.{load}\n~ kw={kw}",
     "Edit load.first kvar=9\n? load.{load}.kw\n~ kw={kw}",
-    "Edit load.{load} kvar=9\nSet class=line\n~ kw={kw}",
+    "Edit load.{load} kvar=9\nSet class=line\n~ kw={kw}\nSet class=load",
     "Edit load.{load} kvar=9\nSolve\n~ pf=0.9",
     "Batchedit load..* pf=0.92\n~ kw={kw}",
     "Set allowduplicates=yes\nNew Load.first bus1=b0 kv=12.47 vminpu=.5 vmaxpu=1.5\n~ kw={kw}",
