@@ -30,9 +30,11 @@ MATLAB = [
     *spaced("mpc mpc.bus mpc.gen mpc.gencost mpc.baseMVA mpc.dcline idx_bus struct sqrt [] 1:3"),
     *["\n", " ", "\nif 0\n", "\nmpc.gen = [];\n", "\nmpc.branch = [];\n", "\nmpc.bus = [];\n"],
     *["\nmpc.gencost = [];\n", "\nmpc.dcline = 1;\n", "\nmpc.bus(:, :) = 1;\n", "'text'"],
+    *["\nmpc.gen(end+1, :) = 1;\n", "\nmpc.branch(end, :) = [];\n", "\nmpc.bus(:, 2) = [];\n"],
+    *["\nmpc.gen = [mpc.gen; mpc.gen];\n", "zeros(1, 2)", "size(mpc.bus, 1)"],
 ]
 CSV = [
-    *spaced(", ; | \" ' = # . - ( ) $ e 1,5 1.500 1,500 ² abc ca demand town mw min_mw sep="),
+    *spaced(", ; | \" ' = # . - ( ) $ e 1,5 1.500 1,500 ² abc ca demand town mw kW min_mw sep="),
     *["\n", "\r", "\t", " ", "\xa0", "\ufeff", "\u0662", "9" * 400],
 ]
 GRID = (EXAMPLES / "grid.m").read_text()
