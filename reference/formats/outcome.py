@@ -34,6 +34,36 @@ class BindingLimit(_Answer, frozen=True, kw_only=True):
     phase: str = ""
 
 
+class Violation(_Answer, frozen=True, kw_only=True):
+    """A limit that the AC flow breaks. For a line, `value` is the size of its larger end's flow."""
+
+    kind: LimitKind
+    id: str
+    phase: str = ""
+    value: float
+    limit: float
+
+    @property
+    def excess(self) -> float:
+        return abs(self.value - self.limit)
+
+
+class AcFlow(_Answer, frozen=True, kw_only=True):
+    """A feeder's full power flow. `mw` is the export that arrives. The worst violation is first.
+
+    If it did not converge, nothing is known, and the other fields are absent.
+    """
+
+    converged: bool
+    mw: float | None = None
+    losses_mw: float | None = None
+    # The award less `mw`, and that at the LMP in $/h. A flow outside a market has neither.
+    shortfall_mw: float | None = None
+    shortfall_cost: float | None = None
+    voltage_pu: dict[str, PerPhase] | None = None
+    violations: list[Violation] | None = None
+
+
 class FeederDetail(_Answer, frozen=True, kw_only=True):
     """What the reference adds for a feeder. Flows run from a line's `from` to its `to`."""
 
@@ -46,6 +76,7 @@ class FeederDetail(_Answer, frozen=True, kw_only=True):
     reactive_load_payment: float
     surplus: float
     surplus_with_reactive: float
+    ac: AcFlow | None = None
 
 
 class GridDetail(_Answer, frozen=True, kw_only=True):
@@ -80,6 +111,26 @@ class Intervals(_Answer, frozen=True, kw_only=True):
     feeders: dict[str, FeederIntervals]
 
 
+class FeederBidding(_Answer, frozen=True, kw_only=True):
+    """The bid that the ISO cleared, and what it costs the feeder, in $/h.
+
+    `against_price` has what each aggregator would gain by another quantity at its own prices.
+    """
+
+    curve: Curve
+    gap: float
+    given_up_mw: float
+    lost_opportunity: float
+    against_price: dict[str, float]
+
+
+class Bidding(_Answer, frozen=True, kw_only=True):
+    """A market cleared on fitted bids, against the same market on exact curves."""
+
+    extra_cost: float
+    feeders: dict[str, FeederBidding]
+
+
 class Outcome(_Answer, frozen=True, kw_only=True):
     """A cleared market. An infeasible one has only `conflict`, which names the cause."""
 
@@ -92,6 +143,7 @@ class Outcome(_Answer, frozen=True, kw_only=True):
     feeders: dict[str, FeederOutcome] = {}
     detail: GridDetail | None = None
     intervals: Intervals | None = None
+    bidding: Bidding | None = None
 
 
 class Clearing(_Answer, frozen=True, kw_only=True):

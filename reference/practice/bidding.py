@@ -1,0 +1,82 @@
+"""The paper's scheme with fitted bids in place of exact curves, and what that costs."""
+
+from collections.abc import Iterator
+from math import fsum
+from statistics import fmean
+
+from msgspec.structs import replace
+
+from ..coordination import Coordination, assemble
+from ..curve import cost_at
+from ..dso import Dso
+from ..formats.case import Case, Curve, on_phase
+from ..formats.errors import SolverError
+from ..formats.outcome import OUTCOME_FORMAT, Bidding, FeederBidding, Outcome, Settlement
+from ..iso import Iso
+from .bid_format import BidFormat
+from .fitting import fit_bid, why_none_fits
+
+# A smaller loss, in $/h, is the solver's rounding.
+_LEAST_LOSS = 1e-6
+
+
+def coordinate_on_bids(case: Case, form: BidFormat) -> Outcome:
+    """Clear a market on bids in this format. `cost` is the true cost of the offers taken."""
+    return on_bids(Coordination(case), form)
+
+
+def on_bids(exact: Coordination, form: BidFormat) -> Outcome:
+    if exact.iso is None or exact.iso.solution is None:
+        return exact.outcome
+    curves = {bid.id: bid.curve for bid in exact.iso.bids}
+    fits = [(bid, fit_bid(bid, form)) for bid in exact.iso.bids]
+    if misfits := [why_none_fits(bid, form) for bid, fit in fits if fit is None]:
+        return Outcome(format=OUTCOME_FORMAT, status="infeasible", conflict="; ".join(misfits))
+    fitted = {fit.id: fit for _, fit in fits if fit}
+
+    clearing = Iso(exact.case.transmission, [fit.bid for fit in fitted.values()]).clearing()
+    if clearing.cost is None:
+        conflict = f"the market clears on exact curves, but not on these bids: {clearing.conflict}"
+        return Outcome(format=OUTCOME_FORMAT, status="infeasible", conflict=conflict)
+
+    settlements, feeders, costs = {}, {}, [clearing.cost]
+    for dso in exact.dsos:
+        name = dso.feeder.id
+        fit, mw, lmp = fitted[name], clearing.dsos[name].mw, clearing.lmp[dso.feeder.bus]
+        settlements[name] = dso.settle(mw, lmp)
+        if settlements[name].status == "infeasible":
+            raise SolverError(f"feeder {name!r} cannot deliver an award on its own bid")
+        costs += [cost_at(curves[name], mw), -cost_at(fit.curve, mw)]
+        feeders[name] = FeederBidding(
+            curve=fit.curve,
+            gap=fit.gap,
+            given_up_mw=fit.given_up_mw,
+            lost_opportunity=_lost_opportunity(curves[name], mw, lmp),
+            against_price=dict(_against_price(dso, settlements[name])),
+        )
+    cost = fsum(costs)
+    bidding = Bidding(extra_cost=cost - exact.iso.solution.cost, feeders=feeders)
+    return replace(assemble(clearing, settlements, curves), cost=cost, bidding=bidding)
+
+
+def _lost_opportunity(curve: Curve, award: float, lmp: float) -> float:
+    spent = cost_at(curve, award)
+    return max(0.0, *(lmp * (mw - award) - (cost - spent) for mw, cost in curve))
+
+
+def _against_price(dso: Dso, settlement: Settlement) -> Iterator[tuple[str, float]]:
+    """Reactive prices count too, or some aggregators would be listed on exact curves as well."""
+    assert settlement.detail is not None
+    for unit in dso.feeder.aggregators:
+        active, reactive = settlement.dlmp[unit.node], settlement.detail.reactive_price[unit.node]
+        price = fmean(
+            on_phase(active, phase) + unit.tan_phi * on_phase(reactive, phase)
+            for phase in dso.tree.phases_of(unit)
+        )
+        left, loss = settlement.aggregators[unit.id].mw - unit.min_mw, 0.0
+        for block in unit.blocks:
+            margin, cleared = unit.sign * (price - block.price), min(max(left, 0), block.mw)
+            loss += max(margin, 0) * block.mw - margin * cleared
+            left -= cleared
+        if loss > _LEAST_LOSS:
+            yield unit.id, loss
