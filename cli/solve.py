@@ -8,9 +8,17 @@ from msgspec.structs import replace
 
 from isodso import reference
 from isodso.reference.formats.documents import to_json
+from isodso.reference.ideal import Ideal
+from isodso.reference.practice import BidFormat, with_ac
+from isodso.reference.practice.bidding import on_bids
+from . import bid
 from .coordinating import Workers, coordinating
 from .outcome_tables import show_outcome
+from .practice_tables import show_ac, show_bidding
 from .terminal import Exit
+
+# A page's ranges take one more solve of the whole market and, under a tie, two for each value.
+_MOST_VALUES_RANGED, _MOST_RANGED_UNDER_A_TIE = 10_000, 1_000
 
 
 def register(app: typer.Typer) -> None:
@@ -25,26 +33,71 @@ def solve(
     ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the outcome as JSON.")] = False,
     report: Annotated[Path | None, typer.Option(metavar="DIR", help="Write a page.")] = None,
+    draw: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ID", help="Of many feeders, draw this one on the page. Repeatable."),
+    ] = None,
     whole: Annotated[bool, typer.Option("--all", help="Show every row of every table.")] = False,
     workers: Workers = None,
+    ac: Annotated[bool, typer.Option("--ac", help="Add each feeder's AC power flow.")] = False,
+    segments: bid.Segments = None,
+    mw_step: bid.MwStep = None,
+    price_step: bid.PriceStep = None,
+    price_floor: bid.PriceFloor = None,
+    price_cap: bid.PriceCap = None,
 ) -> None:
-    """Clear one market."""
+    """Clear one market: on exact curves, or on bids that fit an ISO's format."""
+    form = BidFormat(
+        segments=segments,
+        mw_step=mw_step,
+        price_step=price_step,
+        price_floor=price_floor,
+        price_cap=price_cap,
+    )
+    fitted = form != BidFormat()
+    if fitted and (ideal or intervals):
+        cause = "--ideal clears no bids" if ideal else "--intervals is for exact curves only"
+        raise reference.InputError(f"{cause}; leave out either it or the options of the bids")
     case = reference.load_case(source)
+    if draw:
+        from isodso.reports.pages import require_feeders
+
+        if report is None:
+            raise reference.InputError("--draw chooses the feeders of a page, and needs --report")
+        require_feeders(case, draw)
     if ideal:
         outcome = reference.solve_ideal(case)
     else:
         with coordinating(case, workers) as scheme_run:
-            outcome = scheme_run.outcome
+            outcome = on_bids(scheme_run, form) if fitted else scheme_run.outcome
+    if ac:
+        outcome = with_ac(case, outcome)
     if intervals:
         outcome = replace(outcome, intervals=reference.intervals(case))
     if report is not None:
         from isodso.reports import write_market_report
 
-        ranges = outcome.intervals or reference.intervals(case)
-        write_market_report(case, replace(outcome, intervals=ranges), report)
+        ranges = outcome.intervals or (None if fitted else _ranges_if_cheap(case))
+        write_market_report(case, replace(outcome, intervals=ranges), report, draw=draw or ())
     if as_json:
         print(to_json(outcome), end="")
     else:
-        scheme = "ideal market" if ideal else "coordinated"
+        scheme = "ideal market" if ideal else "on fitted bids" if fitted else "coordinated"
         show_outcome(case.name or source, scheme, case, outcome, whole)
+        show_bidding(outcome, whole)
+        show_ac(outcome, whole)
     raise typer.Exit(Exit.OK if outcome.status == "optimal" else Exit.FAILED)
+
+
+def _ranges_if_cheap(case: reference.Case) -> reference.Intervals | None:
+    values = len(case.transmission.buses) + len(case.transmission.generators)
+    for feeder in case.feeders:
+        phases = 1 if feeder.model == "balanced" else 3
+        values += phases * len(feeder.nodes) + len(feeder.aggregators)
+    if values > _MOST_VALUES_RANGED:
+        return None
+    ideal = Ideal(case)
+    is_large = values > _MOST_RANGED_UNDER_A_TIE and ideal.solution is not None
+    if is_large and (ideal.prices.another or ideal.dispatches.another):
+        return None
+    return ideal.intervals()
