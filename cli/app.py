@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from isodso.reference import InputError, SolverError
-from . import certificates, check, conformance, importing, replay, report, solve, verify
+from . import bid, certificates, check, conformance, importing, replay, report, solve, verify
 from .terminal import Exit, warn
 
 app = typer.Typer(
@@ -20,7 +20,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for commands in (verify, solve, check, certificates, conformance, replay, importing, report):
+for commands in (verify, solve, bid, check, certificates, conformance, replay, importing, report):
     commands.register(app)
 
 

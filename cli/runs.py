@@ -10,6 +10,7 @@ import typer
 
 from isodso.properties.judging.tolerance import DEFAULT_TOLERANCE
 from isodso.reference.formats.documents import to_json
+from .practice_tables import show_measurements
 from .terminal import Exit, say, table, warn
 
 if TYPE_CHECKING:
@@ -84,6 +85,8 @@ def show_run(run: "Run") -> None:
     if run.generated:
         shares = ([name, str(n), f"{n / run.cases:.1%}"] for name, n in run.regimes.items())
         table("Regimes", ["regime", "cases", "share"], shares)
+    if run.ac:
+        show_measurements(run.ac)
     for check in run.checks:
         if check.standing != "as expected" or check.inexact:
             show_counterexamples(check)

@@ -11,6 +11,7 @@ from msgspec import Struct
 from isodso.reference import Case, InputError, Intervals, Outcome, save
 from isodso.reference.formats.documents import convert, require_format, to_json
 from isodso.reference.formats.files import StrPath, naming, read_json, write_text
+from isodso.reference.formats.outcome import LimitKind
 from isodso.reference.formats.validation import validate_case
 from .judging.findings import Figure, Finding
 from .judging.tolerance import Tolerance
@@ -114,6 +115,27 @@ class AnswerCounts(Struct, kw_only=True):
     unsupported: int = 0
 
 
+class Breaches(Struct, kw_only=True):
+    """The `feeders` that break one kind of limit. Each counts with its largest excess."""
+
+    feeders: int = 0
+    mean: float = 0.0
+    worst: float = 0.0
+
+
+class AcMeasurements(Struct, kw_only=True):
+    """The AC flows of the `feeders` of so many `markets`. Means are of those that converge."""
+
+    markets: int = 0
+    feeders: int = 0
+    not_converged: int = 0
+    breaking_a_limit: int = 0
+    breaches: dict[LimitKind, Breaches] = {}
+    mean_shortfall_mw: float = 0.0
+    worst_shortfall_mw: float = 0.0
+    mean_shortfall_cost: float = 0.0
+
+
 class Implementation(Struct, frozen=True, kw_only=True):
     name: str = ""
     version: str = ""
@@ -151,6 +173,7 @@ class Run(Struct, frozen=True, kw_only=True):
     warnings: list[str] = []
     implementation: Implementation | None = None
     answers: AnswerCounts | None = None
+    ac: AcMeasurements | None = None
 
     @property
     def standing(self) -> Standing:

@@ -18,8 +18,8 @@ from .witnesses import undecided_example
 
 _UNDECIDED_SHOWN = 3
 _OUTSIDE_THE_MODEL = (
-    "Anything outside the paper's model: losses, AC power flow, unit commitment, reserves, "
-    "more than one interval, and strategic bidding."
+    "Anything outside the paper's model: a market that prices losses, AC power flow on the grid, "
+    "unit commitment, reserves, more than one interval, and strategic bidding."
 )
 
 
@@ -46,6 +46,7 @@ def record_of(campaign: Campaign, command: Sequence[str] = (), folder: Path | No
         timings={stage: round(seconds, 3) for stage, seconds in sorted(tally.seconds.items())},
         not_tested=list(_not_tested(campaign)),
         warnings=campaign.warnings,
+        ac=tally.ac if tally.ac.markets else None,
     )
 
 

@@ -9,7 +9,8 @@ from msgspec import Struct
 from isodso.generators.profiles import has_homes
 from isodso.reference import Case
 from ..judging.findings import Figure
-from ..record import Origin
+from ..record import AcMeasurements, Origin
+from .measurements import add_flows
 from .plan import Plan
 from .shards import Shard
 from .trial import Complexity, Mark, Trial
@@ -78,6 +79,7 @@ class Tally:
         self.regimes: Counter[str] = Counter()
         self.sizes: Counter[str] = Counter()
         self.seconds: dict[str, float] = defaultdict(float)
+        self.ac = AcMeasurements()
 
     def add(self, shard: Shard) -> int:
         """Returns how many markets were new."""
@@ -92,6 +94,7 @@ class Tally:
             self.generated += generated
             self.regimes.update(trial.regimes)
             self.sizes[trial.size] += 1
+            add_flows(self.ac, trial.flows)
             for name, mark in trial.marks.items():
                 self.scores[name].add(mark, trial, shard.number)
         return len(self.fingerprints) - before

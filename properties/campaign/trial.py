@@ -20,6 +20,7 @@ from ..judging.findings import Figure, Judgement, combine
 from ..record import Origin, Verdict
 from ..regimes import regimes_of, size_class
 from ..study import Study
+from .measurements import FeederFlow, measure
 from .plan import Plan, digest
 
 Complexity: TypeAlias = tuple[int, int]
@@ -61,6 +62,7 @@ class Trial(Struct, kw_only=True, omit_defaults=True):
     regimes: list[str] = []
     marks: dict[str, Mark] = {}
     case: Case | None = None
+    flows: list[FeederFlow] = []
 
 
 class Stopwatch:
@@ -96,6 +98,7 @@ def try_case(
     try:
         with watch.timing("solving"):
             study = Study(case, plan.tolerance, trial.fingerprint)
+            trial.flows = measure(plan, study, origin, claims)
     except Exception as error:
         trial.marks = {claim.id: _undecided(error) for claim in claims}
         return trial

@@ -12,6 +12,7 @@ from . import (  # noqa: F401  # isort: skip
     invariance,
     cross_checks,
     tables,
+    practice,
 )
 from isodso.reference import Case, InputError
 from ..judging.findings import Judgement

@@ -50,6 +50,11 @@ class Tolerance(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
         """Also allows for both factors being rounded: by default, to six decimals."""
         return self.of(price * mw) + self.absolute / 1000 * (abs(price) + abs(mw))
 
+    @property
+    def of_voltage(self) -> float:
+        """In p.u., where all that matters lies within 0.05 of 1."""
+        return self.absolute / 500
+
     def of_curve_export(self, mw: float) -> float:
         """Finer than for a dispatch: a sideways miss is a miss in cost times a price, some 25."""
         return self.absolute / 25 + self.relative * abs(mw)

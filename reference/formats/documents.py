@@ -98,7 +98,7 @@ def _without_additions(outcome: dict[str, Any]) -> dict[str, Any]:
     return {
         key: members(value) if key in ("generators", "feeders", "aggregators") else value
         for key, value in outcome.items()
-        if key not in ("detail", "intervals", "conflict", "reactive_payment")
+        if key not in ("detail", "intervals", "bidding", "conflict", "reactive_payment")
     }
 
 
