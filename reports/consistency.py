@@ -6,9 +6,9 @@ from itertools import pairwise
 from typing import Any
 
 from isodso.properties.record import CheckResult, Run
-from isodso.reference import Case, Feeder, FeederOutcome, InputError, Outcome
+from isodso.reference import Case, Curve, Feeder, FeederOutcome, InputError, Outcome
 from isodso.reference.formats.case import PerPhase, by_phase
-from isodso.reference.formats.outcome import BindingLimit
+from isodso.reference.formats.outcome import AcFlow, Bidding, BindingLimit, Violation
 from isodso.reference.formats.topology import tree_of
 
 _MOST_CASES = 10**12
@@ -35,6 +35,13 @@ def _run_flaws(run: Run) -> Iterator[str]:
     yield from _counts("", {"generated": run.generated}, run.cases)
     yield from _counts("regimes, ", run.regimes, run.cases)
     yield from _counts("sizes, ", run.sizes, run.cases)
+    if ac := run.ac:
+        yield from _counts("ac, ", {"markets": ac.markets}, run.cases)
+        yield from _counts("ac, ", {"feeders": ac.feeders}, _MOST_CASES)
+        parts = {"not_converged": ac.not_converged, "breaking_a_limit": ac.breaking_a_limit}
+        yield from _counts("ac, ", parts, ac.feeders)
+        kinds: dict[str, int] = {kind: one.feeders for kind, one in ac.breaches.items()}
+        yield from _counts("ac, breaches, ", kinds, ac.breaking_a_limit)
     uses = Counter(check.id for check in run.checks)
     for index, check in enumerate(run.checks):
         place = f"checks[{index}] {check.id[:80]!r}, "
@@ -87,6 +94,31 @@ def _outcome_flaws(case: Case, outcome: Outcome) -> Iterator[str]:
     for feeder in case.feeders:
         flaws = _feeder_flaws(feeder, outcome.feeders[feeder.id])
         yield from (f"feeder {feeder.id!r}, {flaw}" for flaw in flaws)
+    if outcome.bidding:
+        yield from _bidding_flaws(outcome.bidding, outcome.feeders)
+
+
+def _bidding_flaws(bidding: Bidding, results: Mapping[str, FeederOutcome]) -> Iterator[str]:
+    yield from _ids("bidding, feeders", bidding.feeders, results)
+    for name, bid in bidding.feeders.items():
+        place = f"bidding, feeder {name!r}"
+        yield from _curve_flaws(f"{place}, curve", bid.curve)
+        for unit in sorted(bid.against_price.keys() - results[name].aggregators.keys()):
+            yield f"{place}, against_price: {unit[:80]!r} is not in the case"
+
+
+def _curve_flaws(place: str, curve: Curve) -> Iterator[str]:
+    yield from _sizes(place, *(value for point in curve for value in point))
+    if not curve or any(b[0] - a[0] < 1 / _LARGEST for a, b in pairwise(curve)):
+        yield f"{place}: needs at least one point, and exports that rise"
+
+
+def _ac_flaws(
+    ac: AcFlow, lines: Collection[str], phases: Mapping[str, Sequence[str]]
+) -> Iterator[str]:
+    if ac.converged or ac.voltage_pu:
+        yield from _phases("detail, ac, voltage_pu", ac.voltage_pu or {}, phases)
+    yield from _limits(ac.violations or [], lines, phases, "ac, violations")
 
 
 def _feeder_flaws(feeder: Feeder, result: FeederOutcome) -> Iterator[str]:
@@ -96,9 +128,7 @@ def _feeder_flaws(feeder: Feeder, result: FeederOutcome) -> Iterator[str]:
     awards = [value for a in result.aggregators.values() for value in (a.mw, a.payment)]
     yield from _sizes("mw or payment", result.mw, result.payment, *awards)
     if result.curve is not None:
-        yield from _sizes("curve", *(value for point in result.curve for value in point))
-        if not result.curve or any(b[0] - a[0] < 1 / _LARGEST for a, b in pairwise(result.curve)):
-            yield "curve: needs at least one point, and exports that rise"
+        yield from _curve_flaws("curve", result.curve)
     if detail := result.detail:
         lines = {line.id: tree.phases[end] for line, _, end in tree.branches}
         yield from _phases("detail, voltage_pu", detail.voltage_pu, tree.phases)
@@ -106,6 +136,8 @@ def _feeder_flaws(feeder: Feeder, result: FeederOutcome) -> Iterator[str]:
         yield from _phases("detail, flow_mw", detail.flow_mw, lines)
         yield from _phases("detail, flow_mvar", detail.flow_mvar, lines)
         yield from _limits(detail.binding, lines, tree.phases)
+        if detail.ac:
+            yield from _ac_flaws(detail.ac, lines, tree.phases)
 
 
 def _ids(place: str, given: Mapping[str, Any], expected: Collection[str]) -> Iterator[str]:
@@ -124,11 +156,14 @@ def _phases(
 
 
 def _limits(
-    binding: list[BindingLimit], lines: Collection[str], nodes: Collection[str]
+    limits: Sequence[BindingLimit | Violation],
+    lines: Collection[str],
+    nodes: Collection[str],
+    place: str = "binding",
 ) -> Iterator[str]:
-    for limit in binding:
+    for limit in limits:
         if limit.id not in (nodes if limit.kind.startswith("v_") else lines):
-            yield f"detail, binding: {limit.id[:80]!r} is not in the case"
+            yield f"detail, {place}: {limit.id[:80]!r} is not in the case"
 
 
 def _sizes(place: str, *values: float) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """A case with its answers, indexed for the figures that draw it."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
 
 from isodso.properties.judging.findings import Finding
@@ -15,11 +15,14 @@ from isodso.reference.formats.topology import Branch, tree_of
 from isodso.reference.numerics.program import Key
 from .consistency import misfit
 
+_MOST_DRAWN = 12
+
 
 class Market:
     """`outcome` is the first answer if it is optimal and fits the case: then it has every id.
 
     `rival` is the second answer if it is optimal. It may lack ids, invent them, or hold NaN.
+    The feeders in `wanted` are drawn, however many there are.
     """
 
     def __init__(
@@ -29,8 +32,9 @@ class Market:
         intervals: Intervals | None,
         findings: Sequence[Finding] = (),
         tolerance: Tolerance = DEFAULT_TOLERANCE,
+        wanted: Collection[str] = (),
     ) -> None:
-        self.case, self.answers, self.tolerance = case, answers, tolerance
+        self.case, self.answers, self.tolerance, self.wanted = case, answers, tolerance, wanted
         first, second = [*(answer.outcome for answer in answers), None, None][:2]
         drawable = first and first.status == "optimal" and not misfit(case, first)
         self.outcome = first if drawable else None
@@ -44,6 +48,15 @@ class Market:
     @cached_property
     def feeders(self) -> list["FeederState"]:
         return [FeederState(self, feeder) for feeder in self.case.feeders]
+
+    @cached_property
+    def drawn(self) -> list["FeederState"]:
+        """The feeders that get figures of their own: of many, those with most to show."""
+        if len(self.feeders) <= _MOST_DRAWN:
+            return self.feeders
+        ranked = sorted(self.feeders, key=lambda state: state.interest, reverse=True)
+        chosen = ranked[: max(_MOST_DRAWN, len(self.wanted))]
+        return [state for state in self.feeders if state in chosen]
 
     def differs(self, key: Key) -> bool:
         if key not in self.values or key not in self.rival_values:
@@ -63,6 +76,9 @@ class FeederState:
         self.market, self.feeder, self.tree = market, feeder, tree_of(feeder)
         self.result = market.outcome.feeders[feeder.id] if market.outcome else None
         self.detail = self.result.detail if self.result else None
+        self.ac = self.detail.ac if self.detail else None
+        bidding = market.outcome.bidding if market.outcome else None
+        self.bid = bidding.feeders[feeder.id] if bidding else None
         self.rival = market.rival.feeders.get(feeder.id) if market.rival else None
         self.nodes = {node.id: node for node in feeder.nodes}
         self.feeding: dict[str, Branch] = {}
@@ -78,6 +94,22 @@ class FeederState:
         for limit in self.detail.binding if self.detail else []:
             at = self.node_limits if limit.kind.startswith("v_") else self.line_limits
             at[limit.id].append(limit)
+
+    @property
+    def interest(self) -> tuple[float, ...]:
+        market, name, ac = self.market, self.feeder.id, self.ac
+        keys = [("export", name), ("curve", name), *map(self.unit_key, self.feeder.aggregators)]
+        keys += [key for node in self.nodes for key in self.price_keys(node)]
+        return (
+            name in market.wanted,
+            any(map(market.at_issue, keys)) or repr(name) in (market.conflict or ""),
+            any(map(market.differs, keys)),
+            ac is not None and not ac.converged,
+            ac.violations[0].excess if ac and ac.violations else 0,
+            self.bid.lost_opportunity if self.bid else 0,
+            len(self.detail.binding) if self.detail else 0,
+            abs(self.result.mw) if self.result else 0,
+        )
 
     def price_keys(self, node: str) -> list[Key]:
         return [("dlmp", self.feeder.id, node, phase) for phase in self.tree.phases[node]]

@@ -70,7 +70,7 @@ def accounts(market: Market) -> list[Account]:
     generators = [_paid(market, f"generator {u.id}", ("generator", u.id)) for u in grid.generators]
     dsos = [_paid(market, f"feeder {f.id}", ("export", f.id)) for f in market.case.feeders]
     entries = [*loads, *_shortened(generators, "generator"), *_shortened(dsos, "DSO")]
-    return [_account(market, "The ISO", "the ISO", entries), *map(_dso_account, market.feeders)]
+    return [_account(market, "The ISO", "the ISO", entries), *map(_dso_account, market.drawn)]
 
 
 def shortfall(unit: Aggregator, award: Award) -> float:

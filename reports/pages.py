@@ -1,5 +1,6 @@
 """The pages, from templates. Each is one file that needs no script and no network."""
 
+from collections.abc import Collection
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -12,10 +13,11 @@ from isodso.reference import Case, InputError, Outcome
 from isodso.reference.formats.files import StrPath, write_text
 from isodso.reference.formats.text import counted, interval, number, printable, sentence, some
 from isodso.reference.formats.validation import validate_case
-from . import wording
+from isodso.reference.practice.ac import UNITS
+from . import practice, wording
 from .comparison import agrees, compare, is_wide
 from .consistency import misfit
-from .downloads import download, safe_stem
+from .downloads import FILES, market_files, safe_stem
 from .examples import examples_of
 from .figures.charts import CANVAS
 from .figures.panels import panels, size_in_words
@@ -31,9 +33,11 @@ def write_report(run: Run, folder: StrPath) -> None:
     write_text(Path(folder, "index.html"), run_page(run))
 
 
-def write_market_report(case: Case, outcome: Outcome, folder: StrPath) -> None:
-    """Write `index.html` for one cleared market."""
-    write_text(Path(folder, "index.html"), market_page(case, outcome))
+def write_market_report(
+    case: Case, outcome: Outcome, folder: StrPath, *, draw: Collection[str] = ()
+) -> None:
+    """Write `index.html` for one cleared market. Of many feeders, those in `draw` come first."""
+    write_text(Path(folder, "index.html"), market_page(case, outcome, draw, folder))
 
 
 def run_page(run: Run) -> str:
@@ -56,19 +60,31 @@ def run_page(run: Run) -> str:
     return page()
 
 
-def market_page(case: Case, outcome: Outcome) -> str:
+def market_page(
+    case: Case, outcome: Outcome, draw: Collection[str] = (), folder: StrPath | None = None
+) -> str:
+    """Downloads that are too large for the page go into its `folder`."""
     validate_case(case)
+    require_feeders(case, draw)
     if flaw := misfit(case, outcome):
         raise InputError(f"the outcome does not fit the case: {flaw}")
-    market = Market(case, [Answer(label="This answer", outcome=outcome)], outcome.intervals)
+    answer = Answer(label="This answer", outcome=outcome)
+    market = Market(case, [answer], outcome.intervals, wanted=set(draw))
     stem = safe_stem(case.name or "case")
+    files = {f"{stem}.json": case, f"{stem}.outcome.json": outcome}
+    case_file, outcome_file = market_files(files, folder)
     return _render(
         "market.html",
         market=market,
         not_unique=sum(is_wide(market, ends) for ends in market.ranges.values()),
-        case_file=download(stem, case),
-        outcome_file=download(f"{stem}.outcome", outcome),
+        case_file=case_file,
+        outcome_file=outcome_file,
     )
+
+
+def require_feeders(case: Case, names: Collection[str]) -> None:
+    for name in sorted(set(names) - {feeder.id for feeder in case.feeders}):
+        raise InputError(f"cannot draw feeder {name[:80]!r}: the case has no such feeder")
 
 
 def _render(template: str, **context: object) -> str:
@@ -107,14 +123,19 @@ def _environment() -> Environment:
         span=wording.span,
         unbroken=wording.unbroken,
     )
+    environment.tests["bid_claim"] = lambda name: name.startswith("bid-")
     environment.globals.update(
         CANVAS=CANVAS,
+        FILES=FILES,
+        LIMIT_NAMES=wording.LIMIT_NAMES,
+        UNITS=UNITS,
         VERSION=version("isodso"),
         accounts=accounts,
         agrees=agrees,
         compare=compare,
         matrix=matrix,
         panels=panels,
+        practice=practice,
         size_in_words=size_in_words,
     )
     return environment

@@ -5,12 +5,18 @@ import shlex
 from collections.abc import Iterable, Mapping
 
 from isodso.reference.formats.case import PerPhase
-from isodso.reference.formats.outcome import BindingLimit
+from isodso.reference.formats.outcome import BindingLimit, Violation
 from isodso.reference.formats.text import number
 
 # Below this a value is the solver's rounding error.
 NOISE = 1e-9
 NO_BREAK = "\u00a0"
+LIMIT_NAMES = {
+    "limit_mw": "MW limit",
+    "limit_mvar": "Mvar limit",
+    "v_min_pu": "lower voltage limit",
+    "v_max_pu": "upper voltage limit",
+}
 
 
 def figure(value: float) -> str:
@@ -57,14 +63,8 @@ def duration(seconds: float) -> str:
     return f"{number(seconds, 1)} s" if seconds < 120 else f"{number(seconds / 60, 1)} min"
 
 
-def limit_name(limit: BindingLimit) -> str:
-    kinds = {
-        "limit_mw": "MW limit",
-        "limit_mvar": "Mvar limit",
-        "v_min_pu": "lower voltage limit",
-        "v_max_pu": "upper voltage limit",
-    }
-    return kinds[limit.kind] + (f", phase {limit.phase}" if limit.phase else "")
+def limit_name(limit: BindingLimit | Violation) -> str:
+    return LIMIT_NAMES[limit.kind] + (f", phase {limit.phase}" if limit.phase else "")
 
 
 def shell_command(arguments: Iterable[str]) -> str:

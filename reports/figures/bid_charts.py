@@ -3,6 +3,8 @@
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from isodso.reference import Curve
 from isodso.reference.curve import cost_at, slopes
 from isodso.reference.formats.text import counted
@@ -24,6 +26,7 @@ class _Bid(NamedTuple):
     award: Point
     other_curve: Curve
     other_award: list[Point]
+    fitted: Curve
 
 
 def bid_charts(state: FeederState) -> list[Chart]:
@@ -34,10 +37,11 @@ def bid_charts(state: FeederState) -> list[Chart]:
     award = (result.mw, market.values[keys[1]])
     mw, lmp = (market.rival_values.get(key, market.values[key]) for key in keys)
     other_award = [(mw, lmp)] if any(map(market.differs, keys)) and usable(mw, lmp) else []
-    bid = _Bid(result.curve, award, _other_curve(state, result.curve), other_award)
+    fitted = state.bid.curve if state.bid else []
+    bid = _Bid(result.curve, award, _other_curve(state, result.curve), other_award, fitted)
     exports = [x for x, _ in (*bid.curve, award, *bid.other_curve, *other_award)]
     x = Axis(_EXPORT, exports, least=1 if min(exports) == max(exports) else 1e-4)
-    return [_total(bid, x), _marginal(bid, x)]
+    return [_total(bid, x), _marginal(bid, x), *([_error(bid, x)] if len(fitted) > 1 else [])]
 
 
 def _other_curve(state: FeederState, curve: Curve) -> Curve:
@@ -51,11 +55,12 @@ def _other_curve(state: FeederState, curve: Curve) -> Curve:
 
 
 def _total(bid: _Bid, x: Axis) -> Chart:
-    (mw, lmp), costs = bid.award, [cost for _, cost in (*bid.curve, *bid.other_curve)]
+    (mw, lmp), costs = bid.award, [cost for _, cost in (*bid.curve, *bid.other_curve, *bid.fitted)]
     chart = Chart("Total bid curve", x, Axis("Cost, $/h", costs, _least(costs)))
     cost = cost_at(bid.curve, mw)
     chart.draw("curve", [bid.curve] if len(bid.curve) > 1 else [], "least cost of each export")
     chart.mark("point", bid.curve if len(bid.curve) <= _MOST_DOTS else [])
+    chart.draw("fitted", [bid.fitted] if len(bid.fitted) > 1 else [], "fitted bid")
     ends = [x.low, x.high]
     if abs(lmp) > NOISE:
         # Cut where it leaves the plot, or its slope would be bent.
@@ -75,6 +80,7 @@ def _marginal(bid: _Bid, x: Axis) -> Chart:
     steps, other_steps = _steps(bid.curve), _steps(bid.other_curve)
     prices = [price for _, price in (bid.award, *bid.other_award)]
     prices += [p for a, b, p in (*steps, *other_steps) if b - a > _SLIVER * (x.high - x.low)]
+    prices += slopes(bid.fitted)
     low, high = min(prices), max(prices)
     slack = 2 * max(high - low, abs(high), abs(low))
     prices += [p for _, _, p in (*steps, *other_steps) if low - slack <= p <= high + slack]
@@ -86,6 +92,7 @@ def _marginal(bid: _Bid, x: Axis) -> Chart:
     chart.draw("curve", [stairs] if stairs else [], "cost of one more MW")
     walls = [[(left, chart.y.low), first], [last, (right, chart.y.high)]]
     chart.draw("wall", walls, "ends of the feasible range")
+    chart.draw("fitted", [_stairs(_steps(bid.fitted))] if len(bid.fitted) > 1 else [], "fitted bid")
     chart.level("price", lmp, f"LMP: {figure(lmp)}")
     chart.mark("award", [bid.award], f"award: {figure(mw)} MW")
     chart.draw("other", [_stairs(other_steps)] if other_steps else [], "second answer's curve")
@@ -94,6 +101,19 @@ def _marginal(bid: _Bid, x: Axis) -> Chart:
         chart.mark("other-award", [(other_mw, other_lmp)], meaning)
     if beyond := sum(not chart.y.low <= price <= chart.y.high for _, _, price in steps):
         chart.note = f"Off the scale: {counted(beyond, 'short, steep segment')}."
+    return chart
+
+
+def _error(bid: _Bid, x: Axis) -> Chart:
+    """On the scale of the total cost, a good bid cannot be told from the curve."""
+    (start, _), (end, _) = bid.fitted[0], bid.fitted[-1]
+    exports = sorted(mw for mw, _ in (*bid.fitted, *bid.curve) if start <= mw <= end)
+    fitted, exact = (np.interp(exports, *np.array(curve).T) for curve in (bid.fitted, bid.curve))
+    errors = (fitted - exact).tolist()
+    chart = Chart("Fitted bid less true cost", x, Axis("$/h", errors, _least(errors)))
+    chart.draw("fitted", [list(zip(exports, errors, strict=True))])
+    extremes = [[(start, level), (end, level)] for level in (min(errors), max(errors))]
+    chart.draw("wall", extremes, f"the gap: {figure(max(errors) - min(errors))} $/h")
     return chart
 
 

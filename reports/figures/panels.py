@@ -23,6 +23,8 @@ _MOST_BUSES_JOINED = 3
 _MOST_LISTED = 8
 _ROWS_OF_TWO_CHARTS = 16
 _ROWS_IN_FULL, _ROWS_IN_BRIEF = 5000, 40
+# Feeders too large to list in full share this many rows of each table.
+_ROWS_SHARED = 1000
 _VOLTAGE_HINTS = {
     "balanced": "With P MW and Q Mvar flowing down a line, the squared voltage below it is tap² "
     "times that above, less 2 (r P + x Q) / kV².",
@@ -46,8 +48,8 @@ class Panel:
 
 
 def panels(market: Market, in_full: bool) -> list[Panel]:
-    """`in_full` adds the profiles of a small feeder, and every row of the tables."""
-    grid, feeders = market.case.transmission, market.feeders
+    """`in_full` adds the profiles of a small feeder, and longer tables."""
+    grid, feeders = market.case.transmission, market.drawn
     tables = grid_tables(market, _ROWS_IN_FULL if in_full else _ROWS_IN_BRIEF)
     small_grid = is_drawable(grid) and len(grid.buses) <= _MOST_BUSES_JOINED
     if small_grid and len(feeders) == 1 and len(feeders[0].nodes) <= MOST_DRAWN_WHOLE:
@@ -87,7 +89,7 @@ def _feeder_panel(
         f"Feeder {state.feeder.id}",
         ladder,
         charts=bid_charts(state),
-        tables=feeder_tables(state, _ROWS_IN_FULL if in_full else _ROWS_IN_BRIEF),
+        tables=feeder_tables(state, _rows_each(state.market) if in_full else _ROWS_IN_BRIEF),
     )
     if in_full or len(state.nodes) > MOST_DRAWN_WHOLE or any(state.node_limits.values()):
         has_room = len(ladder.rows) > _ROWS_OF_TWO_CHARTS or not panel.charts
@@ -104,6 +106,13 @@ def _feeder_panel(
         if len(state.nodes) <= MOST_MAPPED:
             panel.map = feeder_map(state, outline.order)
     return panel
+
+
+def _rows_each(market: Market) -> int:
+    rows = sum(2 * len(state.nodes) + len(state.feeder.aggregators) for state in market.drawn)
+    if rows <= _ROWS_IN_FULL:
+        return _ROWS_IN_FULL
+    return max(_ROWS_SHARED // len(market.drawn), _ROWS_IN_BRIEF)
 
 
 def _congested(line: GridLine, flow: float) -> str:

@@ -16,8 +16,9 @@ _MOST_DOTS = 40
 def voltage_profile(state: FeederState) -> list[Chart]:
     if state.detail is None or not state.feeding:
         return []
-    voltages = state.detail.voltage_pu
-    values = [value for node in voltages.values() for value in by_phase(node).values()]
+    voltages, ac = state.detail.voltage_pu, (state.ac and state.ac.voltage_pu) or {}
+    linear_values, ac_values = _all_of(voltages), _all_of(ac)
+    values = linear_values + ac_values
     limits = [
         (state.depth[node], limit)
         for node in state.feeding
@@ -36,15 +37,37 @@ def voltage_profile(state: FeederState) -> list[Chart]:
         if phase == limit.phase
     ]
     chart.mark("limit", binding, "at its limit")
-    chart.note = f"Voltages: {span(values)} p.u."
-    return [chart]
+    chart.note = f"Voltages: {span(linear_values)} p.u."
+    if state.ac is None:
+        return [chart]
+    if not ac:
+        chart.note += " The AC flow does not converge."
+        return [chart]
+    if state.feeder.model == "balanced":
+        charts = [chart]
+        chart.legend.insert(0, ("stroke", "phase-a", "linear"))
+        chart.draw("phase-b", _lines(state, ac)[""], "AC")
+        chart.note += f" In AC: {span(ac_values)}."
+    else:
+        # Six profiles would hide each other, so AC gets a chart of its own, to the same scale.
+        charts = [chart, _along(state, "Voltage profile in AC", y, ac)]
+        charts[1].draw("bound", _dashes(limits), "limits")
+        charts[1].note = f"Voltages: {span(ac_values)} p.u."
+    broken = [one for one in state.ac.violations or [] if one.kind.startswith("v_")]
+    points = [(state.depth[one.id], one.value) for one in broken[:_MOST_DOTS]]
+    charts[-1].mark("broken", points, "beyond its limit in AC")
+    return charts
+
+
+def _all_of(values: Mapping[str, PerPhase]) -> list[float]:
+    return [value for node in values.values() for value in by_phase(node).values()]
 
 
 def price_profile(state: FeederState) -> list[Chart]:
     if state.result is None or not state.feeding:
         return []
     prices, lmp = state.result.dlmp, state.market.values["lmp", state.feeder.bus]
-    values = [value for node in prices.values() for value in by_phase(node).values()]
+    values = _all_of(prices)
     others = [
         (depth, state.market.rival_values[key])
         for node, depth in state.depth.items()
@@ -70,13 +93,8 @@ def lmp_chart(case: Case, outcome: Outcome) -> Chart:
 
 
 def _along(state: FeederState, title: str, y: Axis, values: Mapping[str, PerPhase]) -> Chart:
-    """One stroke for each line, so the profile branches where the feeder does."""
     chart = Chart(title, Axis("Lines from the substation", state.depth.values(), whole=True), y)
-    lines = defaultdict(list)
-    for _, upstream, node in state.tree.branches:
-        for phase in state.tree.phases[node]:
-            ends = [(state.depth[end], by_phase(values[end])[phase]) for end in (upstream, node)]
-            lines[phase].append(ends)
+    lines = _lines(state, values)
     # The substation may have phases that no line carries, so it always gets its dots.
     dotted = state.nodes if len(state.nodes) <= _MOST_DOTS else [state.feeder.substation]
     for phase in state.tree.phases[state.feeder.substation]:
@@ -86,6 +104,16 @@ def _along(state: FeederState, title: str, y: Axis, values: Mapping[str, PerPhas
         dots = [(state.depth[node], by_phase(values[node])[phase]) for node in nodes]
         chart.mark(f"dot-{phase or 'a'}", dots, "" if lines[phase] else meaning)
     return chart
+
+
+def _lines(state: FeederState, values: Mapping[str, PerPhase]) -> dict[str, list[list[Point]]]:
+    """By phase, one stroke for each line, so the profile branches where the feeder does."""
+    lines: dict[str, list[list[Point]]] = defaultdict(list)
+    for _, upstream, node in state.tree.branches:
+        for phase in state.tree.phases[node]:
+            ends = (upstream, node)
+            lines[phase].append([(state.depth[end], by_phase(values[end])[phase]) for end in ends])
+    return lines
 
 
 def _dashes(limits: list[tuple[int, float]]) -> list[list[Point]]:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
+from isodso.reference import Curve
 from isodso.reference.curve import slopes
 from isodso.reference.formats.case import Impedance, as_matrix, on_phase
 from isodso.reference.formats.text import interval, number
@@ -41,16 +42,15 @@ def grid_tables(market: Market, most: int) -> list[Table]:
         for line in grid.lines
     )
     return [
-        *_table("Buses", "Bus", "Load MW|LMP|Valid range", buses, most),
-        *_table("Generators", "Generator|Bus|Offer", _AWARD, generators, most),
-        *_table("Lines", "Line|From|To|Binds", "x p.u.|Shift °|Limit MW|Flow MW", lines, most),
+        *table_of("Buses", "Bus", "Load MW|LMP|Valid range", buses, most),
+        *table_of("Generators", "Generator|Bus|Offer", _AWARD, generators, most),
+        *table_of("Lines", "Line|From|To|Binds", "x p.u.|Shift °|Limit MW|Flow MW", lines, most),
     ]
 
 
 def feeder_tables(state: FeederState, most: int) -> list[Table]:
-    curve = (state.result.curve if state.result else None) or []
-    prices = ["", *map(number, slopes(curve))]
-    points = ([*map(number, point), price] for point, price in zip(curve, prices, strict=False))
+    exact = _point_rows((state.result.curve if state.result else None) or [])
+    fitted = _point_rows(state.bid.curve if state.bid else [])
     units = (
         [
             *(unit.id, unit.node, "".join(state.tree.phases_of(unit)), offer_in_words(unit)),
@@ -58,22 +58,29 @@ def feeder_tables(state: FeederState, most: int) -> list[Table]:
         ]
         for unit in state.feeder.aggregators
     )
-    nodes = "Load MW|Load Mvar|Voltage p.u.|D-LMP|Valid range|Reactive price"
+    nodes = "Load MW|Load Mvar|Voltage p.u.|In AC|D-LMP|Valid range|Reactive price"
     by_phase = " by phase" if state.feeder.model == "three_phase" else ""
     lines = "r Ω|x Ω|Tap|Limit MW|Limit Mvar|Flow MW|Flow Mvar"
     return [
-        *_table("Breakpoints", "", "Export MW|Cost $/h|$/MWh up to here", points, most),
-        *_table("Aggregators", "Aggregator|Node|Phases|Offer", f"tan φ|{_AWARD}", units, most),
-        *_table(f"Nodes{by_phase}", "Node|Phase|Binds", nodes, _node_rows(state), most),
-        *_table("Lines", "Line|From|To|Phases|Binds", lines, _line_rows(state), most),
+        *table_of("Breakpoints", "", _POINT, exact, most),
+        *table_of("Fitted bid", "", _POINT, fitted, most),
+        *table_of("Aggregators", "Aggregator|Node|Phases|Offer", f"tan φ|{_AWARD}", units, most),
+        *table_of(f"Nodes{by_phase}", "Node|Phase|Binds", nodes, _node_rows(state), most),
+        *table_of("Lines", "Line|From|To|Phases|Binds", lines, _line_rows(state), most),
     ]
 
 
 _AWARD = "MW|Valid range|Paid $/h"
+_POINT = "Export MW|Cost $/h|$/MWh up to here"
+
+
+def _point_rows(curve: Curve) -> Iterator[list[str]]:
+    prices = ["", *map(number, slopes(curve))]
+    return ([*map(number, point), price] for point, price in zip(curve, prices, strict=False))
 
 
 def _node_rows(state: FeederState) -> Iterator[list[str]]:
-    detail = state.detail
+    detail, ac = state.detail, state.ac.voltage_pu if state.ac else None
     for name in state.depth:
         node = state.nodes[name]
         for phase, key in zip(state.tree.phases[name], state.price_keys(name), strict=True):
@@ -82,6 +89,7 @@ def _node_rows(state: FeederState) -> Iterator[list[str]]:
                 *(name, phase, "; ".join(map(limit_name, limits))),
                 *(number(on_phase(load, phase)) for load in (node.load_mw, node.load_mvar)),
                 number(on_phase(detail.voltage_pu[name], phase)) if detail else "",
+                number(on_phase(ac[name], phase)) if ac else "",
                 *_value(state.market, key),
                 number(on_phase(detail.reactive_price[name], phase)) if detail else "",
             ]
@@ -100,7 +108,7 @@ def _line_rows(state: FeederState) -> Iterator[list[str]]:
         ]
 
 
-def _table(
+def table_of(
     title: str, words: str, numbers: str, rows: Iterable[Sequence[str]], most: int
 ) -> list[Table]:
     """Without its empty columns, and not at all if it has no rows."""
