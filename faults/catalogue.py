@@ -141,4 +141,41 @@ _SETTLEMENT = [
     ),
     Fault("a price gap of $0.05 taken for a tie", "numerics.optimal_sets", "> TIE + ", "> 0.05 + "),
 ]
-FAULTS = [*_SHARED, *_COORDINATION, *_SETTLEMENT]
+_PRACTICE = [
+    Fault(
+        "a bid's own cost taken for the true one",
+        "practice.bidding",
+        "cost = fsum(costs)",
+        "cost = clearing.cost",
+    ),
+    Fault(
+        "a gap measured at the bid's breakpoints only",
+        "practice.convex",
+        "[bid_mw, mw.clip(bid_mw[0], bid_mw[-1])]",
+        "[bid_mw]",
+    ),
+    Fault(
+        "lost opportunity read off the bid",
+        "practice.bidding",
+        "_lost_opportunity(curves[name], mw, lmp)",
+        "_lost_opportunity(fit.curve, mw, lmp)",
+    ),
+    Fault(
+        "a bid's points counted as its segments",
+        "practice.bid_format",
+        "else self.segments\n",
+        "else max(self.segments - 1, 1)\n",
+    ),
+    Fault(
+        "a bid's range rounded to the nearest step",
+        "practice.fitting",
+        "steps[steps.below(most)]",
+        "steps[steps.nearest(most)]",
+    ),
+    Fault(
+        "AC current not conjugated", "practice.ac", "(loads / voltage).conj()", "(loads / voltage)"
+    ),
+    Fault("AC drop without the reactance", "practice.ac", "x_ohm[p][q])", "0)"),
+    Fault("AC stops after one sweep", "practice.ac", "change <= _SETTLED_PU", "True"),
+]
+FAULTS = [*_SHARED, *_COORDINATION, *_SETTLEMENT, *_PRACTICE]
