@@ -62,6 +62,8 @@ def bid(
 
     fits, missing = [], []
     with coordinating(case, workers) as scheme_run:
+        # This builds every curve, in parallel where that pays.
+        _ = scheme_run.bids
         for dso in scheme_run.dsos:
             name = dso.feeder.id
             if dso.curve is None:

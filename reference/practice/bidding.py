@@ -10,7 +10,6 @@ from ..coordination import Coordination, assemble
 from ..curve import cost_at
 from ..dso import Dso
 from ..formats.case import Case, Curve, on_phase
-from ..formats.errors import SolverError
 from ..formats.outcome import OUTCOME_FORMAT, Bidding, FeederBidding, Outcome, Settlement
 from ..iso import Iso
 from .bid_format import BidFormat
@@ -39,13 +38,10 @@ def on_bids(exact: Coordination, form: BidFormat) -> Outcome:
         conflict = f"the market clears on exact curves, but not on these bids: {clearing.conflict}"
         return Outcome(format=OUTCOME_FORMAT, status="infeasible", conflict=conflict)
 
-    settlements, feeders, costs = {}, {}, [clearing.cost]
+    settlements, feeders, costs = exact.settle(clearing), {}, [clearing.cost]
     for dso in exact.dsos:
         name = dso.feeder.id
         fit, mw, lmp = fitted[name], clearing.dsos[name].mw, clearing.lmp[dso.feeder.bus]
-        settlements[name] = dso.settle(mw, lmp)
-        if settlements[name].status == "infeasible":
-            raise SolverError(f"feeder {name!r} cannot deliver an award on its own bid")
         costs += [cost_at(curves[name], mw), -cost_at(fit.curve, mw)]
         feeders[name] = FeederBidding(
             curve=fit.curve,

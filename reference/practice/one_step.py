@@ -16,6 +16,8 @@ from .convex import SAME_EXPORT, Convex, Stairs
 
 # Relative to the gap. Choosing among bids of the same gap needs less.
 _EXACT, _ROUGH = 1e-10, 1e-3
+# A kink moves to the curve's own if that changes it by less than this, in MW and in $/h.
+_SLIVER = 1e-6
 
 
 def with_free_exports(curve: Convex, form: BidFormat) -> Stairs:
@@ -50,7 +52,8 @@ def with_free_exports(curve: Convex, form: BidFormat) -> Stairs:
 def _crossing(curve: Convex, flatter: float, steeper: float) -> float:
     (x0, y0), (x1, y1) = curve.touching(flatter), curve.touching(steeper)
     mw = x1 - (y1 - y0 - flatter * (x1 - x0)) / (steeper - flatter)
-    return x0 if mw < x0 + SAME_EXPORT else x1 if mw > x1 - SAME_EXPORT else mw
+    near = max(_SLIVER / max(steeper - flatter, 1), SAME_EXPORT)
+    return x0 if mw < x0 + near else x1 if mw > x1 - near else mw
 
 
 def with_free_prices(curve: Convex, steps: Multiples, form: BidFormat) -> Stairs:
