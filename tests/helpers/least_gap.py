@@ -10,6 +10,7 @@ def _solved(model, objective):
     for option in ("mip_rel_gap", "mip_abs_gap"):
         model.setOptionValue(option, 0.0)
     model.setOptionValue("mip_feasibility_tolerance", 1e-9)
+    model.setOptionValue("time_limit", 60.0)
     model.minimize(objective)
     assert model.getModelStatus() == highspy.HighsModelStatus.kOptimal
     return model.getObjectiveValue()
@@ -37,7 +38,7 @@ def least_gap(curve, form, exports):
         model.addConstr(sum(bends) <= form.segments - 1)
     gap, height = model.addVariable(), 1.0 * model.addVariable(-math.inf)
     for start, end, price in zip(exports, exports[1:], prices, strict=False):
-        for x in (start, end, *mw[(start < mw) & (mw < end)]):
+        for x in (start, end, *mw[(start + 1e-8 < mw) & (mw < end)]):
             error = height + round(float(x - start), 12) * price - float(np.interp(x, mw, cost))
             model.addConstr(error >= 0)
             model.addConstr(error - gap <= 0)

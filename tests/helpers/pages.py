@@ -86,6 +86,15 @@ def solved(name):
     return case, reference.coordinate(case), reference.intervals(case)
 
 
+def with_copies(case, count):
+    """Its first feeder so many times, on a grid that can take whatever they export."""
+    grid = case.transmission
+    plenty = reference.Generator(id="plenty", bus=case.feeders[0].bus, min_mw=-500)
+    plenty = replace(plenty, blocks=[reference.Block(mw=1000, price=22)])
+    feeders = [replace(case.feeders[0], id=f"F{index}") for index in range(count)]
+    return replace(case, transmission=replace(grid, generators=[plenty]), feeders=feeders)
+
+
 def market_of(case):
     return Market(case, [Answer(label="reference", outcome=reference.coordinate(case))], None)
 

@@ -7,7 +7,7 @@ from zipfile import ZipFile
 import pytest
 
 from helpers.checkout import ROOT, isodso
-from helpers.pages import example, hostile_run, refuted_by, solved
+from helpers.pages import example, hostile_run, refuted_by, solved, with_copies
 from isodso import reference
 from isodso.generators import draw_cases, markets
 from isodso.properties.certify.certificates import certify
@@ -17,7 +17,7 @@ from isodso.reports import write_market_report, write_report
 pytestmark = pytest.mark.browser
 
 SOLVED = ("illustrative", "three-phase", "ieee118-33-240")
-PAGES = ("verify", "conform", "check", *SOLVED, "large", "zipped", "hostile")
+PAGES = ("verify", "conform", "check", *SOLVED, "practice", "many", "large", "zipped", "hostile")
 
 # Each script lists what is wrong with the page as it is laid out.
 OVERFLOW = """() => {
@@ -69,6 +69,10 @@ def pages(chromium, tmp_path_factory):
     for name in SOLVED:
         make(name, 0, "solve", name, "--intervals")
 
+    make("practice", 0, "solve", "ieee118-33-240", "--ac", "--segments", 4, "--mw-step", 0.1)
+    reference.save(with_copies(case, 14), folder / "many.json")
+    make("many", 0, "solve", "many.json", "--ac", "--segments", 3, "--workers", 1)
+
     drawn = draw_cases(markets(profile="large"), 25, 1)
     large = max(drawn, key=lambda case: max((len(f.nodes) for f in case.feeders), default=0))
     assert max(len(feeder.nodes) for feeder in large.feeders) >= 240
@@ -101,7 +105,7 @@ def test_text_has_contrast_in_light_and_dark_and_prints_on_white(name, pages, vi
     assert page.evaluate(OVERFLOW) + page.evaluate(COLLISIONS) == []
 
 
-@pytest.mark.parametrize("name", ["verify", "conform", "check", "ieee118-33-240"])
+@pytest.mark.parametrize("name", ["verify", "conform", "check", "ieee118-33-240", "many"])
 def test_every_link_leads_to_its_place_without_javascript(name, pages, visit):
     page = visit(pages[name], java_script_enabled=False)
     targets = {link.get_attribute("href") for link in page.locator("a:not([download])").all()}

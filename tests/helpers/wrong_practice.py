@@ -1,0 +1,27 @@
+"""Scripted wrong answers for the claims on practice, on the case `illustrative`."""
+
+from msgspec.structs import replace
+
+from isodso.reference.practice import BidFormat, FittedBid
+from isodso.reference.practice.ac import flow_on
+from isodso.reference.practice.bidding import on_bids
+
+
+def cleared_on_one_segment(run, _form):
+    """With its true losses, but a gap that is said to be 0."""
+    outcome = on_bids(run, BidFormat(segments=1, price_floor=30))
+    feeders = {name: replace(one, gap=0) for name, one in outcome.bidding.feeders.items()}
+    return replace(outcome, bidding=replace(outcome.bidding, feeders=feeders))
+
+
+def rounded_outwards(exact, _form):
+    """In any format that the claim draws, but the feeder can export only 0.6 MW."""
+    fields = {"gap": 0, "least_gap": 0, "prices": [21], "given_up_mw": 0}
+    return FittedBid(id=exact.id, bus=exact.bus, curve=[(0, 0), (1, 21)], **fields)
+
+
+def flow_with_gains(feeder, tree, quantities):
+    """Consistent in itself, but its losses are negative."""
+    flow = flow_on(feeder, tree, quantities)
+    voltages = {node: voltage + 1e-4 for node, voltage in flow.voltage_pu.items()}
+    return replace(flow, mw=flow.mw + 0.01, losses_mw=flow.losses_mw - 0.01, voltage_pu=voltages)
