@@ -4,6 +4,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, find, given, settings
 from msgspec.structs import replace
 
+from helpers import wrong_practice
 from isodso.generators import markets
 from isodso.properties.campaign.plan import regression_cases
 from isodso.properties.certify.certificates import certify
@@ -203,6 +204,15 @@ WRONG_HELPERS = {
     "lemma-1-needs-convex-offers": (
         "independent.conic.costs_in_block_order",
         lambda *_: [(0, 0), (1, 20)],
+    ),
+    **dict.fromkeys(
+        ("bid-extra-cost", "bid-lost-opportunity", "bid-enough-segments"),
+        ("claims.practice.on_bids", wrong_practice.cleared_on_one_segment),
+    ),
+    "bid-deliverable": ("claims.practice.fit_bid", wrong_practice.rounded_outwards),
+    **dict.fromkeys(
+        ("ac-voltage-bound", "ac-export-bound"),
+        ("claims.practice.flow_on", wrong_practice.flow_with_gains),
     ),
     "erratum-8a": ("claims.tables.solve_ideal", lambda _: Study(load_case("illustrative")).outcome),
     **dict.fromkeys(
