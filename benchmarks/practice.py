@@ -1,4 +1,4 @@
-"""Print the table of docs/practice.md: `python -m benchmarks.practice [FEEDER FILE ...]`.
+"""Print the tables of docs/practice.md: `python -m benchmarks.practice [FEEDER FILE ...]`.
 
 Each feeder, a .m or .dss file, gets 200 random homes and joins the IEEE 118-bus grid at bus 87.
 """
@@ -20,6 +20,13 @@ from isodso.reference.practice.ac import voltage_range
 from isodso.reference.practice.bidding import on_bids
 
 SEGMENTS, HOMES, BUS = (3, 5, 10, 20), 200, "87"
+HEADERS = (
+    ["Feeder", "Exact segments", *map(str, SEGMENTS)],
+    [
+        *("Feeder", "Award MW", "Shortfall MW", "Shortfall $/h", "Lower limit p.u."),
+        *("Lowest, linear", "Lowest in AC", "Limits broken"),
+    ],
+)
 
 
 def read(path: Path) -> Feeder:
@@ -52,23 +59,32 @@ def with_homes(feeder: Feeder) -> Feeder:
     )
 
 
-def row(name: str, case: Case) -> str:
+def rows(name: str, case: Case) -> tuple[list[str], list[str]]:
+    """Its row in the table of bids, and in that of AC flows."""
     run = Coordination(case)
     feeder, outcome = case.feeders[0], with_ac(case, run.outcome)
-    cells = [name, " and ".join(str(len(f.curve) - 1) for f in outcome.feeders.values())]
+    bids = [name, " and ".join(str(len(f.curve) - 1) for f in outcome.feeders.values())]
     for segments in SEGMENTS:
         bidding = on_bids(run, BidFormat(segments=segments)).bidding
         gaps = sum(one.gap for one in bidding.feeders.values())
-        cells.append(f"{abs(bidding.extra_cost):.3f} ({gaps:.3f})")
-    detail = outcome.feeders[feeder.id].detail
-    linear = min(v for node in detail.voltage_pu.values() for v in by_phase(node).values())
-    cells += [f"{detail.ac.shortfall_mw:.3f}", f"{detail.ac.shortfall_cost:.2f}"]
-    cells += [f"{voltage_range(detail.ac)[0]:.4f}", f"{linear:.4f}", f"{feeder.v_min_pu:g}"]
-    return f"| {' | '.join([*cells, str(len(detail.ac.violations))])} |"
+        bids.append(f"{round(bidding.extra_cost, 3) + 0.0:.3f} ({gaps:.3f})")
+    result = outcome.feeders[feeder.id]
+    ac, voltages = result.detail.ac, result.detail.voltage_pu.values()
+    linear = min(voltage for node in voltages for voltage in by_phase(node).values())
+    flows = [name, f"{result.mw:.3f}", f"{ac.shortfall_mw:.3f}", f"{ac.shortfall_cost:.2f}"]
+    flows += [f"{feeder.v_min_pu:g}", f"{linear:.4f}", f"{voltage_range(ac)[0]:.4f}"]
+    return bids, [*flows, str(len(ac.violations))]
+
+
+def main() -> None:
+    paper = load_case("ieee118-33-240")
+    results = [rows("`ieee118-33-240`", paper)]
+    for feeder in map(read, map(Path, sys.argv[1:])):
+        results.append(rows(feeder.id, replace(paper, feeders=[with_homes(feeder)])))
+    for header, table in zip(HEADERS, zip(*results, strict=True), strict=True):
+        print(f"| {' | '.join(header)} |\n{'|---' * len(header)}|")
+        print("".join(f"| {' | '.join(row)} |\n" for row in table))
 
 
 if __name__ == "__main__":
-    paper = load_case("ieee118-33-240")
-    print(row("`ieee118-33-240`", paper))
-    for feeder in map(read, map(Path, sys.argv[1:])):
-        print(row(feeder.id, replace(paper, feeders=[with_homes(feeder)])), flush=True)
+    main()
