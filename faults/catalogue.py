@@ -176,6 +176,6 @@ _PRACTICE = [
         "AC current not conjugated", "practice.ac", "(loads / voltage).conj()", "(loads / voltage)"
     ),
     Fault("AC drop without the reactance", "practice.ac", "x_ohm[p][q])", "0)"),
-    Fault("AC stops after one sweep", "practice.ac", "change <= _SETTLED_PU", "True"),
+    Fault("AC with full power on every phase", "practice.ac", "made / len(phases)", "made"),
 ]
 FAULTS = [*_SHARED, *_COORDINATION, *_SETTLEMENT, *_PRACTICE]
