@@ -7,9 +7,9 @@ from isodso.reference.practice.ac import flow_on
 from isodso.reference.practice.bidding import on_bids
 
 
-def cleared_on_one_segment(run, _form):
-    """With its true losses, but a gap that is said to be 0."""
-    outcome = on_bids(run, BidFormat(segments=1, price_floor=30))
+def cleared_for_nothing(run, _form):
+    """All 0.6 MW are bid at 0, at an extra cost of 2 $/h, but the gap is said to be 0."""
+    outcome = on_bids(run, BidFormat(price_cap=0))
     feeders = {name: replace(one, gap=0) for name, one in outcome.bidding.feeders.items()}
     return replace(outcome, bidding=replace(outcome.bidding, feeders=feeders))
 

@@ -207,7 +207,7 @@ WRONG_HELPERS = {
     ),
     **dict.fromkeys(
         ("bid-extra-cost", "bid-lost-opportunity", "bid-enough-segments"),
-        ("claims.practice.on_bids", wrong_practice.cleared_on_one_segment),
+        ("claims.practice.on_bids", wrong_practice.cleared_for_nothing),
     ),
     "bid-deliverable": ("claims.practice.fit_bid", wrong_practice.rounded_outwards),
     **dict.fromkeys(
