@@ -71,7 +71,7 @@ def show_measurements(ac: "AcMeasurements") -> None:
         f"and at most {number(ac.worst_shortfall_mw, 4)}."
     )
     rows = (
-        [kind, str(one.feeders), *(f"{number(v, 4)} {UNITS[kind]}" for v in (one.mean, one.worst))]
+        [kind, str(one.feeders), *(f"{number(v)} {UNITS[kind]}" for v in (one.mean, one.worst))]
         for kind, one in ac.breaches.items()
     )
     table("Limits broken in AC", ["limit", "feeders", "mean excess", "worst"], rows)
