@@ -48,6 +48,10 @@ class Workers:
         key = next(iter(self.tasks))
         return key, self.tasks.pop(key)()
 
+    def finished(self) -> int:
+        """How many results are waiting to be asked for."""
+        return 0
+
     def close(self) -> None:
         self.tasks.clear()
 
@@ -56,6 +60,9 @@ class _Executed(Workers):
     def __init__(self) -> None:
         super().__init__()
         self.running: dict[futures.Future[Any], Hashable] = {}
+
+    def finished(self) -> int:
+        return sum(future.done() for future in self.running)
 
     def next_finished(self, deadline: float) -> "futures.Future[Any]":
         while True:
