@@ -18,6 +18,8 @@ Workers = Annotated[
 # A process takes most of a second to start, so it pays only if it has this much to do.
 _SECONDS_PER_WORKER = 1.5
 _SECONDS_WITHOUT_PROGRESS = 3
+# This process is a worker too. It takes more than an equal share, since it is under way first.
+_OWN_SHARE = 1.15
 
 
 @contextmanager
@@ -34,19 +36,23 @@ def coordinating(case: Case, workers: int | None) -> Iterator[Coordination]:
     from isodso.properties.campaign.workers import CutShort, choose_workers, usable_cores
 
     count = count if workers else min(count, usable_cores())
+    own, others = _shares(seconds, count)
     with ExitStack() as stack:
-        pool = stack.enter_context(closing(choose_workers(count, None, one_task=count == 1)))
+        pool = stack.enter_context(closing(choose_workers(count - 1, None, one_task=not others)))
         show = stack.enter_context(progress()) if is_long else lambda *_: None
 
         def run(stage: str, tasks: Sequence[Callable[[], Any]]) -> list[Any]:
-            show(stage, 0, len(tasks))
-            for index, task in enumerate(tasks):
-                pool.submit(index, task)
-            results = [None] * len(tasks)
-            for done in range(1, len(tasks) + 1):
-                index, results[index] = pool.next_result(math.inf)
-                show(stage, done, len(tasks))
-            return results
+            results: dict[int, Any] = {}
+            for index in others:
+                pool.submit(index, tasks[index])
+            for index in own:
+                show(stage, len(results) + pool.finished(), len(tasks))
+                results[index] = tasks[index]()
+            for _ in others:
+                show(stage, min(len(results) + pool.finished(), len(tasks) - 1), len(tasks))
+                results.update([pool.next_result(math.inf)])
+            show(stage, len(tasks), len(tasks))
+            return [results[index] for index in range(len(tasks))]
 
         try:
             yield Coordination(case, run)
@@ -56,8 +62,22 @@ def coordinating(case: Case, workers: int | None) -> Iterator[Coordination]:
         warn(f"warning: {warning}")
 
 
+def _shares(seconds: list[float], count: int) -> tuple[list[int], list[int]]:
+    """The feeders for this process and those for the others, each with the longest first."""
+    own: list[int] = []
+    others: list[int] = []
+    left = _OWN_SHARE * sum(seconds) / count
+    for index in sorted(range(len(seconds)), key=lambda index: -seconds[index]):
+        if not own or seconds[index] <= left:
+            own.append(index)
+            left -= seconds[index]
+        else:
+            others.append(index)
+    return own, others
+
+
 def _estimated_seconds(feeder: Feeder) -> float:
     """The sweep takes about one step a block, and each step solves the whole network once."""
     blocks = sum(len(unit.blocks) for unit in feeder.aggregators)
     size = len(feeder.nodes) * (1 if feeder.model == "balanced" else 3)
-    return 1e-4 * size + blocks * (1.5e-4 + 2e-7 * size)
+    return 1e-4 * size + blocks * (5e-5 + 2e-7 * size)

@@ -9,7 +9,7 @@ from .equations import add_feeder
 from .formats.case import Curve, Feeder
 from .formats.errors import InputError, SolverError
 from .formats.outcome import Settlement
-from .formats.topology import Tree
+from .formats.topology import Tree, tree_of
 from .formats.validation import validate_feeder
 from .numerics.conflicts import describe_conflict
 from .numerics.program import Builder, Program, Solution
@@ -32,9 +32,9 @@ class Dso:
         self.feeder, self.tree = feeder, tree or validate_feeder(feeder)
         self.export = ("export", feeder.id)
 
-    def __getstate__(self) -> dict[str, object]:
-        """Another process builds its own program and solver."""
-        return {k: v for k, v in vars(self).items() if k in ("feeder", "tree", "export", "curve")}
+    def __reduce__(self) -> tuple[object, ...]:
+        """Another process is sent the feeder and any curve, and builds the rest for itself."""
+        return _validated, (self.feeder,), {k: v for k, v in vars(self).items() if k == "curve"}
 
     @cached_property
     def program(self) -> Program:
@@ -106,6 +106,10 @@ class Dso:
     def conflict(self, mw: float | None = None) -> str:
         program = self.program if mw is None else self.program.fixing(self.export, mw)
         return describe_conflict(f"feeder {self.feeder.id!r}", program)
+
+
+def _validated(feeder: Feeder) -> Dso:
+    return Dso(feeder, tree_of(feeder))
 
 
 def bid_curve(feeder: Feeder) -> Curve | None:

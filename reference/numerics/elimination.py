@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
 from scipy.sparse.linalg import splu
 
-from .program import Indices, Matrix, Program, Vector
+from .program import Indices, Program, Vector
 from .refinement import NEGLIGIBLE, ROUNDING
 
 
@@ -40,10 +40,7 @@ class Eliminated:
         self._factors = splu(
             square[equations][:, unknowns].tocsc(), "NATURAL", 0, relax=1, panel_size=1
         )
-        inputs = matrix[:, is_block].tocsr()[equations].tocoo()
-        self._inputs = Matrix(
-            inputs.row.astype(np.intp), inputs.col.astype(np.intp), -inputs.data, inputs.shape
-        )
+        self._inputs = -matrix[:, is_block][equations]
         rhs = program.rhs - matrix[:, is_source] @ program.lower[is_source]
         base = self._factors.solve(rhs[equations])
 
@@ -57,8 +54,8 @@ class Eliminated:
         self.base_export, self.base_cost = float(base[place]), program.constant
 
     def state(self, x: Vector) -> Vector:
-        """How far the blocks `x` move each limited quantity."""
-        return self._factors.solve(self._inputs.times(x))[self._limited]
+        """How far the blocks `x`, or those in each of its rows, move each limited quantity."""
+        return self._factors.solve(np.asarray(self._inputs @ x.T))[self._limited].T
 
     def row(self, limit: int) -> Vector:
         """How far one MW of each block moves one limited quantity."""
@@ -68,7 +65,7 @@ class Eliminated:
         unit = np.zeros(self._inputs.shape[0])
         unit[unknown] = 1
         weights = self._factors.solve(unit, "T")  # type: ignore[call-overload]
-        return self._inputs.transposed().times(weights)
+        return np.asarray(weights @ self._inputs)
 
 
 def _triangular_order(square: "sparse.csr_array[np.float64]") -> tuple[Indices, Indices]:

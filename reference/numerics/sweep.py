@@ -11,7 +11,7 @@ import numpy as np
 
 from ..formats.case import Curve
 from .elimination import Eliminated
-from .program import Program, Vector
+from .program import Indices, Program, Vector
 from .vertex import Bound, Unproven, Vertex
 
 # A segment is proven to within the worth of this many MW, at its own price plus 10 $/MWh.
@@ -23,6 +23,8 @@ _CLEARLY = 1e6
 # After this many steps that gain nothing, Bland's rule, which cannot cycle, breaks the ties.
 _STALLED, _TIED_PRICE = 30, 1e-11
 _STEPS_PER_VARIABLE = 100
+# Flips tried at once: at first, and at most, counted in the values at all their points.
+_FIRST_RUN, _MOST_FLIPPED = 16, 30_000
 
 
 class Swept(NamedTuple):
@@ -33,6 +35,14 @@ class Swept(NamedTuple):
 
     points: Curve
     stopped: str | None = None
+
+
+class _Steps(NamedTuple):
+    """Successive steps from one basis: their prices, and the (cost, gain) before and after each."""
+
+    prices: Vector
+    path: Vector
+    bound: Bound
 
 
 def sweep(program: Program, export: int, substation: str) -> Swept:
@@ -48,85 +58,111 @@ def sweep(program: Program, export: int, substation: str) -> Swept:
     if start is None:
         return Swept([])
 
-    def point(vertex: Vertex) -> tuple[float, float]:
-        cost, mw = (objectives @ vertex.x).tolist()
-        return feeder.base_export + mw + 0.0, feeder.base_cost + cost
-
-    points, stopped = [point(start)], None
+    found, stopped = [objectives @ start.x], None
     for sign in (-1, 1):
-        vertex = start.copy()
         try:
-            for _ in _proven_steps(vertex, objectives * [[1], [sign]], sign * price):
-                points.append(point(vertex))
+            for path in _proven_paths(start.copy(), objectives * [[1], [sign]], sign * price):
+                found.append(path * [1, sign])
         except Unproven as reason:
             stopped = str(reason)
-    return Swept(sorted(points), stopped)
+    costs, exports = (np.vstack(found) + np.array([feeder.base_cost, feeder.base_export]) + 0.0).T
+    return Swept(sorted(set(zip(exports.tolist(), costs.tolist(), strict=True))), stopped)
 
 
 def _optimum(feeder: Eliminated, objectives: Vector, price: float) -> Vertex | None:
-    """Take every block that pays, then charge ever more for the limits that this breaks."""
-    net = objectives[0] - price * objectives[1]
+    """Take every block that pays, then charge ever more for the limits that this breaks.
+
+    The artificial variable may stay in the basis at 0, so its last charge is put in `objectives`.
+    """
+    weights = np.array([[1, -price]])
+    net = (weights @ objectives)[0]
     vertex = Vertex(feeder, np.where(net[:-1] < 0, feeder.width, 0))
-    repair = np.zeros_like(objectives)
-    repair[0], repair[1, -1] = net, -1
     if vertex.x[-1]:
-        for charge, _ in _steps(vertex, repair, 0):
-            # It keeps its charge, since it may stay in the basis at 0.
-            objectives[0, -1] = charge
+        repair = np.zeros_like(objectives)
+        repair[0], repair[1, -1] = net, -1
+        for steps in _steps(vertex, repair, 0):
+            objectives[0, -1] = steps.prices[-1]
             if vertex.ways[len(net) - 1] > 0:
                 break
         else:
-            least, doubt = vertex.bound(-vertex.rates(repair)[1])
+            least, doubt = vertex.bound(-vertex.rates(repair)[1:])
             if least > _CLEARLY * doubt:
                 return None
         vertex.drop_artificial()
-    weights = np.array([1, -price])
     bound = vertex.bound(weights @ vertex.rates(objectives))
-    _require_proof(vertex, weights @ objectives @ vertex.x, bound, _BASE_PRICE + abs(price))
+    _require_proof(vertex, net @ vertex.x, bound, _BASE_PRICE + abs(price))
     return vertex
 
 
-def _proven_steps(vertex: Vertex, objectives: Vector, start: float) -> Iterator[None]:
-    """Yields at the end of each segment, and ends when no move can gain any more."""
-    cost, gain = (objectives @ vertex.x).tolist()
-    for price, bound in _steps(vertex, objectives, start):
-        before = cost, gain
-        cost, gain = (objectives @ vertex.x).tolist()
-        if (cost, gain) != before:
-            value = max(before[0] - price * before[1], cost - price * gain)
-            _require_proof(vertex, value, bound, _BASE_PRICE + abs(price))
-            yield
-    _require_proof(vertex, -gain, vertex.bound(-vertex.rates(objectives)[1]), 1)
+def _proven_paths(vertex: Vertex, objectives: Vector, start: float) -> Iterator[Vector]:
+    """Yields (cost, gain) at the ends of segments, until it is proven that none can gain more."""
+    for prices, path, bound in _steps(vertex, objectives, start):
+        before, after = (ends[:, 0] - prices * ends[:, 1] for ends in (path[:-1], path[1:]))
+        _require_proof(vertex, np.maximum(before, after), bound, _BASE_PRICE + np.abs(prices))
+        yield path[1:]
+    bound = vertex.bound(-vertex.rates(objectives)[1:])
+    _require_proof(vertex, -objectives[1] @ vertex.x, bound, 1)
 
 
-def _steps(vertex: Vertex, objectives: Vector, price: float) -> Iterator[tuple[float, Bound]]:
-    """Keep `cost - price gain` least as the price rises. Yields each step's price and bound."""
-    size, changed, stalled, reached = len(vertex.x), True, 0, -np.inf
+def _steps(vertex: Vertex, objectives: Vector, price: float) -> Iterator[_Steps]:
+    """Keep `cost - price gain` least as the price rises, until no move gains."""
+    size, changed, flips, stalled = len(vertex.x), True, 1, 0
+    here = objectives @ vertex.x
+    reached, most_flips = here[1], _MOST_FLIPPED // (size + len(vertex.state))
     for _ in range(_STEPS_PER_VARIABLE * (size + 10)):
         if changed:
             costs, gains = vertex.rates(objectives)
             smallest = _SMALLEST_GAIN * (1 + np.abs(gains[size:]).sum())
             # The price at which each move starts to pay.
-            prices = np.full(len(gains), np.inf)
-            np.divide(costs, gains, out=prices, where=vertex.ways * gains > smallest)
-        move = int(prices.argmin())
-        if prices[move] == np.inf:
+            paying = np.full(len(gains), np.inf)
+            np.divide(costs, gains, out=paying, where=vertex.ways * gains > smallest)
+        moves = _next_moves(vertex, paying, price, flips, by_index=stalled > _STALLED)
+        if not len(moves):
             return
-        price = max(price, float(prices[move]))
-        if by_index := stalled > _STALLED:
-            tied = np.flatnonzero(prices <= price + _TIED_PRICE * (1 + abs(price)))
-            move = int(tied[np.append(np.arange(size), size + vertex.binding)[tied].argmin()])
-        bound = vertex.bound(costs - price * gains)
-        changed = vertex.step(move, by_index=by_index)
-        prices[move] = np.inf
-        gain = float(objectives[1] @ vertex.x)
-        stalled, reached = (0, gain) if gain > reached else (stalled + 1, reached)
-        yield price, bound
+        prices = np.maximum(price, paying[moves])
+        bound = vertex.bound(costs - prices[:, None] * gains)
+        if len(moves) > 1:
+            xs, changed = vertex.flip(moves), False
+        else:
+            changed = vertex.step(int(moves[0]), by_index=stalled > _STALLED)
+            xs = vertex.x[None]
+        # Flips come in runs, so more are tried at once for as long as they all succeed.
+        done = len(xs)
+        flips = (
+            min(max(2 * flips, _FIRST_RUN), max(most_flips, 1))
+            if done == len(moves) and not changed
+            else 1
+        )
+        if done:
+            path = np.concatenate((here[None], xs @ objectives.T))
+            here, price, paying[moves[:done]] = path[-1], float(prices[done - 1]), np.inf
+            stalled, reached = (0, here[1]) if here[1] > reached else (stalled + 1, reached)
+            yield _Steps(prices[:done], path, Bound(bound.least[:done], bound.doubt[:done]))
     raise Unproven("the pivots do not end")
 
 
-def _require_proof(vertex: Vertex, value: float, bound: Bound, price: float) -> None:
+def _next_moves(
+    vertex: Vertex, paying: Vector, price: float, most: int, *, by_index: bool
+) -> Indices:
+    """The move that pays first, and if it is a block's, up to `most` blocks in their order."""
+    size, first = len(vertex.x), np.full(1, paying.argmin(), np.intp)
+    if paying[first[0]] == np.inf:
+        return first[:0]
+    if by_index:
+        price = max(price, paying[first[0]])
+        tied = np.flatnonzero(paying <= price + _TIED_PRICE * (1 + abs(price)))
+        indices = np.append(np.arange(size), size + vertex.binding)
+        return tied[np.argsort(indices[tied])[:1]]
+    if most == 1 or first[0] >= size - 1:
+        return first
+    blocks = np.flatnonzero(paying[: size - 1] < paying[size - 1 :].min())
+    return blocks[np.argsort(paying[blocks], kind="stable")[:most]] if len(blocks) else first
+
+
+def _require_proof(
+    vertex: Vertex, values: Vector | float, bound: Bound, prices: Vector | float
+) -> None:
     if not vertex.is_feasible():
         raise Unproven("a point breaks a limit")
-    if not abs(value - bound.least) + bound.doubt <= _PROVEN_MW * price:
+    if not (np.abs(values - bound.least) + bound.doubt <= _PROVEN_MW * prices).all():
         raise Unproven("the duals leave a gap")

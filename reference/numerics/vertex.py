@@ -4,6 +4,7 @@ from copy import copy
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg.lapack import dgetrf, dgetrs
 
 from .elimination import Eliminated
@@ -24,8 +25,8 @@ class Unproven(Exception):
 class Bound(NamedTuple):
     """What no dispatch can undercut, and how far the noise in the limits may move that."""
 
-    least: float
-    doubt: float
+    least: Vector
+    doubt: Vector
 
 
 class Vertex:
@@ -75,16 +76,35 @@ class Vertex:
         return np.concatenate((objectives - duals @ self._rows[: len(self.basic)], duals), axis=1)
 
     def bound(self, rates: Vector) -> Bound:
-        """Weak duality, for the objective that has these `rates`. It holds at any basis."""
-        reduced, duals = rates[: len(self.x)], rates[len(self.x) :]
+        """Weak duality, for the objective of each row of `rates`. It holds at any basis."""
+        reduced, duals = rates[:, : len(self.x)], rates[:, len(self.x) :]
         least, most, noise = self._ranges
-        lowest = np.minimum(reduced, 0) @ self.width + duals @ np.where(duals > 0, least, most)
-        return Bound(float(lowest), float(np.abs(duals) @ noise))
+        of_limits = np.minimum(duals * least, duals * most).sum(axis=1)
+        return Bound(np.minimum(reduced, 0) @ self.width + of_limits, np.abs(duals) @ noise)
 
     def is_feasible(self) -> bool:
         """A step stops at a limit once that is broken by its noise. As much again is for drift."""
         excess = np.maximum(self._lowest - self.state, self.state - self._highest)
         return bool((excess <= self.feeder.noise).all())
+
+    def flip(self, blocks: Indices) -> Vector:
+        """Move one block after another from bound to bound, for as long as nothing stops them.
+
+        Most steps are of this kind, and leave the basis alone. Returns `x` after each, in rows.
+        """
+        moves = self.ways[blocks] * self.width[blocks]
+        path = np.tile(self.x, (len(blocks), 1))
+        path[:, blocks] += np.tri(len(blocks)) * moves
+        if count := len(self.basic):
+            responses = dgetrs(*self._factors, -moves * self._rows[:count, blocks])[0]
+            basics, width = self.x[self.basic] + responses.T.cumsum(axis=0), self.width[self.basic]
+            path[:, self.basic] = within = np.minimum(np.maximum(basics, 0), width)
+            path = path[: _rows_before(np.abs(basics - within) > _TIED_MW)]
+        states = self._state_at(path)
+        if done := _rows_before((states < self._lowest) | (states > self._highest)):
+            self.x, self.state = path[done - 1].copy(), states[done - 1]
+            self.ways[blocks[:done]] *= -1
+        return path[:done]
 
     def step(self, move: int, *, by_index: bool) -> bool:
         """Make the move until a block or a limit stops it. True if that changes the basis.
@@ -118,8 +138,8 @@ class Vertex:
         return block != move
 
     def _state_at(self, x: Vector) -> Vector:
-        state = self.feeder.state(x[:-1])
-        return state + x[-1] * self._shift if x[-1] else state
+        state = self.feeder.state(x[..., :-1])
+        return state + x[..., -1:] * self._shift if self.width[-1] else state
 
     def _direction(self, move: int) -> tuple[Indices, Vector]:
         """Which variables move, and by how much a unit, if the other binding limits stay put."""
@@ -199,6 +219,11 @@ class Vertex:
             *self._factors, singular = dgetrf(self._rows[:count, self.basic], overwrite_a=True)
             if singular:
                 raise Unproven("the basis is singular")
+
+
+def _rows_before(faults: NDArray[np.bool_]) -> int:
+    """How many rows precede the first with a fault."""
+    return int(np.append(faults.any(axis=1), True).argmax())
 
 
 def _first(
