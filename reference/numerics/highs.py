@@ -17,6 +17,7 @@ SOLVER_TOLERANCE = 1e-9
 # Below this many rows, presolve costs more than it saves.
 _PRESOLVE_ROWS = 300
 _DUAL, _PRIMAL = 1, 4
+_DEVEX = 1
 # Scaling makes a tiny impedance look like a sound pivot, which costs the flows half their digits.
 # Without it, HiGHS's perturbed costs can exceed our tolerance, and then it loops for ever.
 _USUAL = {
@@ -91,6 +92,16 @@ class Simplex:
     def add_rows(self, matrix: Matrix, row_bounds: Bounds) -> None:
         entries = (len(matrix.values), *_compressed(matrix.transposed()))
         self._accepted(self._highs.addRows(matrix.shape[0], *row_bounds, *entries))
+
+    def start_from(self, basic: NDArray[np.bool_]) -> None:
+        """Put these columns in the basis. HiGHS completes it, and leaves the rest at a bound."""
+        basis, status = highspy.HighsBasis(), highspy.HighsBasisStatus
+        inside, outside = status.kBasic, status.kLower
+        basis.col_status = [inside if flag else outside for flag in basic.tolist()]
+        basis.row_status = [outside] * self._highs.getNumRow()
+        self._accepted(self._highs.setBasis(basis))
+        # Exact edge weights would cost a solve for each row, more than all the pivots to come.
+        self._configure(simplex_dual_edge_weight_strategy=_DEVEX)
 
     def run(self) -> Result:
         """Solve warm. Any answer but an optimum must be confirmed from cold."""

@@ -4,6 +4,7 @@ from contextlib import suppress
 from itertools import chain
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..formats.errors import SolverError
 from .conflicts import least_violation
@@ -29,9 +30,11 @@ def solve(program: Program) -> Solution | None:
 class WarmSolver:
     """Solves variants of one linear program that differ in their costs and bounds."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, basic: NDArray[np.bool_] | None = None) -> None:
         self._simplex = Simplex.of(program)
         self._last = program
+        if basic is not None:
+            self._simplex.start_from(basic)
 
     def solve(self, program: Program) -> Solution | None:
         simplex, last = self._simplex, self._last
