@@ -44,7 +44,8 @@ class Dso:
 
     @cached_property
     def _solver(self) -> WarmSolver:
-        return WarmSolver(self.program)
+        # With all but its blocks in the basis, a large feeder is a few pivots from an optimum.
+        return WarmSolver(self.program, ~self.program.of_kind("block") if self.is_large else None)
 
     @cached_property
     def curve(self) -> Curve | None:

@@ -20,7 +20,7 @@ class Eliminated:
     """
 
     def __init__(self, program: Program, export: int, substation: str) -> None:
-        is_block = np.array([key[0] == "block" for key in program.variables])
+        is_block = program.of_kind("block")
         is_source = np.array([key[::2] == ("voltage", substation) for key in program.variables])
         follows = ~(is_block | is_source)
         rows, columns, values, shape = program.matrix

@@ -50,6 +50,10 @@ class Program:
     matrix: Matrix
     rhs: Vector
 
+    def of_kind(self, kind: str) -> NDArray[np.bool_]:
+        """Which variables are of this kind."""
+        return np.array([key[0] == kind for key in self.variables], bool)
+
     def fixing(self, variable: Key, value: float) -> "Program":
         lower, upper = self.lower.copy(), self.upper.copy()
         lower[self.variables[variable]] = upper[self.variables[variable]] = value

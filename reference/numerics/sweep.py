@@ -48,6 +48,8 @@ class _Steps(NamedTuple):
 def sweep(program: Program, export: int, substation: str) -> Swept:
     """Find the optimum at a middling price, and from there lower the price and raise it."""
     feeder = Eliminated(program, export, substation)
+    if not np.isfinite(feeder.noise).all():
+        return Swept([], "a voltage overflows")
     objectives = np.zeros((2, len(feeder.cost) + 1))
     objectives[:, :-1] = feeder.cost, feeder.export
     price = float(np.median(feeder.cost * np.sign(feeder.export))) if len(feeder.cost) else 0.0
