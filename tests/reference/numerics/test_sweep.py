@@ -1,0 +1,133 @@
+"""The parametric sweep, against hand calculations, exact curves and the chord search."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from msgspec.structs import replace
+from pytest import approx
+
+from helpers.markets import feeder_market, line, offer
+from isodso.generators.drawing.homes import homes_market
+from isodso.properties.certify.certificates import exact_curve
+from isodso.properties.judging.curves import judge_curve
+from isodso.properties.judging.tolerance import Tolerance
+from isodso.reference import load_case
+from isodso.reference.dso import Dso
+from isodso.reference.numerics import sweep
+from isodso.reference.numerics.vertex import Vertex
+
+HARD = sorted((Path(__file__).parent / "hard").glob("*.json"))
+
+
+def behind_a_line(*units, load_mw=0.0, limit_mw=1.0):
+    link = line("s", "n", r_ohm=0.1, x_ohm=0, limit_mw=limit_mw)
+    offers = [
+        offer(*blocks, id=str(k), node="n", kind="generation") for k, blocks in enumerate(units)
+    ]
+    return Dso(feeder_market([{"id": "n", "load_mw": load_mw}], [link], offers).feeders[0])
+
+
+def homes(*features, seed=0):
+    return Dso(homes_market(seed, 30, 50, 3, features).feeders[0])
+
+
+def assert_swept(dso, expected):
+    assert dso.swept.stopped is None
+    assert np.array(dso.swept_curve) == approx(np.array(expected), abs=1e-8)
+
+
+def test_it_starts_where_taking_no_offer_is_infeasible():
+    # The line brings at most 1 of the 3 MW, and takes at most 1 away.
+    dso = behind_a_line([(2.5, 10)], [(1, 20), (9, 30)], load_mw=3)
+    assert_swept(dso, [(-1, 20), (-0.5, 25), (0.5, 45), (1, 60)])
+
+
+def test_tied_blocks_make_one_segment():
+    assert_swept(behind_a_line(*[[(0.03, 10)]] * 50), [(0, 0), (1, 10)])
+
+
+def test_a_single_feasible_export_is_bought_at_least_cost():
+    dso = behind_a_line([(1, 30)], [(1, 10)], [(1, 20)], load_mw=1.5, limit_mw=0)
+    assert_swept(dso, [(0, 20)])
+
+
+def test_a_feeder_with_no_offers_is_a_point():
+    assert_swept(behind_a_line(load_mw=0.5), [(-0.5, 0)])
+
+
+@pytest.mark.parametrize("units", [(), ([(1.9, 10)],)])
+def test_it_proves_a_feeder_infeasible(units):
+    dso = behind_a_line(*units, load_mw=3)
+    assert (dso.swept, dso.swept_curve) == (([], None), None)
+
+
+def test_a_barely_infeasible_feeder_is_left_to_the_solver():
+    assert behind_a_line([(2 - 1e-10, 10)], load_mw=3).swept == ([], "a point breaks a limit")
+
+
+@pytest.mark.parametrize("name", ["three-phase", "ieee118-33-240", "below-cost", "paper-240"])
+def test_built_in_feeders_have_their_exact_curves(name):
+    for feeder in load_case(name).feeders:
+        assert_swept(Dso(feeder), exact_curve(feeder))
+
+
+@pytest.mark.parametrize("path", HARD, ids=lambda path: path.stem)
+def test_hard_feeders_have_their_exact_curves(path):
+    for feeder in load_case(path).feeders:
+        exact, swept = exact_curve(feeder), Dso(feeder).swept_curve
+        assert swept == exact or judge_curve("", exact, swept, Tolerance()).findings == []
+
+
+@pytest.mark.parametrize("stalled", [sweep._STALLED, -1], ids=["usual", "Bland's rule"])
+def test_tied_homes_have_the_chord_searchs_curve_under_either_exchange(stalled, monkeypatch):
+    monkeypatch.setattr(sweep, "_STALLED", stalled)
+    feeder = homes("three_phase", "tap").feeder
+    for exchange in ("equal", "free"):
+        dso = Dso(replace(feeder, exchange=exchange))
+        assert_swept(dso, dso.searched_curve())
+
+
+def dearest_first(monkeypatch):
+    def moves(vertex, paying, *_, **__):
+        return np.flatnonzero(np.isfinite(paying))[-1:]
+
+    monkeypatch.setattr(sweep, "_next_moves", moves)
+
+
+def early_end(monkeypatch):
+    monkeypatch.setattr(sweep, "_SMALLEST_GAIN", 2)
+
+
+def overlooked_limits(monkeypatch):
+    monkeypatch.setattr(Vertex, "_first_limit", lambda *_: None)
+
+
+def endless_pivots(monkeypatch):
+    monkeypatch.setattr(sweep, "_STEPS_PER_VARIABLE", 0)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "reason"),
+    [
+        (dearest_first, "the duals leave a gap"),
+        (early_end, "the duals leave a gap"),
+        (overlooked_limits, "a point breaks a limit"),
+        (endless_pivots, "the pivots do not end"),
+    ],
+)
+def test_a_wrong_step_is_caught_and_the_chord_search_finishes(spoil, reason, monkeypatch):
+    dso = behind_a_line(*([(0.15, price)] for price in range(10, 20)), limit_mw=1.3)
+    right = dso.searched_curve()
+    spoil(monkeypatch)
+    assert dso.swept.stopped == reason
+    assert np.array(dso.swept_curve) == approx(np.array(right))
+
+
+def test_a_fall_back_searches_only_what_is_not_proven(monkeypatch):
+    dso, asked = homes(), []
+    whole, lowest = dso.searched_curve(), dso.oracle()
+    dso.swept = sweep.Swept(whole[2:], "a reason")
+    monkeypatch.setattr(dso, "oracle", lambda: lambda *terms: asked.append(terms) or lowest(*terms))
+    assert np.array(dso.swept_curve) == approx(np.array(whole))
+    assert len(asked) < 10 < len(whole)
