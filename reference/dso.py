@@ -1,5 +1,6 @@
 """The DSO's role. It sees its own feeder, and of the grid only an award and a price."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
 # An award may miss the curve's end by rounding: ours by 1e-12, a file's by six decimals.
 _AWARD_ROUNDING = 1e-6
+# The solver's tolerance, over all the blocks, could leave the farthest export short by this.
+_BEYOND_REACH = 1e-7
 # The sweep repays its set-up from this many equations and blocks.
 _SWEEP_FROM = 150
 
@@ -78,7 +81,24 @@ class Dso:
 
     def dispatch(self, mw: float) -> Solution | None:
         """(3): the cheapest way to export exactly `mw`."""
+        if self._is_out_of_reach(mw):
+            return None
         return self._solver.solve(self.program.fixing(self.export, mw))
+
+    def _is_out_of_reach(self, mw: float) -> bool:
+        """Just beyond a long curve's steep end, HiGHS can take minutes to find (3) infeasible.
+
+        The farthest export is quickly solved for. The curve only tells when that is worth asking.
+        """
+        curve = vars(self).get("curve")
+        if not curve or curve[0][0] <= mw <= curve[-1][0] or not self.is_large:
+            return False
+        side, free = (
+            1 if mw > curve[-1][0] else -1,
+            replace(self.program, cost=0 * self.program.cost),
+        )
+        farthest = self._solver.solve(free.charging(self.export, -side))
+        return farthest is not None and side * (mw - farthest.value(*self.export)) > _BEYOND_REACH
 
     def dispatch_award(self, mw: float) -> Solution | None:
         """(3), at the curve's end if `mw` is beyond it by no more than rounding."""
