@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from ..formats.case import Curve
 from .elimination import Eliminated
@@ -25,6 +26,7 @@ _STALLED, _TIED_PRICE = 30, 1e-11
 _STEPS_PER_VARIABLE = 100
 # Flips tried at once: at first, and at most, counted in the values at all their points.
 _FIRST_RUN, _MOST_FLIPPED = 16, 30_000
+_THREADS = ThreadpoolController()
 
 
 class Swept(NamedTuple):
@@ -46,8 +48,13 @@ class _Steps(NamedTuple):
 
 
 def sweep(program: Program, export: int, substation: str) -> Swept:
+    # On matrices this small, BLAS's threads mostly wait for each other, and change last digits.
+    with _THREADS.limit(limits=1, user_api="blas"):
+        return _both_ways(Eliminated(program, export, substation))
+
+
+def _both_ways(feeder: Eliminated) -> Swept:
     """Find the optimum at a middling price, and from there lower the price and raise it."""
-    feeder = Eliminated(program, export, substation)
     if not np.isfinite(feeder.noise).all():
         return Swept([], "a voltage overflows")
     objectives = np.zeros((2, len(feeder.cost) + 1))
