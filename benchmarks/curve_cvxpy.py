@@ -1,14 +1,13 @@
 """The exact curve, against the same search in parametrised cvxpy with HiGHS."""
 
-from collections.abc import Iterator
 from functools import partial
 
 import cvxpy as cp
 import numpy as np
 
-from benchmarks.feeders import Tables, baran_wu, compare, synthetic, tables
-from benchmarks.measure import Settings
-from isodso.reference import Curve
+from benchmarks.feeders import Tables, baran_wu, compare, neighbourhoods, synthetic, tables
+from benchmarks.measure import Rows, Settings
+from isodso.reference import Curve, Feeder
 from isodso.reference.curve import Point, trace_curve
 
 
@@ -44,6 +43,10 @@ def curve(feeder: Tables) -> Curve | None:
     return trace_curve(lowest)
 
 
-def run(settings: Settings) -> Iterator[str]:
-    for feeder in (baran_wu(), synthetic(240)):
-        yield compare(feeder, "cvxpy", partial(curve, tables(feeder)), 15, settings)
+def run(settings: Settings) -> Rows:
+    def against(feeder: Feeder, target: float) -> list[str]:
+        return compare(feeder, "cvxpy", partial(curve, tables(feeder)), target, settings)
+
+    yield against(baran_wu(), 15)
+    yield against(synthetic(240), 15)
+    yield against(neighbourhoods(1, 300, 100).feeders[0], 30)

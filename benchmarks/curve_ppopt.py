@@ -2,7 +2,6 @@
 
 import io
 import warnings
-from collections.abc import Iterator
 from contextlib import redirect_stdout
 from functools import partial
 
@@ -11,9 +10,9 @@ from ppopt.mp_solvers.solve_mpqp import mpqp_algorithm, solve_mpqp
 from ppopt.mplp_program import MPLP_Program
 from ppopt.solver import Solver
 
-from benchmarks.feeders import Tables, baran_wu, compare, synthetic, tables
-from benchmarks.measure import Settings
-from isodso.reference import Curve
+from benchmarks.feeders import Tables, baran_wu, compare, neighbourhoods, synthetic, tables
+from benchmarks.measure import Rows, Settings
+from isodso.reference import Curve, Feeder
 
 
 def program(feeder: Tables) -> MPLP_Program:
@@ -62,6 +61,10 @@ def curve(feeder: Tables) -> Curve:
     return sorted(points)
 
 
-def run(settings: Settings) -> Iterator[str]:
-    for feeder in (baran_wu(), synthetic(240)):
-        yield compare(feeder, "PPOPT", partial(curve, tables(feeder)), 100, settings)
+def run(settings: Settings) -> Rows:
+    def against(feeder: Feeder, target: float | None) -> list[str]:
+        return compare(feeder, "PPOPT", partial(curve, tables(feeder)), target, settings)
+
+    yield against(baran_wu(), None)
+    yield against(synthetic(240), 100)
+    yield against(neighbourhoods(1, 300, 100).feeders[0], 100)

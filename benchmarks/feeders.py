@@ -1,25 +1,39 @@
 """The feeders whose curves are timed, as cases and as the tables that a peer starts from."""
 
 import random
+import runpy
+import signal
 from collections.abc import Callable
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from benchmarks.measure import Disagreement, Settings, at_least, milliseconds, race
+from benchmarks.measure import Disagreement, Settings, Skipped, at_least, milliseconds, race
 from isodso.reference import (
     Aggregator,
     Block,
+    Case,
     Curve,
     Feeder,
     FeederLine,
     Node,
     bid_curve,
     load_case,
+    parse_case,
 )
 from isodso.reference.curve import cost_at
 from isodso.reference.numerics.program import Vector
+
+_MOST_SECONDS = 40
+
+
+def neighbourhoods(feeders: int, nodes: int, homes: int, three_phase: bool = False) -> Case:
+    script = Path(__file__).resolve().parents[2] / "shared" / "neighbourhoods.py"
+    if not script.exists():
+        raise Skipped("neighbourhoods.py is not distributed with isodso and is not in ../shared")
+    return parse_case(runpy.run_path(str(script))["market"](feeders, nodes, homes, three_phase))
 
 
 def baran_wu() -> Feeder:
@@ -141,18 +155,49 @@ def tables(feeder: Feeder) -> Tables:
 
 
 def compare(
-    feeder: Feeder, name: str, peer: Callable[[], Curve | None], target: float, settings: Settings
-) -> str:
-    ours, theirs = race(settings.repeats, lambda: bid_curve(feeder), peer)
-    if not ours.answer or not theirs.answer:
-        raise Disagreement(f"{feeder.id}: no curve from {name if ours.answer else 'isodso'}")
+    feeder: Feeder,
+    name: str,
+    peer: Callable[[], Curve | None],
+    target: float | None,
+    settings: Settings,
+) -> list[str]:
+    """A peer that is stopped has no curve to compare, and its time so far is a lower bound."""
+    ours, theirs = race(settings.repeats, lambda: bid_curve(feeder), lambda: _capped(peer))
     a, b = ours.answer, theirs.answer
-    gaps = [abs(cost_at(a, mw) - cost_at(b, mw)) for mw, _ in a + b]
-    gap = max(*gaps, abs(a[0][0] - b[0][0]), abs(a[-1][0] - b[-1][0]))
-    if not gap < 1e-4:
-        raise Disagreement(f"{feeder.id}: the curves of isodso and {name} are {gap:g} apart")
-    return (
-        f"{len(feeder.nodes):,} nodes, {len(a)} points, within {gap:.0e}: "
-        f"isodso {milliseconds(ours.seconds)}, {name} {milliseconds(theirs.seconds)}, "
-        + at_least(theirs.seconds / ours.seconds, target)
-    )
+    if not a or b is None:
+        raise Disagreement(f"{feeder.id}: no curve from {name if a else 'isodso'}")
+    ratio, met = at_least(theirs.seconds / ours.seconds, target or 0)
+    time, agreement = milliseconds(theirs.seconds), "not compared"
+    if b:
+        gaps = [abs(cost_at(a, mw) - cost_at(b, mw)) for mw, _ in a + b]
+        gap = max(*gaps, abs(a[0][0] - b[0][0]), abs(a[-1][0] - b[-1][0]))
+        if not gap < 1e-4:
+            raise Disagreement(f"{feeder.id}: the curves of isodso and {name} are {gap:g} apart")
+        agreement = f"{gap:.0e}"
+    else:
+        time, ratio = f"stopped after {theirs.seconds:.0f} s", f"over {ratio}"
+    work = f"Curve, {len(feeder.nodes):,} nodes, {len(feeder.aggregators)} offers, {len(a)} points"
+    figures = milliseconds(ours.seconds), f"{name}, {time}", agreement, ratio
+    return [work, *figures, met if target else "none"]
+
+
+class _Stopped(BaseException):
+    """Not an `Exception`, which a peer might catch."""
+
+
+def _capped(peer: Callable[[], Curve | None]) -> Curve | None:
+    """The peer's curve, or no points once it has had its share of CPU time."""
+
+    def stop(*_: object) -> None:
+        raise _Stopped
+
+    if not hasattr(signal, "SIGPROF"):
+        return peer()
+    signal.signal(signal.SIGPROF, stop)
+    signal.setitimer(signal.ITIMER_PROF, _MOST_SECONDS)
+    try:
+        return peer()
+    except _Stopped:
+        return []
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)

@@ -1,26 +1,38 @@
 """Timing calls and commands, and wording the result."""
 
 import gc
+import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import Generic, NamedTuple, TypeVar
+from pathlib import Path
+from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
 import psutil
 
 T = TypeVar("T")
+# The cells of a table's lines, after the row's name.
+Rows: TypeAlias = Iterator[list[str]]
+
+# A call that takes longer than this is not repeated.
+_RUN_ONCE_SECONDS = 5
 
 
 class Disagreement(Exception):
     """The answers differ, or a run failed, so the times mean nothing."""
 
 
+class Skipped(Exception):
+    """A row lacks its input."""
+
+
 class Settings(NamedTuple):
     repeats: int
     cases: int
+    homes: int
     environment: Mapping[str, str]
 
 
@@ -39,6 +51,8 @@ def race(repeats: int, *calls: Callable[[], T]) -> list[Timed[T]]:
     runs: list[list[Timed[T]]] = [[] for _ in calls]
     for _ in range(repeats):
         for call, times in zip(calls, runs, strict=True):
+            if times and times[0].seconds > _RUN_ONCE_SECONDS:
+                continue
             gc.collect()
             # The first call after another tool's finds cold caches, so a quick one runs again.
             deadline = time.process_time() + 0.2
@@ -48,33 +62,45 @@ def race(repeats: int, *calls: Callable[[], T]) -> list[Timed[T]]:
     return [min(times, key=lambda run: run.seconds) for times in runs]
 
 
-def run_isodso(arguments: Sequence[str], settings: Settings, every_s: float = 0.2) -> Usage:
-    """Wall time, and the peak resident memory of the process and its children, sampled."""
+def run_isodso(
+    arguments: Sequence[str],
+    settings: Settings,
+    every_s: float | None = None,
+    output: Path = Path(os.devnull),
+) -> Usage:
+    """Wall time, and the peak resident memory of the process tree if that is sampled `every_s`."""
     command = [sys.executable, "-m", "isodso.cli", *arguments]
     start, peak = time.perf_counter(), 0
-    with tempfile.TemporaryFile("w+", errors="replace") as log:
-        process = subprocess.Popen(command, stdout=log, stderr=log, env=settings.environment)
-        while process.poll() is None:
+    with tempfile.TemporaryFile("w+", errors="replace") as log, output.open("wb") as out:
+        process = subprocess.Popen(command, stdout=out, stderr=log, env=settings.environment)
+        while every_s and process.poll() is None:
             with suppress(psutil.NoSuchProcess):
                 root = psutil.Process(process.pid)
                 tree = [root, *root.children(recursive=True)]
                 peak = max(peak, sum(member.memory_info().rss for member in tree))
             time.sleep(every_s)
-        if process.returncode:
+        if process.wait():
             log.seek(0)
-            tail = log.read()[-2000:]
-            raise Disagreement(f"isodso {' '.join(arguments)} exited {process.returncode}:\n{tail}")
+            tail = " ".join(log.read()[-500:].split())
+            raise Disagreement(f"isodso {' '.join(arguments)} exited {process.returncode}: {tail}")
     return Usage(time.perf_counter() - start, peak / 1e6)
 
 
 def milliseconds(seconds: float) -> str:
-    return f"{seconds * 1e3:,.{2 if seconds < 0.01 else 1 if seconds < 1 else 0}f} ms"
+    return f"{seconds * 1e3:,.{1 if seconds < 0.01 else 0}f} ms"
 
 
-def at_least(ratio: float, target: float) -> str:
-    return f"{ratio:.2f} times (target {target:g}: {'met' if ratio >= target else 'MISSED'})"
+def at_least(ratio: float, target: float) -> list[str]:
+    return [_ratio(ratio), f"at least {target:g}, {verdict(ratio >= target)}"]
 
 
-def at_most(value: float, target: float, unit: str) -> str:
-    verdict = "met" if value <= target else "MISSED"
-    return f"{value:.2f} {unit} (target at most {target:g}: {verdict})"
+def at_most(ratio: float, target: float) -> list[str]:
+    return [_ratio(ratio), f"at most {target:g}, {verdict(ratio <= target)}"]
+
+
+def verdict(met: bool) -> str:
+    return "met" if met else "**missed**"
+
+
+def _ratio(ratio: float) -> str:
+    return f"{ratio:,.{2 if ratio < 3 else 1 if ratio < 100 else 0}f}"
