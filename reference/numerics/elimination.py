@@ -41,6 +41,7 @@ class Eliminated:
             square[equations][:, unknowns].tocsc(), "NATURAL", 0, relax=1, panel_size=1
         )
         self._inputs = -matrix[:, is_block][equations]
+        self._by_block = self._inputs.T
         rhs = program.rhs - matrix[:, is_source] @ program.lower[is_source]
         base = self._factors.solve(rhs[equations])
 
@@ -65,7 +66,7 @@ class Eliminated:
         unit = np.zeros(self._inputs.shape[0])
         unit[unknown] = 1
         weights = self._factors.solve(unit, "T")  # type: ignore[call-overload]
-        return np.asarray(weights @ self._inputs)
+        return np.asarray(self._by_block @ weights)
 
 
 def _triangular_order(square: "sparse.csr_array[np.float64]") -> tuple[Indices, Indices]:
