@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from isodso.reference import Block, Curve, Outcome, SolverError
 from isodso.reference.curve import trace_curve
+from isodso.reference.dso import Dso
 from ..certify.certificates import certified_outcome
 from ..judging.answers import judge_bid_curve, judge_outcome
 from ..judging.curves import judge_convexity
@@ -140,15 +141,16 @@ def lemma_1_needs_convex_offers(study: Study) -> Judgement:
 def reduced_curve(study: Study) -> Judgement | None:
     parts, fell_back = [], []
     for dso in study.dsos:
-        # The feeder's own curve was found one way, and is the judge of the other.
-        method, other = "by the sweep", dso.swept_curve
+        swept, searched, method = dso.swept_curve, dso, "by the sweep"
         if dso.is_large:
-            trusted = _not_searched(other or [], study.chance("stretch"))
-            method, other = "by the chord search", trace_curve(dso.oracle(), *trusted)
+            # Its own curve is the sweep's, which must not be its own judge.
+            trusted = _not_searched(swept or [], study.chance("stretch"))
+            searched = Dso(dso.feeder, dso.tree)
+            searched.curve = trace_curve(searched.oracle(), *trusted)
         if stopped := dso.swept.stopped:
             fell_back.append(f"on feeder {dso.feeder.id!r} the sweep fell back, as {stopped}")
-            method = f"{fell_back[-1]}; {method}"
-        aspects = judge_bid_curve(dso, other, study.tolerance)
+            method += f", which fell back as {stopped}"
+        aspects = judge_bid_curve(searched, swept, study.tolerance)
         parts += [in_context(method, part) for part in aspects.values()]
     judgement = combine(parts)
     if judgement.passed and fell_back:
