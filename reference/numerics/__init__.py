@@ -1,1 +1,1 @@
-"""Solving: the standard form, HiGHS, quadratic costs, optimal sets and conflicts."""
+"""Solving: the standard form, HiGHS, quadratic costs, optimal sets, conflicts and the sweep."""
