@@ -13,6 +13,7 @@ from .formats.outcome import Settlement
 from .formats.topology import Tree, tree_of
 from .formats.validation import validate_feeder
 from .numerics.conflicts import describe_conflict
+from .numerics.highs import SOLVER_TOLERANCE
 from .numerics.program import Builder, Program, Solution
 from .numerics.solver import WarmSolver
 
@@ -21,8 +22,6 @@ if TYPE_CHECKING:
 
 # An award may miss the curve's end by rounding: ours by 1e-12, a file's by six decimals.
 _AWARD_ROUNDING = 1e-6
-# The solver's tolerance, over all the blocks, could leave the farthest export short by this.
-_BEYOND_REACH = 1e-7
 # The sweep repays its set-up from this many equations and blocks.
 _SWEEP_FROM = 150
 
@@ -91,14 +90,14 @@ class Dso:
         The farthest export is quickly solved for. The curve only tells when that is worth asking.
         """
         curve = vars(self).get("curve")
-        if not curve or curve[0][0] <= mw <= curve[-1][0] or not self.is_large:
+        if not curve or not self.is_large:
             return False
-        side, free = (
-            1 if mw > curve[-1][0] else -1,
-            replace(self.program, cost=0 * self.program.cost),
-        )
-        farthest = self._solver.solve(free.charging(self.export, -side))
-        return farthest is not None and side * (mw - farthest.value(*self.export)) > _BEYOND_REACH
+        side = 1 if mw > curve[-1][0] else -1
+        if max(curve[0][0] - mw, mw - curve[-1][0]) <= SOLVER_TOLERANCE:
+            return False
+        costless = replace(self.program, cost=0 * self.program.cost)
+        farthest = self._solver.solve(costless.charging(self.export, -side))
+        return farthest is not None and side * (mw - farthest.value(*self.export)) > 0
 
     def dispatch_award(self, mw: float) -> Solution | None:
         """(3), at the curve's end if `mw` is beyond it by no more than rounding."""

@@ -48,6 +48,7 @@ class _Steps(NamedTuple):
 
 
 def sweep(program: Program, export: int, substation: str) -> Swept:
+    """The curve of a feeder's program, whose column `export` is the export."""
     # On matrices this small, BLAS's threads mostly wait for each other, and change last digits.
     with _THREADS.limit(limits=1, user_api="blas"):
         return _both_ways(Eliminated(program, export, substation))
@@ -117,7 +118,7 @@ def _steps(vertex: Vertex, objectives: Vector, price: float) -> Iterator[_Steps]
     """Keep `cost - price gain` least as the price rises, until no move gains."""
     size, changed, flips, stalled = len(vertex.x), True, 1, 0
     here = objectives @ vertex.x
-    reached, most_flips = here[1], _MOST_FLIPPED // (size + len(vertex.state))
+    reached, most_flips = here[1], max(_MOST_FLIPPED // (size + len(vertex.state)), 1)
     for _ in range(_STEPS_PER_VARIABLE * (size + 10)):
         if changed:
             costs, gains = vertex.rates(objectives)
@@ -137,11 +138,8 @@ def _steps(vertex: Vertex, objectives: Vector, price: float) -> Iterator[_Steps]
             xs = vertex.x[None]
         # Flips come in runs, so more are tried at once for as long as they all succeed.
         done = len(xs)
-        flips = (
-            min(max(2 * flips, _FIRST_RUN), max(most_flips, 1))
-            if done == len(moves) and not changed
-            else 1
-        )
+        all_flipped = done == len(moves) and not changed
+        flips = min(max(2 * flips, _FIRST_RUN), most_flips) if all_flipped else 1
         if done:
             path = np.concatenate((here[None], xs @ objectives.T))
             here, price, paying[moves[:done]] = path[-1], float(prices[done - 1]), np.inf

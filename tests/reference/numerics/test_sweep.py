@@ -131,3 +131,13 @@ def test_a_fall_back_searches_only_what_is_not_proven(monkeypatch):
     monkeypatch.setattr(dso, "oracle", lambda: lambda *terms: asked.append(terms) or lowest(*terms))
     assert np.array(dso.swept_curve) == approx(np.array(whole))
     assert len(asked) < 10 < len(whole)
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_an_award_beyond_a_long_curve_is_refused_unless_by_rounding(side):
+    dso = homes()
+    mw, cost = dso.curve[0 if side < 0 else -1]
+    assert dso.is_large
+    assert dso.dispatch_award(mw + side * 2e-6) is None
+    for rounding in (1e-12, 5e-7):
+        assert dso.dispatch_award(mw + side * rounding).cost == approx(cost)
