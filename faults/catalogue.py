@@ -114,7 +114,7 @@ _COORDINATION = [
     Fault(
         "the first bus's LMP for every DSO",
         "coordination",
-        "clearing.lmp[bus]",
+        "clearing.lmp[dso.feeder.bus]",
         "next(iter(clearing.lmp.values()))",
     ),
 ]
