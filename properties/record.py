@@ -42,6 +42,7 @@ class Counterexample(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
     The first of `answers` is the reference's own, with its detail; a second is the one compared
     with it. `file` and `certificate_file` are relative to the record. `replay` is an argument list.
+    `largest_miss` sizes the check's worst failure, on the case as it was found.
     """
 
     verdict: Literal["refuted", "undecided", "inexact"]
@@ -55,6 +56,7 @@ class Counterexample(Struct, frozen=True, kw_only=True, omit_defaults=True):
     certificate_note: str | None = None
     exchange: Exchange | None = None
     likely_cause: str | None = None
+    largest_miss: str | None = None
     file: str | None = None
     certificate_file: str | None = None
     replay: list[str] = []
@@ -137,12 +139,16 @@ class AcMeasurements(Struct, kw_only=True):
 
 
 class Implementation(Struct, frozen=True, kw_only=True):
+    """`suggested_limits` would have avoided every request that got no answer."""
+
     name: str = ""
     version: str = ""
     command: list[str] = []
     ops: list[str] = []
     features: list[str] = []
     coverage: list[Coverage] = []
+    limits: dict[str, Any] = {}
+    suggested_limits: dict[str, Any] = {}
 
 
 class Run(Struct, frozen=True, kw_only=True):

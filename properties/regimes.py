@@ -3,18 +3,18 @@
 from collections.abc import Iterator
 
 from isodso.generators.profiles import features_of, has_homes
-from isodso.reference import Case, FeederOutcome, Outcome
+from isodso.reference import Case, Curve, Outcome
 from isodso.reference.ideal import Ideal
 from isodso.reference.numerics.optimal_sets import DISTINCT, TOUCH
 from .judging.values import named_outcome
 
-_BINDING = {
+BINDING = {
     "limit_mw": "feeder MW limit binds",
     "limit_mvar": "Mvar limit binds",
     "v_max_pu": "upper voltage binds",
     "v_min_pu": "lower voltage binds",
 }
-_FEATURES = {
+FEATURE_REGIMES = {
     "three_phase": "three-phase",
     "quadratic": "quadratic costs",
     "tap": "taps",
@@ -23,7 +23,7 @@ _FEATURES = {
 }
 HOMES = "50 homes or more"
 REGIMES = (
-    *_BINDING.values(),
+    *BINDING.values(),
     "grid congested",
     "DSO marginal",
     "award on a kink",
@@ -33,7 +33,7 @@ REGIMES = (
     "negative D-LMP",
     "several feeders",
     HOMES,
-    *_FEATURES.values(),
+    *FEATURE_REGIMES.values(),
     "infeasible",
 )
 _SIZES = ((0, "no feeder"), (2, "1-2"), (5, "3-5"), (10, "6-10"), (30, "11-30"), (100, "31-100"))
@@ -48,7 +48,7 @@ def size_class(case: Case) -> str:
 
 def regimes_of(ideal: Ideal, coordinated: Outcome) -> list[str]:
     case = ideal.case
-    found = {_FEATURES[feature] for feature in features_of(case)}
+    found = {FEATURE_REGIMES[feature] for feature in features_of(case)}
     if len(case.feeders) > 1:
         found.add("several feeders")
     if has_homes(case):
@@ -72,14 +72,14 @@ def _of_solution(ideal: Ideal, outcome: Outcome) -> Iterator[str]:
         yield "negative D-LMP"
     for feeder in outcome.feeders.values():
         if feeder.detail:
-            yield from (_BINDING[limit.kind] for limit in feeder.detail.binding)
-        yield from _award_position(feeder)
+            yield from (BINDING[limit.kind] for limit in feeder.detail.binding)
+        yield from award_position(feeder.curve, feeder.mw)
 
 
-def _award_position(feeder: FeederOutcome) -> Iterator[str]:
-    if feeder.curve is None or len(feeder.curve) < 2:
+def award_position(curve: Curve | None, award: float) -> Iterator[str]:
+    if curve is None or len(curve) < 2:
         return
-    on = [abs(feeder.mw - mw) <= TOUCH for mw, _ in feeder.curve]
+    on = [abs(award - mw) <= TOUCH for mw, _ in curve]
     if on[0] or on[-1]:
         yield "award at an end"
     else:

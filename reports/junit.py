@@ -88,6 +88,8 @@ def _account(check: CheckResult, group: Group) -> Iterator[str]:
     for example in check.counterexamples:
         yield f"\n{example.summary}"
         yield from (f"- {finding.message}" for finding in example.findings)
+        if example.largest_miss:
+            yield f"Largest miss: {example.largest_miss}"
         if example.likely_cause:
             yield f"Likely cause: {example.likely_cause}"
         if example.exchange and example.exchange.reply is not None:
