@@ -1,8 +1,10 @@
 """What the commands that make a run record share: options, saving, the summary, the exit."""
 
+import json
 import shlex
 import signal
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NoReturn
 
@@ -10,6 +12,7 @@ import typer
 
 from isodso.properties.judging.tolerance import DEFAULT_TOLERANCE
 from isodso.reference.formats.documents import to_json
+from isodso.reference.formats.text import counted
 from .practice_tables import show_measurements
 from .terminal import Exit, say, table, warn
 
@@ -27,6 +30,7 @@ Checks = Annotated[
 ]
 
 EXITS = {"as expected": Exit.OK, "failed": Exit.FAILED, "no verdict": Exit.NO_VERDICT}
+_CLOSING = {"as expected": "All as expected", "failed": "FAILED", "no verdict": "NO VERDICT"}
 _FINDINGS_SHOWN = 3
 
 
@@ -69,34 +73,93 @@ def finish(run: "Run", folder: Path | None, junit: Path | None, as_json: bool) -
     finally:
         if as_json:
             print(to_json(run), end="")
+        elif run.kind == "verify":
+            _show_claims(run)
         else:
-            show_run(run)
+            _show_answers(run)
     if folder is not None:
         (warn if as_json else say)(f"Report: {folder / 'index.html'}")
+    if not as_json and run.kind != "verify":
+        say(f"\n{_closing_line(run)}")
     raise typer.Exit(EXITS[run.standing])
 
 
-def show_run(run: "Run") -> None:
-    rows = (
-        [check.id, _verdict(check), *map(str, (check.cases, check.refuted, check.undecided))]
-        for check in run.checks
-    )
-    table("Checks", ["check", "verdict", "cases", "refuted", "undecided"], rows, left=2)
-    if run.generated:
-        shares = ([name, str(n), f"{n / run.cases:.1%}"] for name, n in run.regimes.items())
-        table("Regimes", ["regime", "cases", "share"], shares)
+def _show_claims(run: "Run") -> None:
+    _show_checks("Checks", run.checks)
+    _show_regimes(run, run.regimes)
     if run.ac:
         show_measurements(run.ac)
-    for check in run.checks:
-        if check.standing != "as expected" or check.inexact:
-            show_counterexamples(check)
-    if run.kind != "verify":
-        for gap in run.not_tested:
-            say(f"Not tested: {gap}")
+    _show_failures(run.checks)
     if run.cut_short:
         say(f"\nCUT SHORT: {run.cut_short}")
-    closing = {"as expected": "All as expected", "failed": "FAILED", "no verdict": "NO VERDICT"}
-    say(f"\n{closing[run.standing]}: {run.cases:,} case{'s' * (run.cases != 1)}.")
+    say(f"\n{_CLOSING[run.standing]}: {counted(run.cases, 'case')}.")
+
+
+def _show_answers(run: "Run") -> None:
+    """Failures first, then what was tested, then what was not."""
+    _show_failures(sorted(run.checks, key=lambda check: check.standing != "failed"))
+    if run.implementation and (limits := run.implementation.suggested_limits):
+        say("\nTo avoid every request that got no answer, add this to the reply to hello:")
+        say(f'  "limits": {json.dumps(limits)}')
+    tested = [check for check in run.checks if check.verdict != "skipped"]
+    tested.sort(key=lambda check: check.verdict == "holds")
+    _show_checks(f"Checks, on {counted(run.cases, 'case')}", tested)
+    _show_regimes(run, [name for name, cases in run.regimes.items() if cases])
+    say()
+    if skipped := [check.id for check in run.checks if check.verdict == "skipped"]:
+        say(f"Skipped: {_folded(skipped, tested)}")
+    if run.generated and (unmet := [name for name, cases in run.regimes.items() if not cases]):
+        say(f"Regimes never met: {', '.join(unmet)}")
+    # The skipped checks have their line already.
+    if gaps := [gap for gap in run.not_tested if not gap.startswith("check ")]:
+        say(f"Not tested: {_by_reason(gaps)}")
+    if run.cut_short:
+        say(f"CUT SHORT: {run.cut_short}")
+
+
+def _folded(skipped: list[str], tested: list["CheckResult"]) -> str:
+    """An op of which no check was tested is named once."""
+    partly = {check.id.partition(".")[0] for check in tested}
+    names = (name if (op := name.partition(".")[0]) in partly else f"{op}.*" for name in skipped)
+    return ", ".join(dict.fromkeys(names))
+
+
+def _by_reason(gaps: list[str]) -> str:
+    undeclared = " (not declared)"
+    folded = ", ".join(gap.removesuffix(undeclared) for gap in gaps if gap.endswith(undeclared))
+    others = [gap for gap in gaps if not gap.endswith(undeclared)]
+    return "\nNot tested: ".join([folded + undeclared] * bool(folded) + others)
+
+
+def _closing_line(run: "Run") -> str:
+    answers = run.answers
+    assert answers is not None
+    known = " (known failures)" * (answers.wrong > 0 and run.standing != "failed")
+    return (
+        f"{_CLOSING[run.standing]}: {counted(answers.judged, 'answer')} judged, "
+        f"{answers.wrong:,} wrong{known}, {answers.inexact:,} inexact, "
+        f"{answers.unsupported:,} declined."
+    )
+
+
+def _show_checks(title: str, checks: Iterable["CheckResult"]) -> None:
+    rows = (
+        [check.id, _verdict(check), *map(str, (check.cases, check.refuted, check.undecided))]
+        for check in checks
+    )
+    table(title, ["check", "verdict", "cases", "refuted", "undecided"], rows, left=2)
+
+
+def _show_regimes(run: "Run", names: Iterable[str]) -> None:
+    if run.generated:
+        rows = ([n, str(run.regimes[n]), f"{run.regimes[n] / run.cases:.1%}"] for n in names)
+        table("Regimes", ["regime", "cases", "share"], rows)
+
+
+def _show_failures(checks: Iterable["CheckResult"]) -> None:
+    for check in checks:
+        if check.standing != "as expected" or check.inexact:
+            show_counterexamples(check)
 
 
 def show_counterexamples(check: "CheckResult") -> None:
@@ -106,6 +169,8 @@ def show_counterexamples(check: "CheckResult") -> None:
         for finding in example.findings[:_FINDINGS_SHOWN]:
             if finding.message[1:] not in example.summary:
                 say(f"  - {finding.message}")
+        if example.largest_miss:
+            say(f"  Largest miss: {example.largest_miss}")
         if example.likely_cause:
             say(f"  Likely cause: {example.likely_cause}")
         if example.exchange and example.exchange.stderr:

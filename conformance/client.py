@@ -8,7 +8,7 @@ from isodso.properties import Judgement, Tolerance
 from isodso.properties.judging.findings import failure
 from isodso.properties.record import Origin
 from .protocol.channels import Channel
-from .protocol.replies import BadReply, read_reply
+from .protocol.replies import BadReply, Declined, read_reply
 from .questions.question import Question
 from .results import Result
 
@@ -33,6 +33,8 @@ class Client:
             document = self.channel.ask(question.request)
             result.text = json.dumps(document)
             reply = read_reply(question.op, document)
+        except Declined as reason:
+            result.declined = str(reason)
         except BadReply as error:
             result.text = error.text or result.text
             check = error.check or f"{question.op}.reply"

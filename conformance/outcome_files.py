@@ -15,6 +15,7 @@ from isodso.reference.formats.text import some
 from .checks import FILE_CHECKS, matching, selected
 from .diagnosis.evidence import counterexample
 from .diagnosis.mistakes import likely_cause
+from .misses import largest_miss
 from .questions.question import Market, Question
 from .results import Result, Tally, stale_entries
 
@@ -60,7 +61,8 @@ class FileChecker:
                 example = counterexample(
                     check, result, self._tolerance, mistake and mistake.cause, name
                 )
-                examples.append(replace(example, exchange=None))
+                miss = largest_miss(check, result) if check == "outcome.curve" else None
+                examples.append(replace(example, exchange=None, largest_miss=miss and miss.words))
 
     def judge_folder(
         self, cases: Path, outcomes: Path, partial: bool, show: Callable[[str, int, int], None]

@@ -45,8 +45,7 @@ def conformance_tests(
         if isinstance(run := attempt(), Exception):
             raise run
         if check == _WHOLE_RUN:
-            for warning in run.warnings:
-                warnings.warn(warning, stacklevel=1)
+            _warn(run)
             if run.cut_short:
                 pytest.fail(f"the run was cut short: {run.cut_short}", pytrace=False)
             return
@@ -61,6 +60,13 @@ def conformance_tests(
     return test
 
 
+def _warn(run: Run) -> None:
+    for warning in run.warnings:
+        warnings.warn(warning, stacklevel=1)
+    if run.implementation and (limits := run.implementation.suggested_limits):
+        warnings.warn(f"to avoid every request that got no answer, set {limits=}", stacklevel=1)
+
+
 def _explained(check: CheckResult) -> str:
     lines = [f"{check.id} is {check.verdict}. {check.statement} {check.note}".strip()]
     for example in check.counterexamples:
@@ -69,6 +75,8 @@ def _explained(check: CheckResult) -> str:
             example.summary,
             *(f"- {finding.message}" for finding in example.findings[1:]),
         ]
+        if example.largest_miss:
+            lines.append(f"Largest miss: {example.largest_miss}")
         if example.likely_cause:
             lines.append(f"Likely cause: {example.likely_cause}")
         if example.file:

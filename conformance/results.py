@@ -29,6 +29,7 @@ class Result:
     answered: bool = False
     reply: Reply = None
     undecided: str = ""
+    declined: str = ""
     text: str | None = None
     stderr: str = ""
     case: str = ""
@@ -42,6 +43,11 @@ class Result:
     def inexact(self) -> list[str]:
         return [check for check, one in self.judgements.items() if one.verdict == "inexact"]
 
+    @property
+    def is_judged(self) -> bool:
+        """Whether there was an answer, and it got a verdict."""
+        return self.answered and not self.undecided
+
     def count_in(self, answers: AnswerCounts, checks: Collection[str]) -> None:
         """Only the `checks` of the run have a say."""
         if any(check in checks for check in self.failed):
@@ -49,6 +55,8 @@ class Result:
             answers.wrong += 1
         elif any(check in checks for check in self.inexact):
             answers.inexact += 1
+        elif self.declined:
+            answers.unsupported += 1
         elif not self.undecided:
             answers.judged += 1
 

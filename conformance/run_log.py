@@ -1,23 +1,29 @@
 """What a run has covered, and the failures that it keeps to look into."""
 
+import json
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 
-from msgspec.structs import astuple
+from msgspec.structs import astuple, replace
 
 from isodso.generators import FEATURES
-from isodso.generators.profiles import features_of
 from isodso.generators.shrinking.simplify import complexity
 from isodso.properties.record import AnswerCounts, Coverage, Origin
-from isodso.properties.regimes import REGIMES, SIZES, regimes_of, size_class
-from isodso.reference import SolverError, coordinate
+from isodso.properties.regimes import REGIMES, SIZES, size_class
+from isodso.reference import Case, SolverError
 from isodso.reference.formats.text import counted
+from .advice import bounds_that_avoid
 from .checks import subject_of
 from .client import OF_A_PROCESS
-from .protocol.requests import OPS
+from .misses import Miss, largest_miss
+from .protocol.limits import BOUNDS, Limits, Needs
+from .protocol.replies import Hello, shown
+from .protocol.requests import OPS, Json
 from .questions.question import Market, Question
+from .questions.regimes import regimes_put
 from .questions.scope import Scope, features_for, features_needed
+from .questions.sources import telling_vectors
 from .results import Result, Tally
 
 _FAILURES_PER_KIND, _KINDS_PER_CHECK = 8, 6
@@ -31,10 +37,15 @@ class RunLog:
         self.tallies = {check: Tally(check) for check in checks}
         self.known_failures = known_failures
         self.cases: set[str] = set()
-        self.generated = self.answers_judged = 0
+        self.generated = 0
+        self.ops_judged: set[str] = set()
         self.has_new_failure = False
         # By check and kind, the smallest failures.
         self.failures: dict[str, dict[str, list[Result]]] = defaultdict(dict)
+        # By check, the worst failure as it was found.
+        self.misses: dict[str, Miss] = {}
+        # By op and name, the results on the vectors that tell mistakes apart.
+        self.telling: dict[str, dict[str, list[Result]]] = defaultdict(dict)
         self.undecided: list[Result] = []
         # By check, the largest miss.
         self.inexact: dict[str, Result] = {}
@@ -43,18 +54,29 @@ class RunLog:
         self._failed_requests: Counter[tuple[str, str]] = Counter()
         self._regimes: Counter[str] = Counter()
         self._sizes: Counter[str] = Counter()
-        self._beyond_features: list[str] = []
+        self._beyond_scope: list[str] = []
+        self._of_this_case: list[Result] = []
+        self._declined: dict[str, str] = {}
+        # By op, and by whether an answer came, what each request needed.
+        self._needs: dict[tuple[str, bool], list[Needs]] = defaultdict(list)
 
     def add(self, case: str, result: Result) -> None:
         op, result.case = result.question.op, case
         self.cases.add(case)
-        self.answers_judged += result.answered
+        self._of_this_case.append(result)
+        if result.is_judged:
+            self.ops_judged.add(op)
+        if result.declined:
+            self._declined.setdefault(op, result.declined)
+        with suppress(SolverError):
+            feasibility = {"infeasible": not result.question.is_feasible}
+            self._needs[op, result.answered].append({**result.question.needs, **feasibility})
         failed = [check for check in result.failed if check in self.tallies]
         for check, judgement in result.judgements.items():
             if check in self.tallies:
                 self.tallies[check].add(case, judgement)
         for feature in features_needed(result.question) or ["core"]:
-            self._requests[op, feature] += 1
+            self._requests[op, feature] += not result.declined
             self._failed_requests[op, feature] += bool(failed)
         for check in failed:
             self._keep(check, result)
@@ -67,6 +89,11 @@ class RunLog:
 
     def _keep(self, check: str, result: Result) -> None:
         self.has_new_failure |= check not in self.known_failures
+        miss = largest_miss(check, result)
+        if miss and (check not in self.misses or miss.size > self.misses[check].size):
+            name = result.question.market.case.name
+            found = f"case {name!r}" if name else f"a {result.origin} case"
+            self.misses[check] = miss._replace(words=f"as found on {found}, {miss.words}")
         kinds, kind = self.failures[check], result.kind(check)
         if kind in kinds or len(kinds) < _KINDS_PER_CHECK:
             kept = [*kinds.get(kind, []), result]
@@ -84,18 +111,44 @@ class RunLog:
             self.undecided.append(result)
 
     def finish_case(self, name: str, origin: Origin, market: Market, scope: Scope) -> None:
-        case = market.case
-        used = {f for op in scope.ops for f in features_for(op, features_of(case))}
-        if origin == "given" and (lacking := sorted(used.difference(scope.features))):
-            self._beyond_features.append(
-                f"the parts of case {case.name or name!r} that need {', '.join(lacking)}"
-            )
+        case, results, self._of_this_case = market.case, self._of_this_case, []
+        if origin == "given":
+            self._note_parts_left_out(case.name or name, market, scope)
         if name not in self.cases:
             return
         self.generated += origin == "generated"
-        self._sizes[size_class(case)] += 1
+        if not (asked := [result.question for result in results if result.is_judged]):
+            return
+        seen = [
+            feeder
+            for one in asked
+            if one.op != "clear"
+            for feeder in ([one.dso.feeder] if one.is_for_dso else one.market.case.feeders)
+        ]
+        self._sizes[size_class(replace(case, feeders=seen))] += 1
+        # The whole market shows all that its parts do, at one solve.
+        whole = [one for one in asked if one.market is market and one.op in ("ideal", "coordinate")]
         with suppress(SolverError):
-            self._regimes.update(regimes_of(market.ideal, coordinate(case)))
+            self._regimes.update({one for put in whole[:1] or asked for one in regimes_put(put)})
+
+    def keep_if_telling(self, case: Case) -> None:
+        """Called once every request on a vector has been put."""
+        for result in self._of_this_case:
+            if case.name and case.name in telling_vectors(op := result.question.op):
+                self.telling[op].setdefault(case.name, []).append(result)
+
+    def _note_parts_left_out(self, name: str, market: Market, scope: Scope) -> None:
+        parts = [
+            Question("curve" if op == "settle" else op, market, index)
+            for op in scope.ops
+            for index in range(len(market.case.feeders) if op in ("curve", "settle") else 1)
+        ]
+        with suppress(SolverError):
+            if lacking := sorted({word for part in parts for word in scope.lacks(part)}):
+                words = (f"a wider {word}" if word in BOUNDS else word for word in lacking)
+                self._beyond_scope.append(
+                    f"the parts of case {name!r} that need {', '.join(words)}"
+                )
 
     @property
     def answers(self) -> AnswerCounts:
@@ -142,7 +195,18 @@ class RunLog:
                 tally.note = "No answer gave this check anything to judge."
         return list(self.tallies.values())
 
-    def not_tested(self, ops: Collection[str], features: Collection[str]) -> list[str]:
+    def suggested_limits(self, declared: Limits) -> Json:
+        ops = [op for op, answered in self._needs if not answered]
+        errors, answered = (
+            [needs for op in ops for needs in self._needs.get((op, came), ())]
+            for came in (False, True)
+        )
+        bounds = bounds_that_avoid(errors, answered)
+        return declared.narrowed(bounds).document if bounds else {}
+
+    def not_tested(self, hello: Hello, limits: Limits) -> list[str]:
+        ops, features = hello.ops, hello.features
+        whose = "declared" if limits == hello.limits else "as plain as the given cases"
         chosen = {subject_of(check) for check in self.tallies}
         asked = {feature for (_, feature), count in self._requests.items() if count}
         return [
@@ -155,7 +219,13 @@ class RunLog:
                 for check, tally in self.tallies.items()
                 if subject_of(check) in ops and not (tally.cases or tally.inexact)
             ),
-            *self._beyond_features,
+            *(
+                f"{counted(self._answers[op].unsupported, 'request')} to {op} "
+                f"(declined, the first with {shown(reason, 200)})"
+                for op, reason in self._declined.items()
+            ),
+            *[f"requests beyond {json.dumps(limits.document)} ({whose})"] * bool(limits.bounds),
+            *self._beyond_scope,
         ]
 
 

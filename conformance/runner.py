@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import takewhile
 from time import monotonic
 
 from msgspec.structs import replace
@@ -26,8 +27,8 @@ from .checks import subject_of
 from .client import OF_A_PROCESS, Client, NoReplyLimit
 from .diagnosis.shrinking import Diagnosis
 from .protocol.channels import HELLO
-from .protocol.replies import BadReply, Hello, read_hello, shown
-from .protocol.requests import OPS
+from .protocol.replies import BadReply, Declined, Hello, read_hello, shown, unknown_words
+from .protocol.requests import OPS, Op
 from .questions import sources
 from .questions.question import Market, Question
 from .questions.scope import Scope
@@ -35,11 +36,17 @@ from .results import Result, stale_entries
 from .run_log import RunLog
 
 _REPEAT_EVERY = 25
+# A default run within limits goes on to this many requests, in at most so many more rounds.
+_FEWEST_REQUESTS, _MOST_ROUNDS = 600, 4
 _INTERRUPTED = "interrupted"
 
 
 class _Stop(Exception):
     """The run cannot or need not go on."""
+
+
+def _could_ask(op: Op, cases: Sequence[Case]) -> bool:
+    return any(any(Scope([op], FEATURES).questions(Market(case), 1)) for case in cases)
 
 
 @dataclass
@@ -59,20 +66,48 @@ class Campaign:
         self._warnings: list[str] = []
         self._stops: list[str] = []
 
-    def run(self, given: Sequence[Case], count: int, seed: int, shrink_seconds: float) -> Run:
+    def run(
+        self,
+        given: Sequence[Case],
+        count: int,
+        seed: int,
+        shrink_seconds: float,
+        may_draw_more: bool = False,
+    ) -> Run:
         def test() -> None:
-            self._ask_about(sources.fixed(given), "Given cases" if given else "Vectors")
-            drawn = sources.generated(given, count, self._scope.features, seed)
-            self._ask_about(drawn, "Generated cases")
+            if given and count:
+                self._keep_to(sources.bounds_of(given))
+            scope = self._scope
+            self._ask_about(
+                sources.fixed(given, scope.limits), "Given cases" if given else "Vectors"
+            )
+            if count and not given:
+                self._ask_about(sources.ladder(scope), "Ladder")
+            self._ask_about(sources.generated(given, count, scope, seed), "Generated cases")
+            if may_draw_more and count and self._hello.limits.bounds:
+                self._draw_more(count, seed)
 
-        return replace(self._run_stages(test, shrink_seconds), requested=count, seed=seed)
+        run = self._run_stages(test, shrink_seconds, given)
+        return replace(run, requested=count, seed=seed)
+
+    def _keep_to(self, bounds: dict[str, float]) -> None:
+        limits = self._scope.limits.narrowed(bounds)
+        self._scope = Scope(self._scope.ops, self._scope.features, limits)
+
+    def _draw_more(self, count: int, seed: int) -> None:
+        """Limits leave fewer requests in a case, so further cases make up for them."""
+        if self._per_op.total() < _FEWEST_REQUESTS:
+            batch = sources.generated((), _MOST_ROUNDS * count, self._scope, seed + 1)
+            new = (one for one in batch.cases if one[0] not in self.run_log.cases)
+            wanted = takewhile(lambda _: self._per_op.total() < _FEWEST_REQUESTS, new)
+            self._ask_about(batch._replace(cases=wanted), "More cases")
 
     def replay(self, question: Question, times: int) -> Run:
         def test() -> None:
             name = fingerprint(question.market.case)
-            if not self._scope.allows(question):
-                raise _Stop("the implementation does not declare a feature that the request needs")
             try:
+                if lacking := ", ".join(self._scope.lacks(question)):
+                    raise _Stop(f"the request is beyond what the program declares: {lacking}")
                 self._record(name, first := self.client.ask(question, "given"))
             except SolverError as error:
                 self.run_log.add_unasked(name, "given", question, error)
@@ -82,7 +117,9 @@ class Campaign:
 
         return self._run_stages(test, 0)
 
-    def _run_stages(self, test: Callable[[], None], shrink_seconds: float) -> Run:
+    def _run_stages(
+        self, test: Callable[[], None], shrink_seconds: float, given: Sequence[Case] = ()
+    ) -> Run:
         started, clock, channel = now(), monotonic(), self.client.channel
         try:
             with self._stage("testing"):
@@ -97,14 +134,14 @@ class Campaign:
                 channel.close()
         with self._stage("certifying"):
             diagnosis.file_counterexamples()
-        return replace(self._record_of_run(), started=started, seconds=monotonic() - clock)
+        return replace(self._record_of_run(given), started=started, seconds=monotonic() - clock)
 
-    def _record_of_run(self) -> Run:
+    def _record_of_run(self, given: Sequence[Case]) -> Run:
         channel = self.client.channel
         run_log, hello = self.run_log, self._hello
         stops = [*self._no_reply.reasons, *self._stops]
-        if not stops and not run_log.answers_judged:
-            stops.append("no answer was judged")
+        if not stops:
+            stops += self._unjudged(given)
         tallies = run_log.annotated(hello.ops, bool(channel.command))
         return Run(
             kind="conform",
@@ -117,7 +154,7 @@ class Campaign:
             regimes=run_log.regimes,
             sizes=run_log.sizes,
             timings=dict(self._timings),
-            not_tested=run_log.not_tested(hello.ops, hello.features),
+            not_tested=run_log.not_tested(hello, self._scope.limits),
             warnings=[
                 *dict.fromkeys(self._warnings),
                 *channel.warnings,
@@ -131,8 +168,19 @@ class Campaign:
                 ops=hello.ops,
                 features=hello.features,
                 coverage=run_log.coverage(hello.ops, hello.features),
+                limits=hello.limits.document,
+                suggested_limits=run_log.suggested_limits(hello.limits),
             ),
         )
+
+    def _unjudged(self, given: Sequence[Case]) -> list[str]:
+        """An op with nothing judged is no pass, unless the user's cases hold nothing for it."""
+        if not self.run_log.ops_judged:
+            return ["no answer was judged"]
+        ops = [op for op in self._scope.ops if op not in self.run_log.ops_judged]
+        with suppress(SolverError):
+            ops = [op for op in ops if not given or _could_ask(op, given)]
+        return [f"no answer to {' or '.join(ops)} was judged"] if ops else []
 
     @contextmanager
     def _stage(self, name: str) -> Iterator[None]:
@@ -153,6 +201,8 @@ class Campaign:
             hello = read_hello(document)
             if not set(hello.ops) & set(OPS):
                 raise BadReply(f"ops is {shown(hello.ops)}, with none of {', '.join(OPS)}")
+        except Declined as reason:
+            raise _Stop(f"the implementation declined the handshake: {reason}") from None
         except BadReply as error:
             judgement = failure(str(error))
             tally.add("hello", judgement)
@@ -170,16 +220,16 @@ class Campaign:
             )
             raise _Stop("the handshake failed") from None
         tally.add("hello", Judgement())
-        for noun, words, known in (("op", hello.ops, OPS), ("feature", hello.features, FEATURES)):
-            self._warnings += [
-                f"unknown {noun} {shown(word)} is ignored; the {noun}s are {', '.join(known)}"
-                for word in words[:20]
-                if word not in known
-            ]
+        self._warnings += [
+            *unknown_words("op", hello.ops, OPS),
+            *unknown_words("feature", hello.features, FEATURES),
+            *hello.unknown,
+        ]
         ops: list[str] = [op for op in OPS if op in hello.ops]
         self._hello = hello._replace(ops=ops, features=[f for f in FEATURES if f in hello.features])
         wanted = {subject_of(check) for check in self.run_log.tallies}
-        self._scope = Scope([op for op in OPS if op in ops and op in wanted], self._hello.features)
+        asked = [op for op in OPS if op in ops and op in wanted]
+        self._scope = Scope(asked, self._hello.features, hello.limits)
         if not self._scope.ops:
             raise _Stop("the implementation declares none of the ops that were selected")
 
@@ -189,6 +239,8 @@ class Campaign:
             try:
                 for question in self._unasked(self._scope.questions(market, batch.depth)):
                     self._put(name, self.client.ask(question, origin))
+                if origin == "vector":
+                    self.run_log.keep_if_telling(case)
             except SolverError as error:
                 self.run_log.add_unasked(name, origin, Question(self._scope.ops[0], market), error)
             finally:
@@ -218,7 +270,7 @@ class Campaign:
             wrong = again if again.failed else first
             message = wrong.judgements[wrong.failed[0]].findings[0].message
             verdict = failure(f"one request was answered both rightly and wrongly: {message}")
-        elif not again.failed and again.reply != first.reply:
+        elif again.answered and not again.failed and again.reply != first.reply:
             op = first.question.op
             self._warnings.append(f"{op} answered one request in two ways; both are valid")
         again.judgements["protocol.repeatable"] = verdict

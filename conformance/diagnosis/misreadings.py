@@ -1,7 +1,8 @@
 """Ways to misread a case. Each gives the case that a program with that mistake really solves."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,15 +11,23 @@ from isodso.reference import Case, parse_case
 from isodso.reference.formats.case import by_phase
 from ..protocol.requests import Json, spelt_case
 
-_GRID_PARTS = ("buses", "grid lines", "generators")
+_GRID_PARTS = ("buses", "grid lines", "generators", "grid")
+
+# The numbers that programs put in place of "no limit", and the sizes that they give their arrays.
+_BIG_MS = (10, 99, 100, 999, 1000, 9900, 9999, 10_000, 99_999, 100_000)
+_SIZES = (2, 3, 4, 5, 8, 10, 12, 15, 16, 20, 25, 30, 32, 40, 50, 64, 100, 128, 200, 256)
 
 
 class Misreading(NamedTuple):
-    """`change` gives the fields that differ in each of the case's `parts`."""
+    """`change` gives the fields that differ in each of the case's `parts`.
+
+    Those that differ only in a number have one `kind`.
+    """
 
     cause: str
     parts: str
     change: Callable[[Json], Json]
+    kind: str = ""
 
     @property
     def is_of_grid(self) -> bool:
@@ -35,6 +44,9 @@ class Misreading(NamedTuple):
 
 
 def _parts(case: Json, name: str) -> Iterator[Json]:
+    if name == "grid":
+        yield case["transmission"]
+        return
     if name in _GRID_PARTS:
         yield from case["transmission"][name.removeprefix("grid ")]
         return
@@ -88,6 +100,67 @@ def _demand_without_mvar(unit: Json) -> Json:
     return {"tan_phi": 0.0} if unit["kind"] == "demand" else {}
 
 
+def _big_m(field: str, bound: int, line: Json) -> Json:
+    return {field: bound} if line[field] is None else {}
+
+
+def _first(items: str, fields: Json, count: int, whole: Json) -> Json:
+    """Past the first `count` of its `items`, the `whole` has these fields."""
+    return {items: [*whole[items][:count], *(item | fields for item in whole[items][count:])]}
+
+
+def _voltages_of_small_feeders(count: int, feeder: Json) -> Json:
+    return _first("nodes", _ANY_VOLTAGE, 0, feeder) if len(feeder["nodes"]) > count else {}
+
+
+def _numbered(
+    cause: str, parts: str, change: Callable[[int, Json], Json], numbers: Sequence[int] = _SIZES
+) -> Iterator[Misreading]:
+    """`cause` has a {} for the number."""
+    kind = cause.format("N") + ", for some number N"
+    return (Misreading(cause.format(f"{n:,}"), parts, partial(change, n), kind) for n in numbers)
+
+
+_ANY_VOLTAGE = {"v_min_pu": 0.0, "v_max_pu": 100.0}
+_NO_LIMITS = {"limit_mw": None, "limit_mvar": None}
+_SIZE_LIMITS = (
+    ("only a feeder's first {} lines have limits", "feeders", partial(_first, "lines", _NO_LIMITS)),
+    (
+        "only a feeder's first {} nodes have voltage limits",
+        "feeders",
+        partial(_first, "nodes", _ANY_VOLTAGE),
+    ),
+    ("voltages are ignored on feeders of over {} nodes", "feeders", _voltages_of_small_feeders),
+    (
+        "only a feeder's first {} aggregators are dispatched",
+        "feeders",
+        partial(_first, "aggregators", {"blocks": []}),
+    ),
+    (
+        "only an aggregator's first {} blocks are read",
+        "aggregators",
+        partial(_first, "blocks", {"mw": 0.0}),
+    ),
+    (
+        "only a generator's first {} blocks are read",
+        "generators",
+        partial(_first, "blocks", {"mw": 0.0}),
+    ),
+    (
+        "only the grid's first {} lines have limits",
+        "grid",
+        partial(_first, "lines", {"limit_mw": None}),
+    ),
+)
+_BIG_M_BOUNDS = (
+    ("a feeder line without a MW limit is held to {} MW", "lines", partial(_big_m, "limit_mw")),
+    (
+        "a feeder line without a Mvar limit is held to {} Mvar",
+        "lines",
+        partial(_big_m, "limit_mvar"),
+    ),
+    ("a grid line without a limit is held to {} MW", "grid lines", partial(_big_m, "limit_mw")),
+)
 MISREADINGS = (
     Misreading("the feeder lines' Mvar limits are ignored", "lines", _setting(limit_mvar=None)),
     Misreading("the feeder lines' MW limits are ignored", "lines", _setting(limit_mw=None)),
@@ -125,4 +198,6 @@ MISREADINGS = (
     Misreading("a generator's min_mw is ignored", "generators", _setting(min_mw=0.0)),
     Misreading("a generator's min_cost is ignored", "generators", _setting(min_cost=0.0)),
     Misreading("quadratic costs are ignored", "generators", _linear),
+    *(one for bound in _BIG_M_BOUNDS for one in _numbered(*bound, _BIG_MS)),
+    *(one for limit in _SIZE_LIMITS for one in _numbered(*limit)),
 )

@@ -1,9 +1,11 @@
 """Known mistakes, each as a test of whether an answer is what that mistake would give."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 from isodso.properties import Tolerance
@@ -11,24 +13,32 @@ from isodso.properties.judging.answers import judge_cost
 from isodso.properties.judging.curves import judge_curve
 from isodso.properties.judging.values import NamedAnswer, feeder_tariffs, named_settlement
 from isodso.reference import Clearing, Curve, InputError, Outcome, Settlement, SolverError
+from isodso.reference.curve import slopes
 from isodso.reference.dso import Dso
+from isodso.reference.formats.canonical import fingerprint
 from isodso.reference.formats.case import size_of
 from isodso.reference.numerics.optimal_sets import OptimalSet, optimal_prices
 from isodso.reference.numerics.program import Key
+from ..misses import curves_of
 from ..questions.awards import Terms
-from ..questions.question import Market
+from ..questions.question import Market, is_small
 from ..results import Result
 from .misreadings import MISREADINGS, Misreading
 
 # Solving a larger case again for every misreading would take longer than the run.
-_MOST_NODES = 400
-_MOST_NAMED = 3
+_MOST_NODES = 450
+# Of the failures on cases that are not small, this many have a say.
+_LARGE_FAILURES = 2
+_LEAST_BIG_M = 100
 
 
 class Mistake(NamedTuple):
+    """Those that differ only in a number, such as a cap's height, have one `kind`."""
+
     cause: str
     aspects: Collection[str]
     fits: Callable[[Result, Tolerance], bool]
+    kind: str = ""
 
     def explains(self, result: Result, tolerance: Tolerance) -> bool:
         if self.cause not in result.explained_by:
@@ -38,31 +48,47 @@ class Mistake(NamedTuple):
                 result.explained_by[self.cause] = result.answered and self.fits(result, tolerance)
         return result.explained_by[self.cause]
 
+    def bears_on(self, result: Result) -> bool:
+        """It must spoil no right answer, and account for each failure of its own sort."""
+        failed = {check.partition(".")[2] for check in result.failed}
+        return not failed or not failed.isdisjoint(self.aspects)
+
 
 def likely_cause(
     check: str, result: Result, tolerance: Tolerance, others: Sequence[Result] = ()
 ) -> Mistake | None:
-    """A mistake that gives this wrong answer, and would have spoilt no right one among `others`.
-
-    Small cases fit many mistakes, so the one that explains most of the other failures is taken.
-    Any that do equally well are named with it.
-    """
-    if check not in result.failed:
+    """The one known mistake that gives this answer and the `others`, right and wrong alike."""
+    if check not in result.failed or not result.answered:
         return None
-    aspect = check.partition(".")[2]
-    fitting = [
-        mistake
-        for mistake in MISTAKES
-        if aspect in mistake.aspects
-        and mistake.explains(result, tolerance)
-        and all(mistake.explains(other, tolerance) for other in others if not other.failed)
-    ]
-    if len(fitting) < 2:
-        return next(iter(fitting), None)
-    failed = [other for other in others if other.failed]
-    scores = [sum(mistake.explains(other, tolerance) for other in failed) for mistake in fitting]
-    best = [mistake for mistake, score in zip(fitting, scores, strict=True) if score == max(scores)]
-    return best[0]._replace(cause=". Or ".join(mistake.cause for mistake in best[:_MOST_NAMED]))
+    aspect, evidence = check.partition(".")[2], _evidence(result, others)
+    found: list[Mistake] = []
+    for mistake in (*_caps(result), *MISTAKES):
+        if aspect in mistake.aspects and all(
+            mistake.explains(one, tolerance) for one in evidence if mistake.bears_on(one)
+        ):
+            found.append(mistake)
+            if len({one.kind or one.cause for one in found}) > 1:
+                return None
+    if len(found) > 1:
+        return found[0]._replace(cause=found[0].kind)
+    if found:
+        return found[0]
+    is_slight = all(_SMALL_MISS.explains(one, tolerance) for one in evidence if check in one.failed)
+    return _SMALL_MISS if is_slight and aspect in _SMALL_MISS.aspects else None
+
+
+def _evidence(result: Result, others: Sequence[Result]) -> list[Result]:
+    """Small failures first, since they rule most mistakes out at least cost."""
+    judged = [one for one in others if one.is_judged and (one.failed or not one.inexact)]
+    judged.sort(key=_size)
+    small = [one for one in judged if is_small(one.question.case)]
+    large = [one for one in judged[len(small) :] if _size(one) <= _MOST_NODES and one.failed]
+    small.sort(key=lambda one: not one.failed)
+    return [result, *small, *large[:_LARGE_FAILURES]]
+
+
+def _size(result: Result) -> int:
+    return size_of(result.question.case)
 
 
 def _settlements(result: Result) -> Iterator[tuple[Dso, Terms, NamedAnswer]]:
@@ -122,15 +148,56 @@ def _one_price(_: Dso, terms: Terms, answer: NamedAnswer, tolerance: Tolerance) 
     return all(abs(price - terms.lmp) <= tolerance.of(price) for price in answer.prices.values())
 
 
-def _clipped(dso: Dso, terms: Terms, answer: NamedAnswer, tolerance: Tolerance) -> bool:
-    optima = optimal_prices(dso.pricing(terms.lmp))
-    kept = {key: price for key, price in answer.prices.items() if abs(price) > tolerance.absolute}
-    lows = (optima.interval(key)[0] for key in answer.prices if key not in kept)
-    return (
-        all(price > 0 for price in kept.values())
-        and all(low is None or low <= tolerance.absolute for low in lows)
-        and _is_near(optima, kept, tolerance)
-    )
+def _caps(result: Result) -> Iterator[Mistake]:
+    """A round number that is the answer's highest or lowest price may be a cap or a floor."""
+    for group, name in (("lmp", "LMPs"), ("dlmp", "D-LMPs")):
+        prices = _prices_given(result, group).values()
+        for sign in (1, -1):
+            extreme = max((sign * price for price in prices), default=math.nan)
+            if sign < 0 and abs(extreme) < 1e-6:
+                cause = f"negative {name} are clipped to 0"
+            elif 99 <= extreme < 1e12 and round(extreme, 6) % 50 in (0, 49):
+                cause = f"{name} are {'capped' if sign > 0 else 'floored'} at "
+                cause += f"{sign * round(extreme):,} $/MWh, by a clip or by a slack at that price"
+            else:
+                continue
+            yield Mistake(cause, ["prices"], partial(_is_capped, group, sign, round(extreme)))
+
+
+def _prices_given(result: Result, group: str) -> dict[Key, float]:
+    reply = result.reply
+    if group == "lmp":
+        lmp = reply.lmp if isinstance(reply, Clearing | Outcome) else {}
+        return {("lmp", bus): price for bus, price in lmp.items()}
+    with suppress(KeyError):
+        return {k: price for *_, part in _settlements(result) for k, price in part.prices.items()}
+    return {}
+
+
+def _is_capped(group: str, sign: int, cap: float, result: Result, tolerance: Tolerance) -> bool:
+    """With `sign` -1, `cap` bounds the negated prices."""
+
+    def fits(optima: OptimalSet, prices: Mapping[Key, float]) -> bool:
+        slack = tolerance.of(cap)
+        free = {key: price for key, price in prices.items() if abs(sign * price - cap) > slack}
+        ends = (optima.interval(key)[sign > 0] for key in prices if key not in free)
+        return (
+            all(sign * price < cap for price in free.values())
+            and all(end is None or sign * end >= cap - slack for end in ends)
+            and _is_near(optima, free, tolerance)
+        )
+
+    if group == "dlmp":
+        return _in_every_feeder(
+            lambda dso, terms, answer, _: fits(
+                optimal_prices(dso.pricing(terms.lmp)), answer.prices
+            )
+        )(result, tolerance)
+    market = result.question.market
+    solution = (market.iso if result.question.op == "clear" else market.ideal).solution
+    if solution is None:
+        return not result.failed
+    return fits(optimal_prices(solution), _prices_given(result, group))
 
 
 def _is_paid(answer: NamedAnswer, key: Key, price: float, tolerance: Tolerance) -> bool:
@@ -148,18 +215,6 @@ def _demand_is_paid(dso: Dso, _: Terms, answer: NamedAnswer, tolerance: Toleranc
     return all(_is_paid(answer, k, t.sign * t.price(answer.prices), tolerance) for k, t in tariffs)
 
 
-def _curves(result: Result) -> Iterator[tuple[Curve, Curve]]:
-    """Each true curve, with the one given for it."""
-    reply = result.reply
-    if isinstance(reply, list) and result.question.dso.curve:
-        yield result.question.dso.curve, reply
-    elif isinstance(reply, Outcome):
-        for dso in result.question.market.dsos:
-            part = reply.feeders.get(dso.feeder.id)
-            if dso.curve and part and part.curve is not None:
-                yield dso.curve, part.curve
-
-
 def _sampled(result: Result, tolerance: Tolerance) -> bool:
     """Every point lies on the true curve and both ends are there, so only kinks can be missing."""
 
@@ -170,14 +225,37 @@ def _sampled(result: Result, tolerance: Tolerance) -> bool:
         given
         and is_same(true, sorted([*true, *given]))
         and all(abs(true[end][0] - given[end][0]) <= tolerance.absolute for end in (0, -1))
-        for true, given in _curves(result)
+        for _, true, given in curves_of(result)
     )
+
+
+def _ends_at_finite_price(result: Result, tolerance: Tolerance) -> bool:
+    """Each curve is the true one less its steepest end segments, if it is not the true one."""
+
+    def fits(true: Curve, given: Curve) -> bool:
+        if not given or judge_curve("", true, given, tolerance).passed:
+            return bool(given)
+        low, high = given[0][0] - 1e-6, given[-1][0] + 1e-6
+        kept = [point for point in true if low <= point[0] <= high]
+        steepest = max(map(abs, slopes(kept)), default=0)
+        lost = [
+            slope if right > high else -slope
+            for slope, ((left, _), (right, _)) in zip(slopes(true), pairwise(true), strict=True)
+            if left < low or right > high
+        ]
+        return (
+            bool(kept and lost)
+            and min(lost) > max(steepest, _LEAST_BIG_M)
+            and judge_curve("", kept, given, tolerance).passed
+        )
+
+    return all(fits(true, given) for _, true, given in curves_of(result))
 
 
 def _curve_from_zero(result: Result, tolerance: Tolerance) -> bool:
     return all(
         judge_curve("", [(mw, cost - true[0][1]) for mw, cost in true], given, tolerance).passed
-        for true, given in _curves(result)
+        for _, true, given in curves_of(result)
     )
 
 
@@ -195,11 +273,17 @@ def _cost_without_bids(result: Result, tolerance: Tolerance) -> bool:
 def _solves_misread_case(misreading: Misreading, result: Result, tolerance: Tolerance) -> bool:
     question = result.question
     case = question.market.case
+    if question.is_for_dso:
+        case, question = question.case, dataclasses.replace(question, feeder=0)
     unseen = question.is_for_dso if misreading.is_of_grid else question.op == "clear"
     if unseen or size_of(case) > _MOST_NODES or (misread := misreading.of(case)) is None:
         return not result.failed
-    aspects = dataclasses.replace(question, market=Market(misread)).judge(result.reply, tolerance)
-    return all(judgement.passed for judgement in aspects.values())
+    # Misreadings that differ in a number often read one case alike.
+    if (key := fingerprint(misread)) not in result.explained_by:
+        asked = dataclasses.replace(question, market=Market(misread))
+        aspects = asked.judge(result.reply, tolerance)
+        result.explained_by[key] = all(one.verdict != "wrong" for one in aspects.values())
+    return result.explained_by[key]
 
 
 _OF_THE_MODEL = ("status", "cost", "dispatch", "prices", "curve", "points")
@@ -222,7 +306,6 @@ MISTAKES = (
         _in_every_feeder(_dispatch_duals),
     ),
     Mistake("the duals have the opposite sign", ["prices"], _in_every_feeder(_negated_duals)),
-    Mistake("negative D-LMPs are clipped to 0", ["prices"], _in_every_feeder(_clipped)),
     Mistake(
         "the wholesale price is paid to every aggregator, in place of its node's D-LMP",
         ["payments"],
@@ -238,12 +321,22 @@ MISTAKES = (
         ["curve", "points"],
         _sampled,
     ),
+    Mistake(
+        "the curve stops where it gets steep, as if its ends were sought with a large but finite "
+        "price; minimise and maximise the export itself",
+        ["curve", "points"],
+        _ends_at_finite_price,
+    ),
     Mistake("the curve's cost is shifted to start at 0", ["curve", "points"], _curve_from_zero),
     Mistake("the cost leaves out each bid's cost at its first point", ["cost"], _cost_without_bids),
-    *(Mistake(m.cause, _OF_THE_MODEL, partial(_solves_misread_case, m)) for m in MISREADINGS),
-    Mistake(
-        "the miss is small, so an approximation, rounding, or a loose solver tolerance",
-        ["cost", "dispatch", "prices", "payments", "curve", "points"],
-        lambda result, _: not any(map(result.fails_clearly, result.failed)),
+    *(
+        Mistake(one.cause, _OF_THE_MODEL, partial(_solves_misread_case, one), one.kind)
+        for one in MISREADINGS
     ),
+)
+# This fits many a mistake's answer as well, so it is named only when none of them is.
+_SMALL_MISS = Mistake(
+    "the miss is small, so an approximation, rounding, or a loose solver tolerance",
+    ["cost", "dispatch", "prices", "payments", "curve", "points"],
+    lambda result, _: not any(map(result.fails_clearly, result.failed)),
 )

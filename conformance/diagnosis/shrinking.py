@@ -1,27 +1,32 @@
-"""From a run's failures to a few small counterexamples, one for each cause."""
+"""From a run's failures to a few small counterexamples."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
 from random import Random
 from time import monotonic
+
+from msgspec.structs import replace
 
 from isodso.generators.shrinking.simplify import complexity, simplify
 from isodso.properties.judging.findings import failure
 from isodso.reference import Case, SolverError
 from ..client import OF_A_PROCESS, Client
 from ..protocol.channels import CannotStart
+from ..protocol.limits import Limits
 from ..protocol.replies import BadReply
-from ..questions.awards import Terms, terms_along, tidied
+from ..questions.awards import Terms, highest_price, terms_along, tidied
 from ..questions.question import Market, Question
 from ..questions.scope import Scope
+from ..questions.traits import relabelled
 from ..results import Result
 from ..run_log import RunLog, clearest_first
 from .evidence import counterexample
 from .follow_ups import ask_follow_ups
 from .mistakes import Mistake, likely_cause
 
-_CAUSES_PER_CHECK = 3
+_FAULTS_PER_CHECK = 3
 _MOST_CANDIDATES = 1500
 _SETTLEMENTS_TRIED = 4
 _CONFIRMATIONS = 3
@@ -34,7 +39,7 @@ class _OutOfTime(Exception):
 
 @dataclass
 class _Fault:
-    """The failures of one check that have one cause, by the smallest of them."""
+    """Failures of one check that are alike, by the smallest of them."""
 
     check: str
     mistake: Mistake | None
@@ -46,7 +51,7 @@ class Diagnosis:
     def __init__(self, client: Client, scope: Scope, run_log: RunLog) -> None:
         self._client, self._scope, self._run_log = client, scope, run_log
         self._faults: list[_Fault] = []
-        self._follow_ups: dict[str, list[Result]] = {}
+        self._follow_ups: dict[str, list[Result] | None] = {}
 
     def _failures(self, check: str) -> list[Result]:
         kinds = self._run_log.failures.get(check, {}).values()
@@ -54,36 +59,33 @@ class Diagnosis:
         return sorted(kept, key=lambda result: clearest_first(check, result))
 
     def _cause(self, check: str, result: Result) -> Mistake | None:
-        others = [*self._failures(check)[:8], *self._follow_ups.get(result.question.op, ())]
+        """None if the follow-ups that might have ruled a cause out could not be asked in time."""
+        op = result.question.op
+        follow_ups = self._follow_ups.get(op, [*chain(*self._run_log.telling[op].values())])
+        if follow_ups is None:
+            return None
+        others = [*self._failures(check), *follow_ups]
         return likely_cause(check, result, self._client.tolerance, others)
 
     def _grouped(self, check: str) -> list[_Fault]:
-        faults: list[_Fault] = []
-        unexplained: set[str] = set()
-        tolerance = self._client.tolerance
+        """The wrong answers are one fault, and each kind of error is another."""
+        firsts: dict[str, Result] = {}
         for result in self._failures(check):
-            if len(faults) == _CAUSES_PER_CHECK:
-                break
-            kind = "" if result.answered else result.kind(check)
-            if kind in unexplained or any(
-                fault.mistake and fault.mistake.explains(result, tolerance) for fault in faults
-            ):
-                continue
-            if (mistake := self._cause(check, result)) is None:
-                unexplained.add(kind)
-            faults.append(_Fault(check, mistake, result, result))
-        return faults
+            firsts.setdefault("" if result.answered else result.kind(check), result)
+        kept = list(firsts.values())[:_FAULTS_PER_CHECK]
+        return [_Fault(check, self._cause(check, one), one, one) for one in kept]
 
     def shrink(self, seconds: float, show: Callable[[str, int, int], None]) -> None:
         """Each fault gets a share of the time that is left. A known failure gets none."""
         skipped = {_REPEATABLE, *self._run_log.known_failures}
-        deadline = monotonic() + seconds / 3
-        for check in self._run_log.failures.keys() - skipped:
+        deadline = monotonic() + seconds / 2
+        for check in self._run_log.failures.keys() - skipped if seconds else ():
             for result in self._failures(check):
                 if result.answered and (op := result.question.op) not in self._follow_ups:
-                    asked = ask_follow_ups(self._client, self._scope, op, deadline)
-                    self._follow_ups[op] = list(asked)
-        left = seconds * 2 / 3 + max(deadline - monotonic(), 0)
+                    known = self._run_log.telling[op]
+                    asked = ask_follow_ups(self._client, self._scope, op, known, deadline)
+                    self._follow_ups[op] = asked
+        left = seconds / 2 + max(deadline - monotonic(), 0)
         for check in self._run_log.tallies:
             self._faults += self._grouped(check)
         end = monotonic() + left
@@ -99,12 +101,14 @@ class Diagnosis:
             self._confirm(fault)
 
     def _shrink(self, fault: _Fault, earlier: list[_Fault], deadline: float) -> None:
+        limits = self._scope.limits
+
         def fails(case: Case) -> bool:
             best = fault.best.question
             if best.is_for_dso and case.feeders == [best.dso.feeder]:
                 return True
             with suppress(SolverError):
-                for question in filter(self._scope.allows, _alike(best, case)):
+                for question in filter(self._scope.allows, _alike(best, case, limits)):
                     if monotonic() > deadline:
                         raise _OutOfTime
                     result = self._client.ask(question, fault.found.origin)
@@ -161,15 +165,13 @@ class Diagnosis:
         for fault in self._faults:
             mistake = fault.mistake
             if mistake is None and fault.best is not fault.found:
-                # Shrinking strips a case of all but one of several faults.
+                # The smaller case may rule out a rival.
                 mistake = self._cause(fault.check, fault.best)
             example = counterexample(fault.check, fault.best, tolerance, mistake and mistake.cause)
             examples = tallies[fault.check].examples
-            if not any(
-                other.summary == example.summary
-                or (mistake is not None and other.likely_cause == mistake.cause)
-                for other in examples
-            ):
+            if fault.best.answered and (miss := self._run_log.misses.get(fault.check)):
+                example = replace(example, largest_miss=miss.words)
+            if all(other.summary != example.summary for other in examples):
                 examples.append(example)
         for check, result in self._run_log.inexact.items():
             tallies[check].examples.append(counterexample(check, result, tolerance))
@@ -178,9 +180,9 @@ class Diagnosis:
             tallies[check].examples.append(counterexample(check, result, tolerance))
 
 
-def _alike(question: Question, case: Case) -> Iterator[Question]:
+def _alike(question: Question, case: Case, limits: Limits) -> Iterator[Question]:
     """The same op on another case. Its curve differs, so `settle` needs other terms."""
-    market = Market(case)
+    market = Market(relabelled(case, limits))
     if not question.is_for_dso:
         yield Question(question.op, market)
     elif len(case.feeders) != 1:
@@ -188,15 +190,16 @@ def _alike(question: Question, case: Case) -> Iterator[Question]:
     elif question.terms is None:
         yield Question(question.op, market)
     else:
-        yield from (Question("settle", market, 0, t) for t in _terms_near(question.terms, market))
+        near = _terms_near(question.terms, market, limits)
+        yield from (Question("settle", market, 0, terms) for terms in near)
 
 
-def _terms_near(terms: Terms, market: Market) -> list[Terms]:
+def _terms_near(terms: Terms, market: Market, limits: Limits) -> list[Terms]:
     """The old price at its new export, then the positions most like the old one."""
     if (curve := market.dsos[0].curve) is None:
         return []
     along = sorted(
-        terms_along(curve, Random(0)),
+        terms_along(curve, Random(0), highest_price(market.case.feeders[0]), limits),
         key=lambda other: (other.position != terms.position, abs(other.lmp - terms.lmp)),
     )
     mw = tidied(min(curve, key=lambda point: point[1] - terms.lmp * point[0])[0])

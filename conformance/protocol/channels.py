@@ -27,7 +27,8 @@ class Channel(Protocol):
     command: Sequence[str]
 
     @property
-    def log(self) -> str: ...
+    def log(self) -> str:
+        """What the implementation logged during the last request."""
 
     @property
     def warnings(self) -> list[str]: ...
@@ -94,6 +95,7 @@ class ProcessChannel:
                 check = getattr(error, "check", None) or "protocol.crash"
                 raise BadReply(f"on restarting, {error}".partition("\n")[0], check) from None
         assert self._child is not None
+        self._child.forget_log()
         return self._exchange(self._child, request, self._timeout)
 
     def close(self) -> None:

@@ -1,13 +1,15 @@
 """A child process whose streams are read in bounded memory, and which never outlives the kit."""
 
 import os
+import select
 import signal
 import subprocess
 import sys
 import threading
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from queue import Empty, Full, Queue, SimpleQueue
+from time import sleep
 from typing import IO
 
 from isodso.reference import InputError
@@ -16,6 +18,8 @@ _CHUNK = 2**16
 _CHUNKS_AHEAD = 16
 _LOG_TAIL = 4000
 _POLL = 0.1
+# The most that a pipe holds.
+_PIPE_BYTES = 2**20
 
 
 class Child:
@@ -35,7 +39,7 @@ class Child:
         self._input: SimpleQueue[bytes | None] = SimpleQueue()
         self._output: Queue[bytes] = Queue(_CHUNKS_AHEAD)
         self._ended = threading.Event()
-        self._log = b""
+        self._log, self._logging = b"", threading.Lock()
         self.logged = 0
         _start(self._write, self._process.stdin)
         _start(self._read_output, self._process.stdout)
@@ -53,8 +57,23 @@ class Child:
 
     @property
     def log(self) -> str:
-        """The tail of standard error."""
+        """The tail of standard error, since `forget_log`."""
+        self._await_log()
         return self._log.decode("utf-8", "replace")
+
+    def forget_log(self) -> None:
+        self._await_log()
+        with self._logging:
+            self._log = b""
+
+    def _await_log(self) -> None:
+        """What was written before a reply may still be in the pipe when the reply is read."""
+        enough = self.logged + _PIPE_BYTES
+        while sys.platform != "win32" and self._log_reader.is_alive() and self.logged < enough:
+            with self._logging:
+                if not _is_readable(self._process.stderr, 0):
+                    return
+            sleep(0.0005)
 
     def status(self, wait: float = 0) -> int | None:
         with suppress(subprocess.TimeoutExpired):
@@ -98,9 +117,24 @@ class Child:
                 return
 
     def _read_log(self, stream: IO[bytes]) -> None:
-        while chunk := stream.read(_CHUNK):
-            self._log = (self._log + chunk)[-_LOG_TAIL:]
-            self.logged += len(chunk)
+        # The lock keeps a chunk from being in neither the pipe nor the log. Windows cannot poll.
+        polls = sys.platform != "win32"
+        while not polls or _is_readable(stream, None):
+            with self._logging if polls else nullcontext():
+                if not (chunk := stream.read(_CHUNK)):
+                    return
+                self._log = (self._log + chunk)[-_LOG_TAIL:]
+                self.logged += len(chunk)
+
+
+def _is_readable(stream: IO[bytes] | None, milliseconds: int | None) -> bool:
+    assert stream is not None
+    poll = select.poll()
+    try:
+        poll.register(stream, select.POLLIN)
+    except ValueError:
+        return False
+    return bool(poll.poll(milliseconds))
 
 
 def _start(work: Callable[[IO[bytes]], None], stream: IO[bytes] | None) -> threading.Thread:

@@ -1,22 +1,23 @@
-"""Reading what an implementation sends back. Any input gives a result or a `BadReply`."""
+"""Reading an implementation's replies. Any input gives a result, `BadReply` or `Declined`."""
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from msgspec import Struct
 
 from isodso.reference import Clearing, Curve, InputError, Outcome, Settlement
 from isodso.reference.formats.documents import convert
-from isodso.reference.formats.files import describe_place, parse_json
+from isodso.reference.formats.files import describe_place, naming, parse_json
 from isodso.reference.formats.outcome import OUTCOME_FORMAT
+from .limits import BOUNDS, NO_LIMITS, TRAITS, Limits
 from .requests import Json, Op
 
 PROTOCOL = 1
 # None is the answer to `curve` that the feeder is infeasible.
 Reply: TypeAlias = Outcome | Clearing | Settlement | Curve | None
-_STATUSES = ("optimal", "infeasible", "error")
+_STATUSES = ("optimal", "infeasible", "unsupported", "error")
 _MEANT_AS_REPLY = re.compile(r'(?=.*"seq"\s*:)(?=.*"(status|ops)"\s*:)', re.DOTALL)
 
 # The fields that are read. "*" stands for any id, and None for a value that is taken whole.
@@ -40,11 +41,19 @@ class BadReply(Exception):
         self.check, self.text = check, text
 
 
+class Declined(Exception):
+    """The status is `unsupported`, which is neither a pass nor a failure."""
+
+
 class Hello(NamedTuple):
+    """`unknown` holds a warning for each word in the limits that the kit does not know."""
+
     name: str
     version: str
     ops: list[str]
     features: list[str]
+    limits: Limits = NO_LIMITS
+    unknown: tuple[str, ...] = ()
 
 
 class _CurveReply(Struct):
@@ -86,7 +95,35 @@ def read_hello(reply: Json) -> Hello:
         if not (isinstance(words, list) and all(isinstance(word, str) for word in words)):
             raise BadReply(f"{name} is {shown(words)}, but must be a list of names")
     name, version = (str(reply.get(field) or "")[:200] for field in ("name", "version"))
-    return Hello(name, version, list(ops or []), list(features or []))
+    return Hello(name, version, list(ops or []), list(features or []), *_read_limits(reply))
+
+
+def _read_limits(reply: Json) -> tuple[Limits, tuple[str, ...]]:
+    stated = reply.get("limits") or {}
+    if not isinstance(stated, dict):
+        raise BadReply(f"limits is {shown(stated)}, but must be an object")
+    # Many languages write a missing value as null or [], and some write every number with a point.
+    values = {
+        name: int(value) if isinstance(value, float) and value.is_integer() else value
+        for name, value in stated.items()
+        if value is not None and value not in ([], {})
+    }
+    try:
+        with naming("limits"):
+            limits = convert(values, Limits)
+    except InputError as error:
+        raise BadReply(str(error)) from None
+    words = (("limit", values, (*BOUNDS, "without")), ("trait", limits.without, TRAITS))
+    unknown = [warning for one in words for warning in unknown_words(*one)]
+    return NO_LIMITS.narrowed(limits.bounds), tuple(unknown)
+
+
+def unknown_words(noun: str, words: Iterable[str], known: Sequence[str]) -> list[str]:
+    return [
+        f"unknown {noun} {shown(word)} is ignored; the {noun}s are {', '.join(known)}"
+        for word in words
+        if word not in known
+    ][:20]
 
 
 def read_reply(op: Op, reply: Json) -> Reply:
@@ -94,7 +131,8 @@ def read_reply(op: Op, reply: Json) -> Reply:
     _refuse_error(reply)
     status = reply.get("status")
     if status not in _STATUSES:
-        raise BadReply(f'status is {shown(status)}, but must be "optimal", "infeasible" or "error"')
+        choices = '"optimal", "infeasible", "unsupported" or "error"'
+        raise BadReply(f"status is {shown(status)}, but must be {choices}")
     if status == "infeasible" and op == "curve":
         return None
     fields = _known(reply, _SHAPES[op]) if status == "optimal" else {}
@@ -114,9 +152,11 @@ def read_reply(op: Op, reply: Json) -> Reply:
 
 
 def _refuse_error(reply: Json) -> None:
+    message = str(reply.get("message") or "no message was given")[:2000]
     if reply.get("status") == "error":
-        message = str(reply.get("message") or "no message was given")
-        raise BadReply(f"the implementation reports an error: {message[:2000]}")
+        raise BadReply(f"the implementation reports an error: {message}")
+    if reply.get("status") == "unsupported":
+        raise Declined(message)
 
 
 def _known(value: Any, shape: Json | None) -> Any:

@@ -7,6 +7,7 @@ from msgspec import Struct
 
 from isodso.reference import Award, Bid, Case, Curve, Feeder, FeederOutcome, Outcome, Transmission
 from isodso.reference.formats.case import PerPhase
+from .limits import NO_LIMITS, Limits
 from .requests import Json
 
 
@@ -48,6 +49,7 @@ class HelloReply(Struct):
     version: str
     ops: list[str]
     features: list[str]
+    limits: Limits = NO_LIMITS
 
 
 class _Reply(Struct, tag_field="status"):
@@ -59,6 +61,10 @@ class Infeasible(_Reply, tag="infeasible"):
 
 
 class Error(_Reply, tag="error"):
+    message: str
+
+
+class Unsupported(_Reply, tag="unsupported"):
     message: str
 
 
@@ -95,14 +101,18 @@ _DOCUMENTS: dict[str, Any] = {
     | IdealRequest
     | CoordinateRequest,
     "hello-reply": HelloReply,
-    "curve-reply": CurveReply | Infeasible | Error,
-    "clear-reply": ClearReply | Infeasible | Error,
-    "settle-reply": SettleReply | Infeasible | Error,
-    "ideal-reply": OutcomeReply | Infeasible | Error,
-    "coordinate-reply": OutcomeReply | Infeasible | Error,
+    "curve-reply": CurveReply | Infeasible | Unsupported | Error,
+    "clear-reply": ClearReply | Infeasible | Unsupported | Error,
+    "settle-reply": SettleReply | Infeasible | Unsupported | Error,
+    "ideal-reply": OutcomeReply | Infeasible | Unsupported | Error,
+    "coordinate-reply": OutcomeReply | Infeasible | Unsupported | Error,
 }
 
 
 def schemas() -> dict[str, Json]:
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
-    return {name: dialect | msgspec.json.schema(kind) for name, kind in _DOCUMENTS.items()}
+    made = {name: dialect | msgspec.json.schema(kind) for name, kind in _DOCUMENTS.items()}
+    for schema in made.values():
+        # OpenAPI's keyword, which strict validators refuse. Each choice names its own tag.
+        schema.pop("discriminator", None)
+    return made

@@ -60,6 +60,7 @@ def _answer(implementation: object, request: Json) -> Json:
             "version": getattr(implementation, "version", ""),
             "ops": getattr(implementation, "ops", offered),
             "features": getattr(implementation, "features", []),
+            **({"limits": limits} if (limits := getattr(implementation, "limits", None)) else {}),
             **answer,
         }
     if op not in offered:

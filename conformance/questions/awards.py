@@ -8,11 +8,12 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from isodso.reference import CASE_FORMAT, Block, Bus, Case, Curve, Feeder, Generator, Transmission
 from isodso.reference.curve import slopes
+from ..protocol.limits import NO_LIMITS, Limits
 
 Position: TypeAlias = Literal["as cleared", "lower end", "upper end", "kink", "inside"]
 
 # A curve's ends can be steeper than any market's price. There `curve` is judged, not `settle`.
-HIGHEST_PRICE = 5000
+_HIGHEST_PRICE = 5000
 # The slope of a narrower segment is mostly rounding error.
 _NARROWEST = 1e-4
 
@@ -31,12 +32,27 @@ def tidied(value: float) -> float:
     return short if abs(short - value) <= 1e-13 * (1 + abs(value)) else value
 
 
-def terms_along(curve: Curve, random: Random) -> Iterator[Terms]:
-    """Both ends, every kink and the inside of every segment."""
-    return (terms for terms in _along(curve, random) if abs(terms.lmp) <= HIGHEST_PRICE)
+def highest_price(feeder: Feeder) -> float:
+    """The farthest from 0 that the feeder is settled at. Its own offers may go beyond the usual."""
+    offers = (abs(block.price) for unit in feeder.aggregators for block in unit.blocks)
+    dearest = max(offers, default=0)
+    return 2 * dearest if dearest > _HIGHEST_PRICE else _HIGHEST_PRICE
 
 
-def _along(curve: Curve, random: Random) -> Iterator[Terms]:
+def terms_along(
+    curve: Curve, random: Random, highest: float = _HIGHEST_PRICE, limits: Limits = NO_LIMITS
+) -> Iterator[Terms]:
+    """Both ends, every kink and the inside of every segment, where an allowed price fits them."""
+    low, high = limits.prices
+    for terms, least, most in _along(curve, random):
+        lmp = min(max(terms.lmp, low), high)
+        if least <= high and low <= most and abs(lmp) <= highest:
+            yield terms._replace(lmp=lmp)
+
+
+def _along(curve: Curve, random: Random) -> Iterator[tuple[Terms, float, float]]:
+    """Each comes with the range of prices at which its export is optimal."""
+
     def pick(*values: float) -> float:
         # Of Random's methods, only this one gives the same numbers in every Python.
         return values[int(random.random() * len(values))]
@@ -44,19 +60,21 @@ def _along(curve: Curve, random: Random) -> Iterator[Terms]:
     exports = [tidied(mw) for mw, _ in curve]
     prices = [tidied(slope) for slope in slopes(curve)]
     if not prices:
-        yield Terms(exports[0], pick(20, 35, -10, 0), "lower end")
+        yield Terms(exports[0], pick(20, 35, -10, 0), "lower end"), -math.inf, math.inf
         return
     below, above = math.floor(prices[0]), math.ceil(prices[-1])
-    yield Terms(exports[0], pick(below - 5, min(below, 0) - 10, min(below - 1, 0)), "lower end")
-    yield Terms(exports[-1], above + pick(5, 10, 1, 1500), "upper end")
+    lmp = pick(below - 5, min(below, 0) - 10, min(below - 1, 0))
+    yield Terms(exports[0], lmp, "lower end"), -math.inf, prices[0]
+    yield Terms(exports[-1], above + pick(5, 10, 1, 1500), "upper end"), prices[-1], math.inf
     wide = [right - left >= _NARROWEST for left, right in pairwise(exports)]
     for index, price in enumerate(prices):
         if wide[index]:
             left, right = exports[index : index + 2]
-            yield Terms(_between(left, right, pick(0.5, 0.2, 0.9)), price, "inside")
+            yield Terms(_between(left, right, pick(0.5, 0.2, 0.9)), price, "inside"), price, price
         if index and wide[index - 1] and wide[index]:
             share = pick(0.5, 0.3, 0.8, 0.5, 0.4, 0, 1)
-            yield Terms(exports[index], _between(prices[index - 1], price, share), "kink")
+            before = prices[index - 1]
+            yield Terms(exports[index], _between(before, price, share), "kink"), before, price
 
 
 def _between(low: float, high: float, share: float) -> float:

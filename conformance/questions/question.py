@@ -16,9 +16,11 @@ from isodso.reference.dso import Dso
 from isodso.reference.formats.case import size_of
 from isodso.reference.ideal import Ideal
 from isodso.reference.iso import Iso
+from ..protocol.limits import Needs
 from ..protocol.replies import Reply
 from ..protocol.requests import Json, Op, spelt_case, spelt_feeder, spelt_grid
 from .awards import Terms, market_around, tidied
+from .traits import needs_of_feeder, needs_of_grid, together
 
 
 def is_small(case: Case) -> bool:
@@ -54,6 +56,10 @@ class Market:
     def ideal(self) -> Ideal:
         return Ideal(self.case)
 
+    @cached_property
+    def needs_of_feeders(self) -> list[Needs]:
+        return [needs_of_feeder(feeder) for feeder in self.case.feeders]
+
 
 @dataclass(frozen=True)
 class Question:
@@ -84,6 +90,24 @@ class Question:
         if self.terms is not None:
             request |= {"mw": float(self.terms.mw), "lmp": float(self.terms.lmp)}
         return request
+
+    @cached_property
+    def needs(self) -> Needs:
+        """What the request shows, short of whether it is feasible, which takes a solve."""
+        market = self.market
+        if self.is_for_dso:
+            lmp = dict.fromkeys(("min_price", "max_price"), self.terms.lmp) if self.terms else {}
+            return together([market.needs_of_feeders[self.feeder], lmp])
+        grid = needs_of_grid(market.case.transmission)
+        if self.op == "clear":
+            return together([grid, {"max_feeders": len(market.iso.bids)}])
+        return together([grid, {"max_feeders": len(market.case.feeders)}, *market.needs_of_feeders])
+
+    @property
+    def is_feasible(self) -> bool:
+        if self.is_for_dso:
+            return self.dso.curve is not None
+        return (self.market.iso if self.op == "clear" else self.market.ideal).solution is not None
 
     @cached_property
     def case(self) -> Case:

@@ -9,8 +9,10 @@ from msgspec.structs import replace
 from isodso.generators.profiles import features_of
 from isodso.reference import Case, Feeder
 from isodso.reference.formats.canonical import fingerprint
+from ..protocol.limits import NO_LIMITS, Limits
 from ..protocol.requests import OPS, Op
-from .awards import HIGHEST_PRICE, Terms, terms_along, tidied
+from .awards import Terms, highest_price, terms_along, tidied
+from .fitting import fitted
 from .question import Market, Question
 
 _OF_FEEDERS = frozenset({"three_phase", "tap"})
@@ -36,32 +38,57 @@ def features_needed(question: Question) -> frozenset[str]:
 class Scope:
     ops: Sequence[Op]
     features: Collection[str]
+    limits: Limits = NO_LIMITS
 
     def allows(self, question: Question) -> bool:
-        return question.op in self.ops and features_needed(question).issubset(self.features)
+        return question.op in self.ops and not self.lacks(question)
+
+    def lacks(self, question: Question) -> list[str]:
+        """The undeclared features that a request needs, or else the limits that it exceeds."""
+        if features := sorted(features_needed(question).difference(self.features)):
+            return features
+        if not self.limits.bounds:
+            return []
+        if exceeded := list(self.limits.exceeded_by(question.needs)):
+            return exceeded
+        return ["infeasible"] * ("infeasible" in self.limits.without and not question.is_feasible)
 
     def questions(self, market: Market, depth: int) -> Iterator[Question]:
         """Each feeder is settled at its ends, and at up to `depth` kinks and `depth` segments."""
         return filter(self.allows, self._all(market, depth))
 
     def _all(self, market: Market, depth: int) -> Iterator[Question]:
-        feeders = range(len(market.case.feeders))
+        case = market.case
+        feeders = range(len(case.feeders))
         yield from (Question("curve", market, index) for index in feeders)
-        yield from (Question(op, market) for op in OPS if op not in ("curve", "settle"))
+        first = case.feeders[: self.limits.max_feeders]
+        whole = market if len(first) == len(feeders) else Market(replace(case, feeders=first))
+        yield from (Question(op, whole) for op in OPS if op not in ("curve", "settle"))
         if not {"settle", *_WHOLE} & set(self.ops):
             return
         for index in feeders:
-            if not features_needed(Question("curve", market, index)).issubset(self.features):
+            if self.lacks(Question("curve", market, index)):
                 continue
-            random = _random_for(market.case, market.case.feeders[index])
-            along = settlements(market, index, depth, random)
+            along = self._settlements(market, index, depth)
             if "settle" in self.ops:
                 yield from along
                 yield from _as_cleared(market, index)
             # A market shows one point of a curve, so a whole-market op is led to others too.
             for settlement in along[: 1 if "settle" in self.ops else 2 + depth]:
-                around = Market(settlement.case)
+                around = Market(fitted(settlement.case, self.limits))
                 yield from (Question(op, around) for op in _WHOLE)
+
+    def _settlements(self, market: Market, index: int, depth: int) -> list[Question]:
+        dso = market.dsos[index]
+        if dso.curve is None:
+            return []
+        random = _random_for(market.case, dso.feeder)
+        along = terms_along(dso.curve, random, highest_price(dso.feeder), self.limits)
+        taken: list[Terms] = []
+        for terms in sorted(along, key=lambda _: random.random()):
+            if sum(other.position == terms.position for other in taken) < depth:
+                taken.append(terms)
+        return [Question("settle", market, index, terms) for terms in taken]
 
 
 def _random_for(case: Case, feeder: Feeder) -> Random:
@@ -69,21 +96,11 @@ def _random_for(case: Case, feeder: Feeder) -> Random:
     return Random(fingerprint(replace(case, feeders=[feeder])))
 
 
-def settlements(market: Market, feeder: int, depth: int, random: Random) -> list[Question]:
-    if (curve := market.dsos[feeder].curve) is None:
-        return []
-    taken: list[Terms] = []
-    for terms in sorted(terms_along(curve, random), key=lambda _: random.random()):
-        if sum(other.position == terms.position for other in taken) < depth:
-            taken.append(terms)
-    return [Question("settle", market, feeder, terms) for terms in taken]
-
-
 def _as_cleared(market: Market, feeder: int) -> Iterator[Question]:
     solution, dso = market.iso.solution, market.dsos[feeder]
     if solution is None or dso.curve is None:
         return
     mw, lmp = solution.value("export", dso.feeder.id), solution.dual("lmp", dso.feeder.bus)
-    if abs(lmp) <= HIGHEST_PRICE:
+    if abs(lmp) <= highest_price(dso.feeder):
         mw = min(max(mw, dso.curve[0][0]), dso.curve[-1][0])
         yield Question("settle", market, feeder, Terms(tidied(mw), tidied(lmp)))

@@ -1,0 +1,182 @@
+"""Markets that rise in size and magnitude, for the faults that no small vector shows.
+
+They do not depend on the run's seed: each is known to bind where it should, and to be within the
+reach of solvers at their default settings.
+"""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any
+
+from msgspec.structs import replace
+
+from isodso.generators.drawing.homes import homes_market
+from isodso.generators.profiles import tidy
+from isodso.reference import (
+    Aggregator,
+    Block,
+    Case,
+    Feeder,
+    FeederLine,
+    Node,
+    clear,
+    parse_case,
+    to_document,
+)
+from ..protocol.limits import Limits
+from .awards import market_around
+
+# Nodes and offers of each feeder, buses, feeders, and the features used if they are declared.
+_HOMES = (
+    (4, 4, 14, 12, ()),
+    (20, 24, 30, 1, ("quadratic", "phase_shift", "islands")),
+    (60, 30, 57, 1, ("tap",)),
+    (55, 16, 9, 1, ("three_phase", "tap")),
+    (110, 14, 5, 1, ("three_phase",)),
+    (130, 80, 3, 1, ()),
+)
+# Nodes and buses.
+_COMBS = ((16, 6), (300, 118))
+# A vector, with the factors of its prices and of its quantities.
+_SCALED = (
+    ("illustrative", 400, 1),
+    ("illustrative", -400, 1),
+    ("illustrative", 100_000, 1),
+    ("loop-flow", 1000, 1),
+    ("mw-and-mvar-limits", 1000, 1),
+    ("mw-and-mvar-limits", 1, 1000),
+    ("loop-flow", 1, 1000),
+    ("large-flows", 1, 10),
+)
+_VOLTAGE_TEETH = 4
+# An interior-point solver's error grows with the whole market's cost. Beside gigawatts, it would
+# swamp the prices of single homes.
+_GRID_SCALE = 0.01
+
+
+def rungs(vectors: Mapping[str, Case], features: Collection[str], limits: Limits) -> Iterator[Case]:
+    """Where `limits` bound a size, the ladder goes up to that bound."""
+
+    def sizes(nodes: int, buses: int) -> tuple[int, int]:
+        return min(nodes, limits.max_nodes or nodes), min(buses, limits.max_buses or buses)
+
+    for name, prices, quantities in _SCALED:
+        case = _scaled(vectors[name], prices, quantities)
+        yield replace(case, name=f"{name}, prices times {prices:,}, MW times {quantities:,}")
+    for steepness in (50_000, 2_000_000):
+        yield replace(_steep(steepness), name=f"ends at {steepness:,} $/MWh")
+    for nodes, offers, buses, feeders, wanted in _HOMES:
+        nodes, buses = sizes(nodes, buses)
+        used = set(wanted) & set(features)
+        case = _market(homes_market(0, nodes, offers, 1, used, feeders).feeders, buses, used)
+        yield replace(case, name=f"homes on {nodes} nodes and {buses} buses")
+    for nodes, buses in dict.fromkeys(sizes(*size) for size in _COMBS):
+        case = _market([_comb(nodes)], buses, ())
+        yield replace(case, name=f"comb of {nodes} nodes and {buses} buses")
+    yield replace(homes_market(1, 1, 0, buses, features, 0), name=f"gigawatts on {buses} buses")
+
+
+def _scaled(case: Case, prices: float, quantities: float) -> Case:
+    """A negative factor mirrors the prices, which suits only offers of one block."""
+    factors = {"price": prices, "slope": prices / quantities, "min_cost": prices * quantities}
+    factors |= dict.fromkeys(("r_ohm", "x_ohm"), 1 / quantities)
+    factors |= dict.fromkeys(
+        ("mw", "min_mw", "load_mw", "load_mvar", "limit_mw", "limit_mvar"), quantities
+    )
+
+    def scaled(value: Any, factor: float = 1) -> Any:
+        if isinstance(value, dict):
+            return {name: scaled(item, factors.get(name, factor)) for name, item in value.items()}
+        if isinstance(value, list):
+            return [scaled(item, factor) for item in value]
+        return tidy(value * factor) if isinstance(value, int | float) else value
+
+    return parse_case(scaled(to_document(case)))
+
+
+def _steep(slope: float) -> Case:
+    """Ordinary prices, and a curve that is about this steep at both ends.
+
+    Behind each Mvar limit, the last MW come from swapping a unit for a far worse one whose power
+    factor is a little better.
+    """
+    better = tidy(0.5 * (1 - 500 / slope))
+    offers = (
+        ("2", "generation", 0.5, 10), ("2", "generation", better, 510),
+        ("3", "demand", 0.5, 530), ("3", "demand", better, 30),
+    )  # fmt: skip
+    feeder = Feeder(
+        id="F1",
+        bus="1",
+        model="balanced",
+        base_kv=34.5,
+        substation="1",
+        nodes=[Node(id=name) for name in "123"],
+        lines=[
+            FeederLine(id=name, from_node="1", to_node=name, r_ohm=0.1, x_ohm=0.1, limit_mvar=4)
+            for name in "23"
+        ],
+        aggregators=[
+            _offer(f"A{number}", node, kind, 10, price, tan_phi)
+            for number, (node, kind, tan_phi, price) in enumerate(offers, 1)
+        ],
+    )
+    return market_around(feeder, [(10, 0)], None)
+
+
+def _offer(name: str, node: str, kind: Any, mw: float, price: float, tan_phi: float) -> Aggregator:
+    blocks = [Block(mw=mw, price=price)]
+    return Aggregator(id=name, node=node, kind=kind, tan_phi=tan_phi, blocks=blocks)
+
+
+def _market(feeders: Sequence[Feeder], buses: int, features: Collection[str]) -> Case:
+    """The feeders on the last buses of a congested grid, whose full lines come last."""
+    case = homes_market(0, 1, 0, buses, features, feeders=0)
+    grid = _scaled(case, 1, _GRID_SCALE).transmission
+    grid = replace(grid, base_mva=case.transmission.base_mva * _GRID_SCALE)
+    detail = clear(grid, []).detail
+    full = {limit.id for limit in detail.binding} if detail else set()
+    grid = replace(grid, lines=sorted(grid.lines, key=lambda line: line.id in full))
+    sited = [replace(one, bus=grid.buses[~(n % buses)].id) for n, one in enumerate(feeders)]
+    return replace(case, transmission=grid, feeders=sited)
+
+
+def _comb(size: int) -> Feeder:
+    """A trunk with a tooth at every node. Each tooth has a limit that binds in both directions.
+
+    Few prices keep the curve short. The teeth that a voltage limits are the last to trade, since
+    behind a binding voltage every node would have a price, and a breakpoint, of its own.
+    """
+    teeth = size // 2
+    trunk = size - teeth
+    spacing = max(teeth // _VOLTAGE_TEETH, 3)
+    lines = [
+        FeederLine(id=f"t{n}", from_node=f"t{n - 1}", to_node=f"t{n}", r_ohm=0.002, x_ohm=0.001)
+        for n in range(1, trunk)
+    ]
+    units = []
+    for from_end in reversed(range(teeth)):
+        name = f"n{teeth - from_end}"
+        line = FeederLine(
+            id=name, from_node=f"t{trunk - 1 - from_end}", to_node=name, r_ohm=0.2, x_ohm=0.1
+        )
+        mw, margin = 0.02, 4 + 3 * (from_end % 3)
+        if from_end % spacing == 0:
+            line, mw, margin = replace(line, r_ohm=6, x_ohm=4), 0.2, 14 + 2 * (from_end // spacing)
+        elif from_end % 2:
+            line = replace(line, limit_mw=0.01)
+        else:
+            line = replace(line, limit_mvar=0.005)
+        lines.append(line)
+        units.append(_offer(f"g{name}", name, "generation", mw, 30.5 + margin, 0.5))
+        units.append(_offer(f"d{name}", name, "demand", mw, 30.5 - margin, 0.5))
+    nodes = [Node(id="t0"), *(Node(id=x.to_node, load_mw=0.001) for x in lines)]
+    return Feeder(
+        id="F1",
+        bus="",
+        model="balanced",
+        base_kv=4.16,
+        substation="t0",
+        nodes=nodes,
+        lines=lines,
+        aggregators=units,
+    )
