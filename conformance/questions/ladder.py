@@ -27,12 +27,12 @@ from .awards import market_around
 
 # Nodes and offers of each feeder, buses, feeders, and the features used if they are declared.
 _HOMES = (
-    (4, 4, 14, 12, ()),
+    (4, 4, 9, 12, ()),
     (20, 24, 30, 1, ("quadratic", "phase_shift", "islands")),
     (60, 30, 57, 1, ("tap",)),
     (55, 16, 9, 1, ("three_phase", "tap")),
     (110, 14, 5, 1, ("three_phase",)),
-    (130, 80, 3, 1, ()),
+    (130, 50, 3, 1, ()),
 )
 # Nodes and buses.
 _COMBS = ((16, 6), (300, 118))
@@ -72,7 +72,7 @@ def rungs(vectors: Mapping[str, Case], features: Collection[str], limits: Limits
     for nodes, buses in dict.fromkeys(sizes(*size) for size in _COMBS):
         case = _market([_comb(nodes)], buses, ())
         yield replace(case, name=f"comb of {nodes} nodes and {buses} buses")
-    yield replace(homes_market(1, 1, 0, buses, features, 0), name=f"gigawatts on {buses} buses")
+    yield replace(homes_market(1, 1, 0, buses, feeders=0), name=f"gigawatts on {buses} buses")
 
 
 def _scaled(case: Case, prices: float, quantities: float) -> Case:

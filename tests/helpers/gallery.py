@@ -24,13 +24,17 @@ BIDS = ("clear", "coordinate")
 
 
 class Fault(NamedTuple):
-    """`ops` can each show the fault. `cause` is part of the likely cause, where it is known."""
+    """`ops` can each show the fault. `cause` is part of the likely cause, where it is known.
+
+    `may_be` is part of a cause that is true of the fault, though it need not be named.
+    """
 
     old: str
     new: str
     ops: tuple[str, ...]
     features: tuple[str, ...] = ()
     cause: str | None = None
+    may_be: str | None = None
 
 
 def of_phases(old, new, ops=FEEDER, cause=None):
@@ -70,9 +74,9 @@ def dlmp(new, cause=None):
     return Fault(old, new.replace("DUAL", old), RETAIL, (), cause)
 
 
-def lmp(new):
+def lmp(new, cause=None):
     old = 'duals["bus", bus["id"]]'
-    return Fault(old, new.replace("DUAL", old), GRID)
+    return Fault(old, new.replace("DUAL", old), GRID, may_be=cause)
 
 
 def blocks(new, ops=("curve", "clear", "settle", "ideal", "coordinate")):
@@ -94,14 +98,18 @@ WRONG = {
     "mvar-limit-upstream-only": limit("Q", "(within(LIMIT)[0], INF)"),
     "zero-mw-limit-is-none": limit("P", "within(LIMIT or None)"),
     "zero-mvar-limit-is-none": limit("Q", "within(LIMIT or None)"),
-    "no-limit-is-100-mw": limit("P", "within(100 if LIMIT is None else LIMIT)"),
+    "no-limit-is-100-mw": limit(
+        "P", "within(100 if LIMIT is None else LIMIT)", "without a MW limit"
+    ),
     "no-upper-voltage": voltage('node["v_min_pu"], None', "upper voltage limit"),
     "no-lower-voltage": voltage('None, node["v_max_pu"]', "lower voltage limit"),
     "node-voltage-limits-ignored": voltage('feeder["v_min_pu"], feeder["v_max_pu"]', "node's own"),
     "node-cannot-loosen-its-floor": voltage(
         'max(node["v_min_pu"], feeder["v_min_pu"]), node["v_max_pu"]'
     ),
-    "voltage-limit-linearised": Fault("base * high**2", "base * (2 * high - 1)", FEEDER),
+    "voltage-limit-linearised": Fault(
+        "base * high**2", "base * (2 * high - 1)", FEEDER, may_be="an approximation"
+    ),
     "substation-at-1-pu": Fault('feeder["substation_v_pu"]', "1", FEEDER, (), "taken as 1"),
     "substation-held-to-limits": Fault(
         'low = high = feeder["substation_v_pu"]',
@@ -109,7 +117,10 @@ WRONG = {
         FEEDER,
     ),
     "drop-without-factor-2": Fault(
-        '2 * line["r_ohm"], 2 * line["x_ohm"]', 'line["r_ohm"], line["x_ohm"]', FEEDER
+        '2 * line["r_ohm"], 2 * line["x_ohm"]',
+        'line["r_ohm"], line["x_ohm"]',
+        FEEDER,
+        may_be="factor 2",
     ),
     "demand-without-mvar": Fault(
         TAN_PHI, f"(sign_of(unit) > 0) * {TAN_PHI}", FEEDER, (), "demand aggregators draw no"
@@ -125,7 +136,7 @@ WRONG = {
     "demand-min-cost-negated": Fault(
         '+= offer["min_cost"]', '+= sign * offer["min_cost"]', ("curve", "ideal", "coordinate")
     ),
-    "three-blocks-at-most": blocks('offer["blocks"][:3]'),
+    "three-blocks-at-most": blocks('offer["blocks"][:3]')._replace(may_be="blocks are read"),
     "empty-block-ends-offer": blocks(
         '__import__("itertools").takewhile(lambda block: block["mw"], offer["blocks"])'
     ),
@@ -161,12 +172,13 @@ WRONG = {
         "sampled",
     ),
     "shallow-kink-dropped": Fault(
-        KINK, "depth < 1e-4 * abs(slope) * (right[0] - left[0]) + 1e-8", CURVE
+        KINK, "depth < 1e-4 * abs(slope) * (right[0] - left[0]) + 1e-8", CURVE, may_be="thinned"
     ),
     "narrow-segment-dropped": Fault(
         "left[0] + 1e-9 < middle[0] < right[0] - 1e-9",
         "left[0] + 5e-3 < middle[0] < right[0] - 5e-3",
         CURVE,
+        may_be="thinned",
     ),
     "thirty-points-at-most": points("points[:-1][:29] + points[-1:]", "sampled"),
     "curve-from-zero-cost": points(
@@ -179,8 +191,8 @@ WRONG = {
     "one-price-everywhere": pricing("defaultdict(lambda: lmp)", "used at every node"),
     "dispatch-of-pricing": Fault("dispatch[0], pricing[1]", "pricing[0], pricing[1]", PRICING),
     "negative-dlmp-clipped": dlmp("max(DUAL, 0)", "clipped"),
-    "dlmp-capped": dlmp("min(DUAL, 1000)"),
-    "dlmp-in-cents": dlmp("round(DUAL, 2)"),
+    "dlmp-capped": dlmp("min(DUAL, 1000)", "D-LMPs are capped at 1,000"),
+    "dlmp-in-cents": dlmp("round(DUAL, 2)", "rounding"),
     "wholesale-price-paid": Fault(
         'return {"status": "optimal"} | retail(feeder, dispatch[0], pricing[1])',
         "reply = retail(feeder, dispatch[0], pricing[1])\n"
@@ -197,7 +209,9 @@ WRONG = {
     "grid-limit-forward-only": grid_limit("(-INF, within(LIMIT)[1])"),
     "grid-limit-backward-only": grid_limit("(within(LIMIT)[0], INF)"),
     "zero-grid-limit-is-none": grid_limit("within(LIMIT or None)"),
-    "no-limit-is-9999-mw": grid_limit("within(9999 if LIMIT is None else LIMIT)"),
+    "no-limit-is-9999-mw": grid_limit(
+        "within(9999 if LIMIT is None else LIMIT)", "grid line without a"
+    ),
     "parallel-line-lost": Fault(
         'for line in grid["lines"]:',
         'for line in {(x["from"], x["to"]): x for x in grid["lines"]}.values():',
@@ -207,14 +221,16 @@ WRONG = {
         'direction / line["x_pu"]', 'direction / abs(line["x_pu"])', GRID, (), "negative reactance"
     ),
     "reactances-all-equal": Fault('direction / line["x_pu"]', "direction", GRID),
-    "negative-lmp-clipped": lmp("max(DUAL, 0)"),
-    "lmp-capped": lmp("min(DUAL, 1000)"),
+    "negative-lmp-clipped": lmp("max(DUAL, 0)", "LMPs are clipped"),
+    "lmp-capped": lmp("min(DUAL, 1000)", "LMPs are capped at 1,000"),
     "one-dso-per-bus": Fault(
         '("bus", bid["bus"]), 1, award',
         '("bus", bid["bus"]), float(bid is {b["bus"]: b for b in bids}[bid["bus"]]), award',
         BIDS,
     ),
-    "bid-cost-left-out": Fault('"min_cost": points[0][1]', '"min_cost": 0', BIDS),
+    "bid-cost-left-out": Fault(
+        '"min_cost": points[0][1]', '"min_cost": 0', BIDS, may_be="leaves out each bid"
+    ),
     "importing-dso-is-paid": Fault('mw[u["id"]] * lmp', 'abs(mw[u["id"]]) * lmp', GRID),
     "generators-cannot-consume": Fault(
         '= offer["min_mw"]',
@@ -237,6 +253,50 @@ WRONG = {
         GRID,
         ("islands",),
     ),
+}
+# Faults that show only at size or scale.
+AT_SCALE = {
+    "twelve-line-limits": Fault(
+        "    for line, near, far in downstream(feeder):\n",
+        "    for line, near, far in downstream(feeder):\n"
+        '        if line not in feeder["lines"][:12]:\n'
+        '            line = line | {"limit_mw": None, "limit_mvar": None}\n',
+        FEEDER,
+        may_be="lines have limits",
+    ),
+    "fifty-voltages": voltage(
+        '(node["v_min_pu"], node["v_max_pu"]) if node in feeder["nodes"][:50] else (None, None)'
+    )._replace(may_be="nodes have voltage limits"),
+    "no-voltages-on-large-feeders": voltage(
+        '(node["v_min_pu"], node["v_max_pu"]) if len(feeder["nodes"]) <= 50 else (None, None)'
+    )._replace(may_be="voltages are ignored on feeders of over"),
+    "hundred-grid-limits": grid_limit(
+        'within(LIMIT if line in grid["lines"][:100] else None)'
+    )._replace(may_be="the grid's first"),
+    "load-shed-at-5000": Fault(
+        "    solution = model.solve()\n",
+        "    solution = model.solve()\n"
+        '    for bus in transmission["buses"]:\n'
+        '        shed = model.variable(("shed", bus["id"]), 0, max(bus["load_mw"], 0), 5000)\n'
+        '        model.add(("bus", bus["id"]), 1, shed)\n'
+        "    solution = solution and model.solve()\n",
+        BIDS,
+        may_be="capped at 5,000",
+    ),
+    "ends-at-a-finite-price": Fault(
+        "{export: direction}, weight=0", "{export: direction * 1e6}", CURVE, may_be="finite price"
+    ),
+}
+WRONG |= AT_SCALE
+# As narrow as a program can declare itself.
+EVERY_LIMIT = {
+    "max_nodes": 12,
+    "max_buses": 4,
+    "max_feeders": 1,
+    "max_blocks": 1,
+    "min_price": 1,
+    "max_price": 200,
+    "without": ["text_ids", "demand", "zero_impedance", "disorder", "infeasible"],
 }
 
 
