@@ -7,8 +7,14 @@ import subprocess
 import pytest
 
 from helpers import gallery
+from helpers.narrow import Narrow
 from isodso.conformance import conform
-from isodso.conformance.questions.sources import load_vectors
+from isodso.conformance.client import Client
+from isodso.conformance.protocol.channels import ObjectChannel
+from isodso.conformance.questions.question import Market
+from isodso.conformance.questions.scope import Scope
+from isodso.conformance.questions.sources import ladder, load_vectors
+from isodso.properties import Tolerance
 
 pytestmark = pytest.mark.slow
 
@@ -19,6 +25,12 @@ EVERYDAY = [
     for name, fault in gallery.WRONG.items()
     if (fault.cause and name != "thirty-points-at-most") or name.endswith("-only")
 ]
+# The faults that no request within `gallery.EVERY_LIMIT` can show.
+BEYOND_THE_LIMITS = {
+    *gallery.AT_SCALE.keys() - {"ends-at-a-finite-price"},
+    *("demand-without-mvar", "demand-injects-mvar", "demand-min-cost-negated", "demand-is-paid"),
+    *("tap-follows-line-direction", "one-dso-per-bus"),
+}
 
 
 def complaints(run):
@@ -71,6 +83,27 @@ def test_the_default_run_catches_a_wrong_implementation(name, seed):
     buses = max(len(one.case.transmission.buses) for one in examples)
     causes = {example.likely_cause for example in examples}
     print(f"{name} by {op}: case {run.cases}, {nodes} nodes, {buses} buses, {causes}")
-    assert max(nodes, buses) <= 4
-    if fault.cause:
-        assert any(fault.cause in (cause or "") for cause in causes)
+    assert name in gallery.AT_SCALE or max(nodes, buses) <= 4
+    named, true = causes - {None}, fault.cause or fault.may_be
+    assert [cause for cause in named if not (true and true in cause)] == []
+    assert named or not fault.cause
+
+
+@pytest.mark.parametrize(
+    "name", sorted(gallery.WRONG.keys() - BEYOND_THE_LIMITS) if FULL else ["no-lower-voltage"]
+)
+def test_a_fault_is_caught_within_every_limit(name):
+    fault = gallery.WRONG[name]
+    program = Narrow(gallery.wrong(name, fault.ops[:2], fault.features), gallery.EVERY_LIMIT)
+    run = conform(program, seed=0, fail_fast=True, shrink_seconds=0)
+    assert (run.standing, program.breaches) == ("failed", [])
+
+
+@pytest.mark.parametrize("name", gallery.AT_SCALE)
+def test_the_ladder_alone_catches_a_fault_of_size_or_scale(name):
+    """The ladder is the same on every seed."""
+    scope = Scope(gallery.AT_SCALE[name].ops[:1], ())
+    client = Client(ObjectChannel(gallery.wrong(name)), Tolerance())
+    markets = (Market(case) for _, _, case in ladder(scope).cases)
+    results = (client.ask(one, "built-in") for m in markets for one in scope.questions(m, 1))
+    assert any(result.answered and result.failed for result in results)

@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+import shutil
+import subprocess
 from collections import Counter
 from random import Random
 
@@ -123,6 +125,27 @@ def test_requests_and_replies_fit_the_schemas():
             valid[f"{request['op']}-reply"].validate(reply)
     assert not valid["settle-reply"].is_valid({"seq": 1, "status": "optimal", "aggregators": {}})
     assert not valid["request"].is_valid({"seq": 1, "op": "curve"})
+    assert valid["clear-reply"].is_valid({"seq": 1, "status": "unsupported", "message": "no"})
+
+
+@pytest.mark.slow
+def test_every_schema_compiles_in_ajv_at_its_default_settings(tmp_path):
+    node, npm = shutil.which("node"), shutil.which("npm")
+    if not (node and npm):
+        pytest.skip("Ajv needs node and npm on PATH")
+    (tmp_path / "package.json").write_text("{}")
+    (tmp_path / "schemas.json").write_text(json.dumps(schemas()))
+    install = [npm, "install", "--no-audit", "--no-fund", "--ignore-scripts", "ajv@8"]
+    subprocess.run(install, cwd=tmp_path, check=True)
+    script = """
+        const Ajv = require("ajv/dist/2020"), schemas = require("./schemas.json");
+        const valid = Object.values(schemas).map((schema) => new Ajv().compile(schema));
+        const reply = valid[Object.keys(schemas).indexOf("curve-reply")];
+        const answers = [[[0, 1]], [[0]]].map((curve) => ({seq: 1, status: "optimal", curve}));
+        console.log(valid.length, ...answers.map((answer) => reply(answer)));
+    """
+    done = subprocess.run([node, "-e", script], cwd=tmp_path, capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("9 true false\n", "")
 
 
 @pytest.mark.slow
