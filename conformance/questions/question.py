@@ -11,6 +11,7 @@ from isodso.properties.judging.answers import (
     judge_outcome,
     judge_settlement,
 )
+from isodso.properties.judging.findings import failure
 from isodso.reference import Bid, Case, Clearing, Outcome, Settlement
 from isodso.reference.dso import Dso
 from isodso.reference.formats.case import size_of
@@ -118,7 +119,10 @@ class Question:
 
     def judge(self, reply: Reply, tolerance: Tolerance) -> Aspects:
         if isinstance(reply, Outcome):
-            return judge_outcome(self.market.ideal, reply, tolerance, self.market.dsos)
+            aspects = judge_outcome(self.market.ideal, reply, tolerance, self.market.dsos)
+            if self.op == "coordinate" and reply.feeders and "ids" in aspects:
+                aspects.setdefault("curve", failure("no feeder has its curve"))
+            return aspects
         if isinstance(reply, Clearing):
             return judge_clearing(self.market.iso, reply, tolerance)
         if isinstance(reply, Settlement):

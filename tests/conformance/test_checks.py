@@ -86,6 +86,13 @@ def test_a_failure_says_who_what_came_back_and_what_is_valid():
     assert (*finding.valid, finding.nearest) == pytest.approx((10, 30, 30))
 
 
+def test_coordinate_may_not_leave_out_every_curve():
+    run = run_of(
+        spoilt("coordinate", lambda reply: [f.pop("curve") for f in reply["feeders"].values()])
+    )
+    assert list(refuted(run)) == ["coordinate.curve"]
+
+
 def test_a_missing_id_is_named():
     run = run_of(spoilt("settle", lambda reply: reply["dlmp"].pop("2")))
     assert (
