@@ -52,6 +52,18 @@ def test_a_correct_implementation_passes(share, name):
     assert_passes(gallery.CORRECT[name](), share)
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore:Solution may be inaccurate")
+@pytest.mark.parametrize("seed", [1, 2, 3, 4, 5] if FULL else [1])
+@pytest.mark.parametrize("build", [gallery.example, gallery.on_cvxpy, gallery.on_cbc])
+def test_a_solver_at_its_default_settings_passes(build, seed):
+    if FULL:
+        run = conform(build(), seed=seed)
+    else:
+        run = conform(build(), given=list(load_vectors().values())[seed::12])
+    assert (run.standing, complaints(run)) == ("as expected", [])
+    print(run.answers)
+
+
 def test_the_javascript_adapter_passes(tmp_path):
     node, npm = shutil.which("node"), shutil.which("npm")
     if not (node and npm):
