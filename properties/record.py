@@ -66,6 +66,7 @@ class CheckResult(Struct, frozen=True, kw_only=True):
     """`cases` were checked; of those, so many were `refuted`, `undecided` and `certified`.
 
     `inexact` counts answers, which add nothing to `cases`. Too many of them are the verdict.
+    Where a tie is enough to refute, `differed` counts the refuting cases whose two solves differ.
     `residual` is the largest error among the cases that passed, as a multiple of its tolerance.
     `found_afresh` is None unless the check is expected to be refuted and cases were generated.
     """
@@ -77,6 +78,7 @@ class CheckResult(Struct, frozen=True, kw_only=True):
     statement: str = ""
     source: str = ""
     refuted: int = 0
+    differed: int | None = None
     undecided: int = 0
     inexact: int = 0
     certified: int = 0

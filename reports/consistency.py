@@ -60,6 +60,7 @@ def _check_flaws(check: CheckResult) -> Iterator[str]:
     yield from _counts("", {"cases": check.cases, "inexact": check.inexact}, _MOST_CASES)
     parts = {"refuted": check.refuted, "undecided": check.undecided, "certified": check.certified}
     yield from _counts("", parts, check.cases)
+    yield from _counts("", {"differed": check.differed or 0}, check.refuted)
     if check.residual < 0:
         yield f"residual: must not be negative, but is {check.residual}"
     if check.residual > 1 and check.verdict == "holds":

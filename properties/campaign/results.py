@@ -97,6 +97,7 @@ def _result(
         statement=claim.statement,
         source=claim.source,
         refuted=refuted,
+        differed=(score.differed if refuted else 0) if claim.solves_differ else None,
         undecided=undecided,
         certified=max(score.certified, int(witness is not None)),
         residual=score.residual,

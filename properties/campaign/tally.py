@@ -35,6 +35,7 @@ class Score:
 
     verdicts: Counter[str] = field(default_factory=Counter)
     certified: int = 0
+    differed: int = 0
     residual: float = 0.0
     refuted_afresh: bool = False
     figures: list[Figure] = field(default_factory=list)
@@ -43,6 +44,7 @@ class Score:
     def add(self, mark: Mark, trial: Trial, shard: int | None) -> None:
         self.verdicts[mark.verdict] += 1
         self.certified += mark.certified
+        self.differed += mark.differed
         self.residual = max(self.residual, mark.residual)
         self.figures = self.figures or mark.figures
         self.refuted_afresh |= mark.verdict == "refuted" and trial.origin == "generated"

@@ -45,6 +45,7 @@ class Mark(Struct, array_like=True, omit_defaults=True):
     shows_cause: bool = False
     reason: str = ""
     figures: list[Figure] = []
+    differed: bool = False
 
     @property
     def is_open(self) -> bool:
@@ -126,6 +127,8 @@ def try_case(
                 mark.shows_cause = (
                     simpler and mark.verdict == "refuted" and claim.shows_cause(study)
                 )
+                if mark.verdict == "refuted" and claim.solves_differ:
+                    mark.differed = claim.solves_differ(study)
             mark.figures = judgement.figures
         except TooLarge as error:
             mark = Mark("undecided" if plan.exact else "skipped", reason=str(error))

@@ -34,7 +34,7 @@ _MOST_FINDINGS = 12
 # Buses and nodes together.
 _LARGEST_SHOWN_WHOLE = 450
 _REFERENCE_AT_FAULT = (
-    "The certificate proves Lemma 1 and the corrected theorems for this market and gives its "
+    "The certificate proves Lemma 1 and both theorems for this market and gives its "
     "exact solution. Rounding does not explain the failure, so suspect isodso before the paper."
 )
 

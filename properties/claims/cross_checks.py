@@ -26,7 +26,7 @@ _SEARCHED_WHOLE, _AT_EACH_END, _IN_BETWEEN = 64, 4, 16
 
 @claim(
     "exact-certificate",
-    "An audited proof in rational arithmetic shows Lemma 1 and both corrected theorems for "
+    "An audited proof in rational arithmetic shows Lemma 1 and both theorems for "
     "the market, and the reference agrees with its exact curves, cost, dispatch and prices.",
     "Lemma 1, Theorems 1 and 2",
     one_in=10,

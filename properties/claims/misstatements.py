@@ -1,4 +1,4 @@
-"""Statements that the paper makes or invites, and that are false.
+"""Statements that are false: the printed sign, readings of the paper, and tempting shortcuts.
 
 Each is tried on the coordinated outcome and then on the other optima, as its exact witness is
 sought, so that a verdict does not rest on how a solver breaks ties.
@@ -21,7 +21,7 @@ from isodso.reference.numerics.optimal_sets import (
 from isodso.reference.numerics.program import Key
 from ..judging.findings import Finding, Judgement, combine, describe, equal, within
 from ..judging.profits import cleared_cost
-from ..judging.values import Values
+from ..judging.values import Values, named_outcome
 from ..study import Settled, Study, dispatch_on_curve
 from .registry import Contrast, claim
 
@@ -53,12 +53,24 @@ def _price_range_is_bounded(study: Study) -> bool:
     )
 
 
+def _dispatches_differ(study: Study) -> bool:
+    ideal = named_outcome(study.ideal.outcome)
+    return not _identical(study, study.coordinated.quantities, [ideal.quantities], "").passed
+
+
+def _prices_or_payments_differ(study: Study) -> bool:
+    ideal = named_outcome(study.ideal.outcome)
+    prices = _identical(study, study.coordinated.prices, [ideal.prices], "")
+    return not (prices.passed and _same_payments(study, ideal.quantities | ideal.prices).passed)
+
+
 @claim(
     "theorem-1-as-printed",
-    "The coordinated and the ideal market give identical dispatches.",
-    "Theorem 1",
+    "However ties are broken, the coordinated and the ideal market give identical dispatches.",
+    "Theorem 1, read as identical values",
     expected="refuted",
     shows_cause=_dso_is_in_the_tie,
+    solves_differ=_dispatches_differ,
 )
 def theorem_1_as_printed(study: Study) -> Judgement | None:
     if not study.settled:
@@ -77,10 +89,12 @@ def _has_choice(study: Study) -> bool:
 
 @claim(
     "theorem-2-as-printed",
-    "The coordinated and the ideal market give identical prices and payments.",
-    "Theorem 2",
+    "However ties are broken, the coordinated and the ideal market give identical prices "
+    "and payments.",
+    "Theorem 2, read as identical values",
     expected="refuted",
     shows_cause=_price_range_is_bounded,
+    solves_differ=_prices_or_payments_differ,
 )
 def theorem_2_as_printed(study: Study) -> Judgement | None:
     if not study.settled:
@@ -242,7 +256,7 @@ def dispatch_from_pricing_problem(study: Study) -> Judgement | None:
 @claim(
     "dso-zero-profit",
     "A DSO pays out exactly what it takes in.",
-    "The non-profit DSO",
+    "Our reading of 'non-profit'",
     expected="refuted",
     shows_cause=lambda study: _has_no_tie(study) and _line_limit_binds(study),
 )
@@ -294,7 +308,7 @@ def _line_limit_binds(study: Study) -> bool:
 @claim(
     "cost-recovery-active-only",
     "Paid for active power alone, no aggregator loses money on the blocks that it clears.",
-    "The settlement rule",
+    "Our reading of the settlement",
     expected="refuted",
     shows_cause=_has_no_tie,
 )

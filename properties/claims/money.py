@@ -19,7 +19,7 @@ from .registry import claim
     "money-balances",
     "Payments add up to each operator's surplus. With reactive power paid too, "
     "the surplus equals the rents of the operator's binding limits.",
-    "The settlement rule, corrected",
+    "Our reading of the settlement",
 )
 def money_balances(study: Study) -> Judgement | None:
     if not study.feasible:
@@ -38,7 +38,7 @@ def money_balances(study: Study) -> Judgement | None:
     "dso-surplus-not-negative",
     "If a feeder with no flows meets its voltage limits, its DSO makes no loss "
     "once reactive power is paid too.",
-    "The settlement rule, corrected",
+    "Our reading of the settlement",
 )
 def dso_surplus_not_negative(study: Study) -> Judgement | None:
     parts = []

@@ -43,6 +43,8 @@ class Claim:
     only: str | None
     # Of the markets that refute it, those that show the cause plainly.
     shows_cause: Callable[[Study], bool]
+    # Where a tie is enough to refute it: whether the two markets, as solved, really differ.
+    solves_differ: Callable[[Study], bool] | None = None
 
     def concerns(self, market: str) -> bool:
         return self.only is None or _builtin_fingerprint(self.only) == market
@@ -60,6 +62,7 @@ def claim(
     one_in: int = 1,
     only: str | None = None,
     shows_cause: Callable[[Study], bool] = lambda _: True,
+    solves_differ: Callable[[Study], bool] | None = None,
 ) -> Callable[[Test], Test]:
     def register(test: Test) -> Test:
         REGISTRY[id] = Claim(
@@ -71,6 +74,7 @@ def claim(
             one_in=one_in,
             only=only,
             shows_cause=shows_cause,
+            solves_differ=solves_differ,
         )
         return test
 

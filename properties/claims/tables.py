@@ -16,7 +16,7 @@ NOT_REPRODUCED = (
     "aggregators' sites only in a figure, so `ieee118-33-240` has sites of our own.",
     "The uniform price of 20.24 $/MWh: it needs the Illinois Institute of Technology's 118-bus "
     "data, which cannot be shipped, and with which we get 20.2150 at bus 87 and 20.1846 at bus 27. "
-    "`paper-240` takes 20.2367 as given.",
+    "`paper-240` takes 20.2367, the mean of the paper's three phase prices, as given.",
 )
 
 _EXACT, _PRINTED = 1e-9, 1e-3
@@ -76,8 +76,9 @@ def paper_table_iv(study: Study) -> Judgement:
 
 @claim(
     "paper-table-v",
-    "At the paper's LMP, the 240-node feeder has its award, the dispatch of Table V "
-    "and its three phase prices.",
+    "The 240-node feeder has the paper's award, the dispatch of Table V and its three phase "
+    "prices. The LMP that it is given is derived from those prices, as their mean, so their "
+    "mean agrees by construction.",
     "Table V",
     only="paper-240",
 )
@@ -129,8 +130,8 @@ def erratum_table_iii(study: Study) -> Judgement:
 
 @claim(
     "erratum-equal-exchange",
-    "Table IV needs an equal export on each phase, which the paper does not state: "
-    "a free exchange gives another curve.",
+    "Table IV needs an equal export on each phase: a free exchange gives another curve. "
+    "The paper does not state this, and refers to earlier work for its three-phase model.",
     "Table IV",
     only="paper-240",
 )

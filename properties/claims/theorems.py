@@ -1,4 +1,4 @@
-"""The paper's lemma and theorems, in the form in which they are true."""
+"""The paper's lemma and theorems, with the theorems read as equalities of sets."""
 
 from collections.abc import Callable, Iterator
 from itertools import pairwise
@@ -77,7 +77,7 @@ def _against_direct_solves(study: Study, dso: Dso, curve: Curve) -> Iterator[Jud
     "theorem-1",
     "The coordinated and the ideal market are feasible together, cost the same, "
     "and have the same set of optimal dispatches.",
-    "Theorem 1, corrected",
+    "Theorem 1, read as equal sets",
 )
 def theorem_1(study: Study) -> Judgement:
     ideal, outcome, tolerance = study.ideal, study.outcome, study.tolerance
@@ -106,9 +106,9 @@ def _costs_the_least(study: Study, quantities: Values) -> Judgement:
 
 @claim(
     "theorem-2",
-    "The two markets have the same set of valid price vectors. A participant whose "
-    "quantity and price are unique is paid the same in both.",
-    "Theorem 2, corrected",
+    "With a minus in (4), the two markets have the same set of valid price vectors. "
+    "A participant whose quantity and price are unique is paid the same in both.",
+    "Theorem 2, read as equal sets",
 )
 def theorem_2(study: Study) -> Judgement | None:
     if not study.feasible:
