@@ -28,7 +28,7 @@ def report(
     from isodso.properties.record import load_run
     from isodso.reports import write_junit, write_report
     from isodso.reports.consistency import require_consistent
-    from isodso.reports.verdicts import headline
+    from isodso.reports.runs.verdicts import headline
 
     source = record / "run.json" if record.is_dir() else record
     run = load_run(source)

@@ -18,12 +18,12 @@ from . import practice, wording
 from .comparison import agrees, compare, is_wide
 from .consistency import misfit
 from .downloads import FILES, market_files, safe_stem
-from .examples import examples_of
 from .figures.charts import CANVAS
 from .figures.panels import panels, size_in_words
 from .market import Market
 from .money import accounts
-from .verdicts import grouped, headline, matrix
+from .runs.examples import examples_of
+from .runs.verdicts import grouped, headline, matrix
 
 PAGE_BYTES = 2_000_000
 
@@ -45,7 +45,7 @@ def run_page(run: Run) -> str:
 
     def page() -> str:
         return _render(
-            "run.html", run=run, headline=headline(run), groups=grouped(run), examples=examples
+            "run/run.html", run=run, headline=headline(run), groups=grouped(run), examples=examples
         )
 
     # Words and downloads are always there. Drawings take the room that is left, the most urgent
@@ -53,7 +53,7 @@ def run_page(run: Run) -> str:
     room, is_first = PAGE_BYTES - len(page().encode()), True
     for example in examples:
         if example.market is not None and (room > 0 or is_first):
-            drawing = _render("drawing.html", market=example.market, example=example)
+            drawing = _render("run/drawing.html", market=example.market, example=example)
             if len(drawing.encode()) < room or is_first:
                 example.drawing, room = Markup(drawing), room - len(drawing.encode())
             is_first = False
@@ -74,7 +74,7 @@ def market_page(
     files = {f"{stem}.json": case, f"{stem}.outcome.json": outcome}
     case_file, outcome_file = market_files(files, folder)
     return _render(
-        "market.html",
+        "market/market.html",
         market=market,
         not_unique=sum(is_wide(market, ends) for ends in market.ranges.values()),
         case_file=case_file,

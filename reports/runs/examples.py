@@ -7,8 +7,8 @@ from pathlib import PurePosixPath
 from isodso.properties.record import CheckResult, Counterexample, Run
 from isodso.reference.formats.documents import to_json
 from isodso.reference.formats.text import sentence
-from .downloads import Download, download, pointed_at, safe_stem
-from .market import Market
+from ..downloads import Download, download, pointed_at, safe_stem
+from ..market import Market
 from .verdicts import Group, grouped
 
 _LONGEST_TEXT = 4000

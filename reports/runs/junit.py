@@ -6,8 +6,8 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 from isodso.properties.record import CheckResult, Run
 from isodso.reference.formats.files import StrPath, write_text
 from isodso.reference.formats.text import counted, printable
+from ..wording import clipped, shell_command
 from .verdicts import Group, grouped, headline
-from .wording import clipped, shell_command
 
 _LONGEST_MESSAGE, _LONGEST_TEXT = 500, 4000
 _ELEMENTS = {

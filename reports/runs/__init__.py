@@ -1,0 +1,1 @@
+"""A run record, made ready for its page and for JUnit."""
