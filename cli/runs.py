@@ -85,14 +85,18 @@ def finish(run: "Run", folder: Path | None, junit: Path | None, as_json: bool) -
 
 
 def _show_claims(run: "Run") -> None:
-    _show_checks("Checks", run.checks)
-    _show_regimes(run, run.regimes)
+    from isodso.reports.runs.verdicts import answer
+    from .claim_table import show_claims
+
+    show_claims(run)
     if run.ac:
         show_measurements(run.ac)
+    _show_regimes(run, run.regimes)
     _show_failures(run.checks)
     if run.cut_short:
         say(f"\nCUT SHORT: {run.cut_short}")
-    say(f"\n{_CLOSING[run.standing]}: {counted(run.cases, 'case')}.")
+    say(f"\n{answer(run)}.")
+    say(f"{_CLOSING[run.standing]}: {counted(run.cases, 'case')}.")
 
 
 def _show_answers(run: "Run") -> None:

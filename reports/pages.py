@@ -22,6 +22,7 @@ from .figures.charts import CANVAS
 from .figures.panels import panels, size_in_words
 from .market import Market
 from .money import accounts
+from .runs import paper, verdicts
 from .runs.examples import examples_of
 from .runs.verdicts import grouped, headline, matrix
 
@@ -123,7 +124,6 @@ def _environment() -> Environment:
         span=wording.span,
         unbroken=wording.unbroken,
     )
-    environment.tests["bid_claim"] = lambda name: name.startswith("bid-")
     environment.globals.update(
         CANVAS=CANVAS,
         FILES=FILES,
@@ -135,7 +135,9 @@ def _environment() -> Environment:
         compare=compare,
         matrix=matrix,
         panels=panels,
+        paper=paper,
         practice=practice,
         size_in_words=size_in_words,
+        verdicts=verdicts,
     )
     return environment

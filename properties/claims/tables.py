@@ -77,8 +77,8 @@ def paper_table_iv(study: Study) -> Judgement:
 @claim(
     "paper-table-v",
     "The 240-node feeder has the paper's award, the dispatch of Table V and its three phase "
-    "prices. The LMP that it is given is derived from those prices, as their mean, so their "
-    "mean agrees by construction.",
+    "prices. The LMP that it is given is derived from those prices: it is their mean, which "
+    "therefore agrees by construction.",
     "Table V",
     only="paper-240",
 )

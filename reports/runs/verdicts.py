@@ -1,9 +1,12 @@
 """Each check's verdict in words, the run's in a sentence, and each op's by feature."""
 
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from isodso.properties.record import CheckResult, Implementation, Run
 from isodso.reference.formats.text import counted
+from .paper import FINDINGS, ON_TIES, RESULTS, results_of
 
 
 class Group(NamedTuple):
@@ -25,7 +28,7 @@ _CLAIMS = (
     Group("inexact", "open", "Inexact", "Inexact",
           "A solver's duality gap explains these misses. That is neither a pass nor a failure."),
     Group("expected", "note", "Refuted as expected", "Refuted, as expected",
-          "Misstatements in the paper, and tempting shortcuts. Refuting them is the right result."),
+          "These are false, so refuting them is the right result."),
     Group("known", "note", "Known failure", "Known failures",
           "These fail, and the known-failures file says that they do."),
     Group("holds", "good", "Holds", "Hold", "No case contradicts these."),
@@ -38,8 +41,23 @@ _FOR_IMPLEMENTATIONS = {
     "holds": ("Passed", "Passed", "Every answer was valid."),
 }
 _AS_EXPECTED = {
-    "expected": ("false claim is refuted, as expected", "false claims are refuted, as expected"),
+    "expected": ("claim is refuted, as expected", "claims are refuted, as expected"),
     "known": ("known failure remains", "known failures remain"),
+}
+# One finding is shown by a claim that is refuted, and another by a claim that holds.
+_FOR_FINDINGS = {
+    "expected": ("note", "Shown"),
+    "holds": ("note", "Shown"),
+    "unrefuted": ("idle", "Not shown here"),
+    "failed": ("bad", "Not shown, but should be"),
+    "missed": ("bad", "Not shown, but should be"),
+}
+_OF_RESULTS = {
+    "bad": ("fails in this run", "fail in this run"),
+    "open": ("is undecided", "are undecided"),
+    "good": ("holds on every case checked", "hold on every case checked"),
+    "idle": ("was not tested", "were not tested"),
+    "absent": ("was not selected", "were not selected"),
 }
 
 
@@ -66,6 +84,57 @@ def grouped(run: Run) -> dict[Group, list[CheckResult]]:
     return groups
 
 
+def claim_verdict(check: CheckResult) -> Group:
+    """For a finding about the paper, the verdict says whether this run showed it."""
+    group = next(one for one in _CLAIMS if one.id == group_id(check))
+    if check.id in FINDINGS and group.id in _FOR_FINDINGS:
+        tone, verdict = _FOR_FINDINGS[group.id]
+        return group._replace(tone=tone, verdict=verdict)
+    return group
+
+
+def needs_attention(checks: Iterable[CheckResult]) -> bool:
+    return any(check.standing != "as expected" for check in checks)
+
+
+def tally(checks: Iterable[CheckResult]) -> str:
+    """For example `10 passed, 1 undecided`."""
+    verdicts = map(claim_verdict, checks)
+    words = Counter("passed" if one.id == "holds" else one.verdict.lower() for one in verdicts)
+    return ", ".join(f"{count} {word}" for word, count in words.items())
+
+
+def refuting_cases(check: CheckResult) -> Iterator[str]:
+    """What the cases that refute a claim have in common."""
+    if not check.refuted:
+        return
+    if check.id in ON_TIES:
+        yield f"{check.refuted:,} with a tie"
+    elif check.id in FINDINGS and check.expected == "refuted":
+        yield counted(check.refuted, "shows it", "show it")
+    else:
+        yield counted(check.refuted, "refutes it", "refute it")
+    if check.differed is not None:
+        yield f"solves differed in {check.differed:,}"
+
+
+def answer(run: Run) -> str:
+    """What became of the paper's lemma and theorems in this run, the worst first."""
+    titles: dict[str, list[str]] = {tone: [] for tone in _OF_RESULTS}
+    for name, check in results_of(run).items():
+        tone = claim_verdict(check).tone if check else "absent"
+        titles[tone if tone in titles else "bad"].append(RESULTS[name].title)
+    return "; ".join(
+        f"{_listed(names)} {_OF_RESULTS[tone][len(names) > 1]}"
+        for tone, names in titles.items()
+        if names
+    )
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
 def headline(run: Run) -> str:
     sizes = {group.id: len(members) for group, members in grouped(run).items()}
     noun = "claim" if run.kind == "verify" else "check"
@@ -83,6 +152,8 @@ def headline(run: Run) -> str:
         return f"No verdict: {counted(sizes['inexact'], noun)} got inexact answers"
     if run.standing == "no verdict":
         return "No verdict: nothing was checked"
+    if run.kind == "verify" and any(one and one.cases for one in results_of(run).values()):
+        return answer(run)
     parts = [
         counted(sizes[name], one, many)
         for name, (one, many) in _AS_EXPECTED.items()

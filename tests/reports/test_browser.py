@@ -117,11 +117,13 @@ def test_every_link_leads_to_its_place_without_javascript(name, pages, visit):
         assert -1 <= box["y"] < page.viewport_size["height"]
 
 
-def test_the_first_screen_has_the_verdict_and_the_first_claims(pages, visit):
+def test_the_first_screen_has_the_answer_its_evidence_and_the_first_error(pages, visit):
     page = visit(pages["verify"], viewport={"width": 1280, "height": 720})
-    assert "7 false claims are refuted, as expected" in page.inner_text("h1")
-    third = page.locator(".checks tbody tr:not(.group)").nth(2).bounding_box()
-    assert third["y"] + third["height"] < 720
+    assert page.inner_text("h1") == "Lemma 1, Theorem 1 and Theorem 2 hold on every case checked"
+    first = page.locator("#corrections tbody tr:not(.group)").first
+    assert "wrong sign" in first.inner_text()
+    for box in (page.locator("#results").bounding_box(), first.locator("b").bounding_box()):
+        assert box["y"] + box["height"] < 720
 
 
 @pytest.mark.parametrize(

@@ -42,7 +42,10 @@ def render(document, folder):
 @pytest.mark.parametrize(
     ("name", "headline"),
     [
-        ("verify", "2 claims hold on every case checked; 1 false claim is refuted, as expected"),
+        (
+            "verify",
+            "Theorem 1 holds on every case checked; Lemma 1 and Theorem 2 were not selected",
+        ),
         ("conform", "1 of 2 checks failed"),
     ],
 )
@@ -59,7 +62,7 @@ def test_a_minimal_record_in_utf_16_with_a_later_field_given_by_its_folder(tmp_p
     (tmp_path / "run.json").write_text(json.dumps(MINIMAL | {"later": 1}), encoding="utf-16")
     report(tmp_path, tmp_path)
     page = parsed((tmp_path / "index.html").read_text(encoding="utf-8"))
-    assert text_of(page.find(".//h1")) == "1 claim holds on every case checked"
+    assert text_of(page.find(".//h1")).startswith("Lemma 1 holds on every case checked;")
 
 
 def test_a_damaged_record_exits_2_and_keeps_the_old_page(tmp_path):
@@ -92,6 +95,7 @@ FEEDER = (*WITNESS, "answers", 0, "outcome", "feeders", "DSO")
         (("regimes",), {"islands": 4}, "regimes, islands: must be from 0 to 3, not 4"),
         (("checks", 0, "verdict"), "fine", r"checks\[0\] 'theorem-1', verdict: invalid value"),
         (("checks", 0, "certified"), 4, "'theorem-1', certified: must be from 0 to 3, not 4"),
+        (("checks", 1, "differed"), 2, "differed: must be from 0 to 1, not 2"),
         (("checks", 0, "id"), "paper-example", "'paper-example', id: duplicate id"),
         (("checks", 0, "residual"), 7, "'theorem-1', residual: is 7"),
         (("checks", 1, "verdict"), "holds", "is 'holds', but the check has cases that refute it"),

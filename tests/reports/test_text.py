@@ -6,6 +6,7 @@ import subprocess
 from xml.etree import ElementTree
 
 import pytest
+from msgspec.structs import replace
 
 from helpers.pages import (
     HOSTILE,
@@ -35,8 +36,9 @@ def assert_inert(html):
     return page
 
 
-def test_in_a_runs_page():
-    page = assert_inert(run_page(hostile_run()))
+@pytest.mark.parametrize("kind", ["verify", "conform"])
+def test_in_a_runs_page(kind):
+    page = assert_inert(run_page(replace(hostile_run(), kind=kind)))
     _, reply, _ = of_class(page, "exchange")[0].iter("pre")
     assert reply.text == HOSTILE_SHOWN
     (name,) = downloads(page)

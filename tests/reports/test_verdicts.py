@@ -24,13 +24,13 @@ def junit_of(run, folder):
         (
             run_of(check("printed", "refuted", expected="refuted", certified=1)),
             "good",
-            "1 false claim is refuted, as expected",
+            "1 claim is refuted, as expected",
         ),
         (run_of(check()), "good", "1 claim holds on every case checked"),
         (
             run_of(check("a"), check("b"), MISSTATEMENT),
             "good",
-            "2 claims hold on every case checked; 1 false claim is refuted, as expected",
+            "2 claims hold on every case checked; 1 claim is refuted, as expected",
         ),
         (
             run_of(check("a", "refuted"), MISSTATEMENT, check("c", "skipped", cases=0)),
@@ -75,21 +75,14 @@ def test_a_failure_does_not_hide_that_the_run_was_cut_short():
     assert text_of(alarm).startswith("Cut short: Interrupted.")
 
 
-def test_the_table_puts_the_urgent_first_and_gives_each_figure():
-    held = check("a", cases=5000, certified=1200, residual=0.25, statement="S.", source="Lemma 1")
-    run = run_of(held, MISSTATEMENT, check("b", undecided=2), check("c", "refuted"), cases=5000)
+def test_the_table_of_checks_puts_the_urgent_first_and_gives_each_figure():
+    held = check("a", cases=5000, residual=0.25, statement="S.")
+    run = run_of(held, check("b", undecided=2), check("c", "refuted"), cases=5000, kind="conform")
     (table,) = of_class(page_of(run), "checks")
     rows = [row for row in rows_of(table)[1:] if len(row) > 1]
-    assert [row[0] for row in rows] == ["c", "b", "printed", "a S."]
-    assert rows[1][2:4] == ["Undecided", "5 2 undecided"]
-    assert rows[3][1:] == ["Lemma 1", "Holds", "5,000", "1,200", "25%"]
-
-
-def test_the_strength_of_the_evidence_is_summed_up():
-    run = run_of(check("a", certified=4, residual=0.1), check("b", certified=2, residual=0.5))
-    summary = text_of(of_class(page_of(run), "tally")[0])
-    assert "4 cases certified exactly" in summary
-    assert "Largest residual: 50% of the tolerance, in b." in summary
+    assert [row[0] for row in rows] == ["c", "b", "a S."]
+    assert rows[1][1:3] == ["Undecided", "5 2 undecided"]
+    assert rows[2][1:] == ["Passed", "5,000", "25%"]
 
 
 def test_ops_against_features():

@@ -56,6 +56,16 @@ def test_trouble_is_undecided_and_never_a_pass(monkeypatch, method, error):
     assert "stalled" in check.counterexamples[0].summary
 
 
+@pytest.mark.parametrize("differ", [False, True])
+def test_ties_are_counted_apart_from_solves_that_differ(monkeypatch, differ):
+    name = "theorem-1-as-printed"
+    scripted = dataclasses.replace(CLAIMS[name], solves_differ=lambda _: differ)
+    monkeypatch.setitem(REGISTRY, name, scripted)
+    run = run_of(with_offer_at(20), with_offer_at(21), checks=["theorem-1", name])
+    counts = [(check.cases, check.refuted, check.differed) for check in run.checks]
+    assert counts == [(2, 0, None), (2, 1, int(differ))]
+
+
 @pytest.mark.usefixtures("printed_sign")
 def test_a_fault_in_the_reference_fails_the_run_with_a_certificate():
     run = run_of(load_case("illustrative"), checks=["theorem-2"])

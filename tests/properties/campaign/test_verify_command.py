@@ -29,6 +29,7 @@ def test_a_default_run_gives_each_claim_its_verdict_and_witnesses_that_replay(tm
 
     for name in ("theorem-1-as-printed", "theorem-2-as-printed"):
         (example,) = checks[name]["counterexamples"]
+        assert 0 < checks[name]["differed"] < checks[name]["refuted"]
         assert (example["origin"], checks[name]["found_afresh"]) == ("generated", True)
         assert sum(len(feeder["nodes"]) for feeder in example["case"]["feeders"]) <= 4
         replayed = isodso(*example["replay"][1:], cwd=tmp_path)

@@ -95,6 +95,38 @@ def test_a_false_claim_fails_only_where_its_cause_is(name, refuted_by, not_by):
     assert check_claim(name, load_case(not_by)).passed
 
 
+def solved_as(name, coordinated, ideal):
+    study = Study(load_case(name))
+    study.outcome = with_values(study.case, study.outcome, coordinated)
+    study.ideal.outcome = with_values(study.case, study.ideal.outcome, ideal)
+    return study
+
+
+def split(mw):
+    return {("generator", "G"): 1 - mw, ("export", "DSO"): mw, ("aggregator", "DSO", "A"): mw}
+
+
+def priced(price):
+    return {("lmp", "1"): price, ("dlmp", "DSO", "1", ""): price}
+
+
+@pytest.mark.parametrize(
+    ("market", "coordinated", "ideal", "dispatches", "money"),
+    [
+        ("tied-offers", split(1), split(1), False, False),
+        ("tied-offers", split(1), split(1 - 1e-7), False, False),
+        # The price is 20 in both, but another participant is paid it.
+        ("tied-offers", split(1), split(0), True, True),
+        ("price-interval", priced(10), priced(10), False, False),
+        ("price-interval", priced(10), priced(30), False, True),
+    ],
+)
+def test_two_solves_of_a_tie_need_not_differ(market, coordinated, ideal, dispatches, money):
+    study = solved_as(market, coordinated, ideal)
+    assert CLAIMS["theorem-1-as-printed"].solves_differ(study) == dispatches
+    assert CLAIMS["theorem-2-as-printed"].solves_differ(study) == money
+
+
 def test_every_false_claim_keeps_a_witness_that_still_works():
     witnesses = {case.replay["check"]: case for case in regression_cases() if case.replay}
     assert sorted(witnesses) == sorted(FALSE)
