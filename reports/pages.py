@@ -11,7 +11,7 @@ from markupsafe import Markup
 from isodso.properties.record import Answer, Run
 from isodso.reference import Case, InputError, Outcome
 from isodso.reference.formats.files import StrPath, write_text
-from isodso.reference.formats.text import counted, interval, number, printable, sentence, some
+from isodso.reference.formats.text import counted, interval, number, printable, sentence
 from isodso.reference.formats.validation import validate_case
 from isodso.reference.practice.ac import UNITS
 from . import practice, wording
@@ -120,7 +120,6 @@ def _environment() -> Environment:
         percent=wording.percent,
         sentence=sentence,
         signed=wording.signed,
-        some=some,
         span=wording.span,
         unbroken=wording.unbroken,
     )
