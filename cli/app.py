@@ -10,7 +10,17 @@ from typing import Annotated
 import typer
 
 from isodso.reference import InputError, SolverError
-from . import bid, certificates, check, conformance, importing, replay, report, solve, verify
+from .commands import (
+    bid,
+    certificates,
+    check,
+    conformance,
+    importing,
+    replay,
+    report,
+    solve,
+    verify,
+)
 from .terminal import Exit, warn
 
 app = typer.Typer(

@@ -16,8 +16,8 @@ from isodso.reference.formats.files import write_text
 from isodso.reference.formats.text import counted, interval, number, printable, some
 from isodso.reference.practice import BidFormat, FittedBid, fit_bid
 from isodso.reference.practice.fitting import why_none_fits
-from .coordinating import Workers, coordinating
-from .terminal import Exit, say, table, warn
+from ..coordinating import Workers, coordinating
+from ..terminal import Exit, say, table, warn
 
 BID_FORMAT = "isodso-bid/1"
 

@@ -8,7 +8,7 @@ import typer
 
 from isodso.reference import InputError, SolverError
 from isodso.reference.formats.files import write_text
-from .terminal import Exit, say, warn
+from ..terminal import Exit, say, warn
 
 
 def register(app: typer.Typer) -> None:

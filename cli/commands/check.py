@@ -7,8 +7,8 @@ import typer
 
 from isodso.properties import Tolerance
 from isodso.reference import InputError, load_case, load_outcome
-from . import runs
-from .terminal import progress
+from .. import runs
+from ..terminal import progress
 
 KnownFailures = Annotated[
     Path | None,

@@ -10,9 +10,9 @@ from typer.core import TyperCommand
 from isodso.conformance import CASES, SHRINK_SECONDS, TIMEOUT
 from isodso.properties import Tolerance
 from isodso.reference import InputError, load_case
-from . import runs
+from .. import runs
+from ..terminal import progress, say, warn
 from .check import KnownFailures
-from .terminal import progress, say, warn
 
 if TYPE_CHECKING:
     from isodso.properties.record import Run

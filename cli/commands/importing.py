@@ -13,7 +13,7 @@ import typer
 from isodso.reference import InputError, save
 from isodso.reference.formats.documents import to_json
 from isodso.reference.formats.text import number
-from .terminal import progress, say, warn
+from ..terminal import progress, say, warn
 
 if TYPE_CHECKING:
     from isodso.importers import FeederFile, Summary

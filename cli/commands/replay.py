@@ -9,7 +9,7 @@ from isodso.conformance import TIMEOUT
 from isodso.properties import Tolerance
 from isodso.reference import load_case
 from isodso.reference.formats.files import naming
-from . import runs
+from .. import runs
 from .conformance import Timeout, WithCommand, conclude
 from .verify import replay_claims
 

@@ -7,8 +7,8 @@ import typer
 
 from isodso.reference import InputError
 from isodso.reference.formats.files import naming
-from .runs import Junit
-from .terminal import say
+from ..runs import Junit
+from ..terminal import say
 
 
 def register(app: typer.Typer) -> None:

@@ -11,11 +11,11 @@ from isodso.reference.formats.documents import to_json
 from isodso.reference.ideal import Ideal
 from isodso.reference.practice import BidFormat, with_ac
 from isodso.reference.practice.bidding import on_bids
+from ..coordinating import Workers, coordinating
+from ..outcome_tables import show_outcome
+from ..practice_tables import show_ac, show_bidding
+from ..terminal import Exit
 from . import bid
-from .coordinating import Workers, coordinating
-from .outcome_tables import show_outcome
-from .practice_tables import show_ac, show_bidding
-from .terminal import Exit
 
 # A page's ranges take one more solve of the whole market and, under a tie, two for each value.
 _MOST_VALUES_RANGED, _MOST_RANGED_UNDER_A_TIE = 10_000, 1_000

@@ -9,8 +9,16 @@ import typer
 
 from isodso.properties import Tolerance
 from isodso.reference import Case, InputError, load_case
-from .runs import AsJson, Checks, Junit, finish, interrupt_once, show_counterexamples, typed_command
-from .terminal import progress, say, table, warn
+from ..runs import (
+    AsJson,
+    Checks,
+    Junit,
+    finish,
+    interrupt_once,
+    show_counterexamples,
+    typed_command,
+)
+from ..terminal import progress, say, table, warn
 
 _DEFAULT_CASES = 1000
 

@@ -19,7 +19,7 @@ from helpers.pages import (
     text_of,
     with_copies,
 )
-from isodso.cli import solve
+from isodso.cli.commands import solve
 from isodso.properties.campaign.measurements import add_flows
 from isodso.properties.campaign.plan import make_plan
 from isodso.properties.campaign.trial import Stopwatch, try_case
