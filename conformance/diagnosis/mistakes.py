@@ -29,16 +29,21 @@ from .misreadings import MISREADINGS, Misreading
 _MOST_NODES = 450
 # Of the failures on cases that are not small, this many have a say.
 _LARGE_FAILURES = 2
+_AMPLE_FAILURES = 3
 _LEAST_BIG_M = 100
 
 
 class Mistake(NamedTuple):
-    """Those that differ only in a number, such as a cap's height, have one `kind`."""
+    """Those that differ only in a number, such as a size limit, have one `kind`.
+
+    One that `fits_any_right_answer` cannot be ruled out by them, and so needs more failures.
+    """
 
     cause: str
     aspects: Collection[str]
     fits: Callable[[Result, Tolerance], bool]
     kind: str = ""
+    fits_any_right_answer: bool = False
 
     def explains(self, result: Result, tolerance: Tolerance) -> bool:
         if self.cause not in result.explained_by:
@@ -61,6 +66,8 @@ def likely_cause(
     if check not in result.failed or not result.answered:
         return None
     aspect, evidence = check.partition(".")[2], _evidence(result, others)
+    clear = {one for one in evidence if check in one.failed and one.fails_clearly(check)}
+    is_ample = len(clear) >= min(_AMPLE_FAILURES, len(set(evidence)))
     found: list[Mistake] = []
     for mistake in (*_caps(result), *MISTAKES):
         if aspect in mistake.aspects and all(
@@ -71,7 +78,7 @@ def likely_cause(
                 return None
     if len(found) > 1:
         return found[0]._replace(cause=found[0].kind)
-    if found:
+    if found and (is_ample or not found[0].fits_any_right_answer):
         return found[0]
     is_slight = all(_SMALL_MISS.explains(one, tolerance) for one in evidence if check in one.failed)
     return _SMALL_MISS if is_slight and aspect in _SMALL_MISS.aspects else None
@@ -304,6 +311,7 @@ MISTAKES = (
         "of the curve; take them from the pricing problem (4)",
         ["prices"],
         _in_every_feeder(_dispatch_duals),
+        fits_any_right_answer=True,
     ),
     Mistake("the duals have the opposite sign", ["prices"], _in_every_feeder(_negated_duals)),
     Mistake(

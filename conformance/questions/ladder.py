@@ -12,12 +12,17 @@ from msgspec.structs import replace
 from isodso.generators.drawing.homes import homes_market
 from isodso.generators.profiles import tidy
 from isodso.reference import (
+    CASE_FORMAT,
     Aggregator,
     Block,
+    Bus,
     Case,
     Feeder,
     FeederLine,
+    Generator,
+    GridLine,
     Node,
+    Transmission,
     clear,
     parse_case,
     to_document,
@@ -64,6 +69,7 @@ def rungs(vectors: Mapping[str, Case], features: Collection[str], limits: Limits
         yield replace(case, name=f"{name}, prices times {prices:,}, MW times {quantities:,}")
     for steepness in (50_000, 2_000_000):
         yield replace(_steep(steepness), name=f"ends at {steepness:,} $/MWh")
+    yield replace(_levers(), name="levers")
     for nodes, offers, buses, feeders, wanted in _HOMES:
         nodes, buses = sizes(nodes, buses)
         used = set(wanted) & set(features)
@@ -99,10 +105,10 @@ def _steep(slope: float) -> Case:
     Behind each Mvar limit, the last MW come from swapping a unit for a far worse one whose power
     factor is a little better.
     """
-    better = tidy(0.5 * (1 - 500 / slope))
+    better = tidy(0.5 * (1 - 100 / slope))
     offers = (
-        ("2", "generation", 0.5, 10), ("2", "generation", better, 510),
-        ("3", "demand", 0.5, 530), ("3", "demand", better, 30),
+        ("2", "generation", 0.5, 10), ("2", "generation", better, 110),
+        ("3", "demand", 0.5, 130), ("3", "demand", better, 30),
     )  # fmt: skip
     feeder = Feeder(
         id="F1",
@@ -121,6 +127,39 @@ def _steep(slope: float) -> Case:
         ],
     )
     return market_around(feeder, [(10, 0)], None)
+
+
+def _levers() -> Case:
+    """Ordinary offers, and an LMP and a D-LMP of thousands.
+
+    Only a dear unit can relieve the full line, or the low voltage, and it does so weakly.
+    """
+    feeder = Feeder(
+        id="F1",
+        bus="1",
+        model="balanced",
+        base_kv=10,
+        substation="1",
+        nodes=[Node(id="1"), Node(id="2"), Node(id="3", load_mw=0.25)],
+        lines=[
+            FeederLine(id="1", from_node="1", to_node="2", r_ohm=0.4, x_ohm=0.1),
+            FeederLine(id="2", from_node="2", to_node="3", r_ohm=20, x_ohm=1),
+        ],
+        aggregators=[_offer("A", "2", "generation", 2, 120, 0)],
+    )
+    grid = Transmission(
+        buses=[Bus(id="1"), Bus(id="2"), Bus(id="3", load_mw=60)],
+        lines=[
+            GridLine(id="T1", from_bus="1", to_bus="2", x_pu=0.004),
+            GridLine(id="T2", from_bus="2", to_bus="3", x_pu=0.2),
+            GridLine(id="T3", from_bus="1", to_bus="3", x_pu=0.1, limit_mw=39.8),
+        ],
+        generators=[
+            Generator(id=f"G{bus}", bus=bus, blocks=[Block(mw=80, price=price)])
+            for bus, price in (("1", 20), ("2", 120))
+        ],
+    )
+    return Case(format=CASE_FORMAT, transmission=grid, feeders=[feeder])
 
 
 def _offer(name: str, node: str, kind: Any, mw: float, price: float, tan_phi: float) -> Aggregator:

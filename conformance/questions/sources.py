@@ -28,7 +28,7 @@ _DRAWN_AT_ONCE = 250
 _TELLING_OF_FEEDERS = """illustrative at-breakpoint zero-price price-spread mw-and-mvar-limits
 mvar-limit-too-low node-limits-tighter node-limit-looser-above voltage-binds-midway voltage-too-low
 substation-above-limits reactance-only taps-in-series tap-on-reversed-line lateral-ab lateral-ac
-equal-exchange feeder-line-too-weak limits-on-phase-a many-blocks"""
+equal-exchange feeder-line-too-weak limits-on-phase-a many-blocks core-04 core-13 core-14"""
 _TELLING_OF_GRIDS = """loop-flow loop-flow-negative-lmp series-capacitor shifted-loop
 quadratic-blocks grid-line-too-weak parallel-lines"""
 _TELLING_OF_BOTH = "minimum-quantities zero-limits scarcity-prices negative-prices large-flows"

@@ -4,7 +4,7 @@ function matpower_iso(varargin)
 %   export MATPOWER=/path/to/matpower
 %   isodso conform --cases 20 -- octave-cli --path examples/conformance --eval matpower_iso
 %
-% Any arguments go to mpoption, as in --eval "matpower_iso('opf.dc.solver', 'MIPS')".
+% Any arguments go to mpoption, as in --eval "matpower_iso('glpk.opts.presol', 0)".
 % For your own program, replace clear_market. The rest reads and writes the protocol.
 
 if ~isempty(getenv('MATPOWER'))

@@ -3,7 +3,8 @@
     isodso conform -- python template.py
 
 Requests spell out every default, and a limit of None is no limit. Units are MW, Mvar, ohm, kV,
-$/MWh and $/h. Any op may return {"status": "infeasible"}. docs/protocol.md has the whole format.
+$/MWh and $/h. Any op may return {"status": "infeasible"}, or decline a request with
+{"status": "unsupported", "message": "why"}. docs/protocol.md has the whole format.
 """
 
 import json
@@ -14,6 +15,8 @@ from contextlib import redirect_stdout
 # Any of "three_phase", "tap", "quadratic", "phase_shift" and "islands". With none, you get
 # balanced feeders, linear offers and a connected grid.
 FEATURES = []
+# What your program cannot take, such as {"max_blocks": 1, "without": ["text_ids", "demand"]}.
+LIMITS = {}
 
 
 def curve(feeder):
@@ -60,7 +63,7 @@ OPS = {"curve": curve, "clear": clear, "settle": settle}
 def answer(op, arguments):
     if op == "hello":
         about = {"name": "my program", "version": "0.1"}
-        return about | {"protocol": 1, "ops": list(OPS), "features": FEATURES}
+        return about | {"protocol": 1, "ops": list(OPS), "features": FEATURES, "limits": LIMITS}
     try:
         # Standard output is for replies. What goes to standard error is shown with a failure.
         with redirect_stdout(sys.stderr):

@@ -27,9 +27,9 @@ EVERYDAY = [
 ]
 # The faults that no request within `gallery.EVERY_LIMIT` can show.
 BEYOND_THE_LIMITS = {
-    *gallery.AT_SCALE.keys() - {"ends-at-a-finite-price"},
+    *gallery.AT_SCALE.keys() - {"ends-at-a-finite-price", "load-shed-at-5000"},
     *("demand-without-mvar", "demand-injects-mvar", "demand-min-cost-negated", "demand-is-paid"),
-    *("tap-follows-line-direction", "one-dso-per-bus"),
+    *("tap-follows-line-direction", "one-dso-per-bus", "empty-block-ends-offer"),
 }
 
 
