@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from isodso.properties.regimes import BINDING, FEATURE_REGIMES, award_position, regimes_of
+from isodso.generators.profiles import has_homes
+from isodso.properties.regimes import BINDING, FEATURE_REGIMES, HOMES, award_position, regimes_of
 from isodso.reference import coordinate
 from isodso.reference.formats.case import by_phase
 from isodso.reference.numerics.optimal_sets import (
@@ -22,6 +23,8 @@ def regimes_put(question: Question) -> Iterator[str]:
         yield from regimes_of(market.ideal, coordinate(market.case))
         return
     yield from (FEATURE_REGIMES[feature] for feature in features_needed(question))
+    if question.is_for_dso and has_homes(question.case):
+        yield HOMES
     if not question.is_feasible:
         yield "infeasible"
     elif question.op == "clear":
