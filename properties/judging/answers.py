@@ -142,15 +142,20 @@ def _judge_stated_cost(
     aspects: Aspects,
     tolerance: Tolerance,
 ) -> Judgement:
-    """A cost above the least is inexact if it is truly that of a dispatch which a gap explains."""
+    """A cost that misses is inexact if it is truly that of a dispatch which is not wrong.
+
+    A gap may raise it. Rounding moves it either way, by much where a limit has a high price.
+    """
     judgement = judge_cost(stated, optimum.cost, tolerance)
     dispatch = aspects.get("dispatch")
     if judgement.passed or stated is None or dispatch is None or dispatch.verdict == "wrong":
         return judgement
     own, prices = offered_cost(optimum, answer.quantities)
     is_own = abs(stated - own) <= tolerance.of(own) + tolerance.of_term(0) * sum(prices)
-    gap = stated - optimum.cost - tolerance.of(stated)
-    if is_own and stated > optimum.cost and gap <= gap_budgets(optimum, tolerance).sum():
+    worth = sum(prices) + abs(optimum.reduced_costs).sum()
+    rounding = tolerance.of(stated) + tolerance.of_term(0) * worth
+    gap = gap_budgets(optimum, tolerance).sum()
+    if is_own and -rounding <= stated - optimum.cost <= rounding + gap:
         return as_inexact(judgement, tolerance)
     return judgement
 

@@ -77,6 +77,12 @@ def test_a_cost_is_inexact_only_if_it_is_that_of_the_dispatch():
     assert judge(case, replace(coordinate(case), cost=180_000.05)).verdict == "wrong"
 
 
+@pytest.mark.parametrize(("short", "verdict"), [(4e-7, "inexact"), (4e-5, "wrong")])
+def test_a_cost_below_the_least_by_what_rounding_is_worth(short, verdict):
+    # 0.1 MW at 10,000 $/MWh cost 1,000 $/h, and each 1e-7 MW less saves 0.001.
+    assert judged(one_bus(0.1, (1, 10_000)), {("generator", "G0"): 0.1 - short}).verdict == verdict
+
+
 def test_no_relative_tolerance_allows_no_gap():
     case = one_bus(9.999, (10, 20), (10, 30))
     assert judged(case, {("lmp", "1"): 20.002}, Tolerance(relative=0)).verdict == "wrong"
