@@ -13,7 +13,7 @@ import pytest
 
 from helpers.checkout import isodso
 from helpers.pages import SAVED, example, parsed, refuted_by, text_of
-from isodso.cli.report import report
+from isodso.cli.commands.report import report
 from isodso.properties.record import load_run
 from isodso.reference import InputError, to_document
 from isodso.reports import write_report
@@ -144,7 +144,7 @@ def test_any_damage_gives_a_page_or_an_input_error(seed, rounds, tmp_path):
 
 def test_rendering_loads_no_search_and_no_exact_or_conic_solver(tmp_path):
     script = (
-        "import sys; from pathlib import Path; from isodso.cli.report import report;"
+        "import sys; from pathlib import Path; from isodso.cli.commands.report import report;"
         "report(*map(Path, sys.argv[1:]));"
         "sys.exit(', '.join({'hypothesis', 'cvxpy', 'flint'} & set(sys.modules)) or None)"
     )
