@@ -6,6 +6,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from isodso.reference.formats.canonical import fingerprint
+from isodso.reference.formats.text import counted
 from ..claims import CLAIMS
 from ..claims.registry import Claim
 from ..claims.tables import NOT_REPRODUCED
@@ -119,10 +120,12 @@ def _not_tested(campaign: Campaign) -> Iterator[str]:
     plan = campaign.plan
     if left_out := [name for name in CLAIMS if name not in plan.claims]:
         yield f"Claims that were not selected: {', '.join(left_out)}."
+    if count := campaign.tally.undecided:
+        yield f"At least one claim is undecided on {counted(count, 'market')}."
     for name, score in campaign.tally.scores.items():
         for lead in score.leads_with("skipped")[:1]:
             count = score.verdicts["skipped"]
-            yield f"{name}, on {count} market{'s' * (count > 1)}: {lead.mark.reason}."
+            yield f"{name}, on {counted(count, 'market')}: {lead.mark.reason}."
     if not plan.given:
         yield from NOT_REPRODUCED
     yield _OUTSIDE_THE_MODEL

@@ -75,7 +75,7 @@ class Tally:
     """Shards are added in order, and a market counts the first time that it appears."""
 
     def __init__(self, plan: Plan) -> None:
-        self.plan, self.generated = plan, 0
+        self.plan, self.generated, self.undecided = plan, 0, 0
         self.fingerprints: set[int] = set()
         self.scores = {name: Score() for name in plan.claims}
         self.regimes: Counter[str] = Counter()
@@ -94,6 +94,7 @@ class Tally:
                 continue
             self.fingerprints.add(market)
             self.generated += generated
+            self.undecided += any(mark.verdict == "undecided" for mark in trial.marks.values())
             self.regimes.update(trial.regimes)
             self.sizes[trial.size] += 1
             add_flows(self.ac, trial.flows)

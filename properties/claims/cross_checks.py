@@ -108,7 +108,14 @@ def lemma_1_conic(study: Study) -> Judgement | None:
             for line, _, node in dso.tree.branches
             for phase in dso.tree.phases[node]
         }
-        if samples := conic_costs(dso.feeder, apparent_power, study.chance("conic")):
+        try:
+            samples = conic_costs(dso.feeder, apparent_power, study.chance("conic"))
+        except SolverError:
+            # A rough answer can pass, but cannot refute.
+            samples = conic_costs(dso.feeder, apparent_power, study.chance("conic"), rough=True)
+            if not judge_convexity(name, samples, study.tolerance).passed:
+                raise
+        if samples:
             parts.append(judge_convexity(name, samples, study.tolerance))
     return combine(parts) if parts else None
 

@@ -18,11 +18,16 @@ _NARROWEST_MW = 1e-3
 
 
 def conic_costs(
-    feeder: Feeder, apparent_power: Mapping[tuple[str, str], float], chance: Random
+    feeder: Feeder,
+    apparent_power: Mapping[tuple[str, str], float],
+    chance: Random,
+    *,
+    rough: bool = False,
 ) -> list[tuple[float, float]]:
     """(export, least cost) with quadratic offers and an MVA limit on every line.
 
-    Each limit lies a little beyond `apparent_power`, a feasible flow by (line, phase).
+    Each limit lies a little beyond `apparent_power`, a feasible flow by (line, phase). If `rough`,
+    Clarabel solves at its default accuracy.
     """
     network = Distribution(feeder)
     blocks = network.offers.blocks
@@ -38,19 +43,19 @@ def conic_costs(
 
     setting = cp.Parameter()
     reach = cp.Problem(cp.Minimize(setting * network.export), limits)
-    low, high = (sign * _least(reach, setting, sign) for sign in (1, -1))
+    low, high = (sign * _least(reach, setting, sign, rough) for sign in (1, -1))
     if high - low < _NARROWEST_MW:
         return []
     cost = network.offers.cost + curvature @ cp.square(blocks)
     dispatch = cp.Problem(cp.Minimize(cost), [*limits, network.export == setting])
     exports = np.linspace(low, high, _SAMPLES + 2)[1:-1].tolist()
-    return [(mw, _least(dispatch, setting, mw)) for mw in exports]
+    return [(mw, _least(dispatch, setting, mw, rough)) for mw in exports]
 
 
-def _least(problem: Any, parameter: Any, value: float) -> float:
+def _least(problem: Any, parameter: Any, value: float, rough: bool) -> float:
     parameter.value = value
     try:
-        least = minimum(problem, "SCS")
+        least = minimum(problem, "CLARABEL" if rough else "SCS", rough=rough)
     except SolverError:
         least = minimum(problem, "CLARABEL")
     if least is None:

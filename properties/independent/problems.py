@@ -30,12 +30,15 @@ _SETTINGS: dict[Solver, dict[str, Any]] = {
 _INFEASIBLE = Outcome(format=OUTCOME_FORMAT, status="infeasible")
 
 
-def minimum(problem: Any, solver: Solver) -> float | None:
-    """None if the problem is infeasible. An inaccurate answer is no answer."""
+def minimum(problem: Any, solver: Solver, *, rough: bool = False) -> float | None:
+    """None if the problem is infeasible. An inaccurate answer is no answer.
+
+    If `rough`, the solver keeps its default accuracy.
+    """
     with warnings.catch_warnings(), _keeping_interrupts():
         warnings.simplefilter("ignore")
         try:
-            problem.solve(solver=solver, warm_start=False, **_SETTINGS[solver])
+            problem.solve(solver=solver, warm_start=False, **({} if rough else _SETTINGS[solver]))
         except (cp.SolverError, ValueError) as error:
             raise SolverError(f"{solver} failed ({str(error).partition('.')[0]})") from None
     if problem.status not in (cp.OPTIMAL, cp.INFEASIBLE):

@@ -85,3 +85,18 @@ def test_ctrl_c_inside_scs_interrupts_and_prints_nothing():
     """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, check=False)
     assert (done.returncode, done.stdout) == (42, b"")
+
+
+@pytest.mark.parametrize("middle_cost", [-1, 1])
+def test_a_rough_conic_solve_can_pass_but_cannot_refute(monkeypatch, middle_cost):
+    def costs(*_, rough=False):
+        if not rough:
+            raise SolverError("inaccurate")
+        return [(0, 0), (1, middle_cost), (2, 0)]
+
+    monkeypatch.setattr("isodso.properties.independent.conic.conic_costs", costs)
+    if middle_cost < 0:
+        assert check_claim("lemma-1-conic", load_case("illustrative")).passed
+    else:
+        with pytest.raises(SolverError, match="inaccurate"):
+            check_claim("lemma-1-conic", load_case("illustrative"))
