@@ -10,6 +10,7 @@ from random import Random
 
 from msgspec.structs import replace
 
+from isodso.generators.drawing.offers import Kind
 from isodso.importers.matpower.feeder import read_feeder as read_matpower
 from isodso.importers.summary import linear_voltages
 from isodso.reference import Aggregator, Block, Case, Feeder, load_case
@@ -20,6 +21,7 @@ from isodso.reference.practice.ac import voltage_range
 from isodso.reference.practice.bidding import on_bids
 
 SEGMENTS, HOMES, BUS = (3, 5, 10, 20), 200, "87"
+KINDS: tuple[Kind, ...] = ("generation", "demand")
 HEADERS = (
     ["Feeder", "Exact segments", *map(str, SEGMENTS)],
     [
@@ -42,7 +44,7 @@ def with_homes(feeder: Feeder) -> Feeder:
     chance, homes = Random(0), []
     loaded = [(n.id, p) for n in feeder.nodes for p, mw in by_phase(n.load_mw).items() if mw > 0]
     for index in range(HOMES):
-        (node, phase), kind = chance.choice(loaded), chance.choice(("generation", "demand"))
+        (node, phase), kind = chance.choice(loaded), chance.choice(KINDS)
         prices = sorted((round(chance.uniform(5, 60), 2) for _ in "12"), reverse=kind == "demand")
         blocks = [Block(mw=chance.randint(2, 10) / 1000, price=price) for price in prices]
         homes.append(
@@ -63,13 +65,16 @@ def rows(name: str, case: Case) -> tuple[list[str], list[str]]:
     """Its row in the table of bids, and in that of AC flows."""
     run = Coordination(case)
     feeder, outcome = case.feeders[0], with_ac(case, run.outcome)
-    bids = [name, " and ".join(str(len(f.curve) - 1) for f in outcome.feeders.values())]
+    bids = [name, " and ".join(str(len(f.curve or ()) - 1) for f in outcome.feeders.values())]
     for segments in SEGMENTS:
         bidding = on_bids(run, BidFormat(segments=segments)).bidding
+        assert bidding is not None
         gaps = sum(one.gap for one in bidding.feeders.values())
         bids.append(f"{round(bidding.extra_cost, 3) + 0.0:.3f} ({gaps:.3f})")
     result = outcome.feeders[feeder.id]
+    assert result.detail is not None
     ac, voltages = result.detail.ac, result.detail.voltage_pu.values()
+    assert ac is not None and ac.violations is not None
     linear = min(voltage for node in voltages for voltage in by_phase(node).values())
     flows = [name, f"{result.mw:.3f}", f"{ac.shortfall_mw:.3f}", f"{ac.shortfall_cost:.2f}"]
     flows += [f"{feeder.v_min_pu:g}", f"{linear:.4f}", f"{voltage_range(ac)[0]:.4f}"]
