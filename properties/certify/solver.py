@@ -120,7 +120,7 @@ class Solver:
 
     def sweep(self, lowest: Solved, key: str) -> Iterator[Step]:
         """Parametric simplex on a linear problem: from the least `key` to the most, as its price
-        rises. Ties go to the first pin, which is Bland's rule and cannot cycle."""
+        rises. Tied prices go to the first pin, which is Bland's rule and cannot cycle."""
         program, values = self.program, lowest.values
         basis = Basis(program, {k: values[k] for k in lowest.weights})
         self._pivots = 0
@@ -150,6 +150,7 @@ class Solver:
     ) -> Iterator[tuple[Rational | None, int, int]]:
         """The pins worth moving, with the price at which each pays and its direction, in order."""
         low, high, priced = self.program.low, self.program.high, []
+        savings = []
         for k, value in sorted(basis.pins.items()):
             # A multiplier is minus the rise per unit of its pin.
             if not ((gain := gains[k]) or costs[k]):
@@ -159,7 +160,11 @@ class Solver:
                 if gain:
                     priced.append((costs[k] / gain, k, sign))
                 else:
-                    yield None, k, sign
+                    savings.append((k, sign))
+        # By Bland's rule alone, the cheapest way to the least export takes thousands of pivots.
+        if self._stalled <= _STALLED_PIVOTS:
+            savings.sort(key=lambda move: -abs(costs[move[0]]))
+        yield from ((None, k, sign) for k, sign in savings)
         heapify(priced)
         while priced:
             yield heappop(priced)
