@@ -101,11 +101,15 @@ def _is_below(point: Point, start: Point, end: Point) -> bool:
 def whole_feeder_oracle(program: Program, export: int) -> Oracle:
     """The feeder's whole program, warm-started."""
     simplex = Simplex.of(program)
-    priced = np.union1d(np.flatnonzero(program.cost), [export])
-    cost, is_export = program.cost[priced], priced == export
+    # On a tree, the blocks decide all else, so this basis is a few pivots from an optimum.
+    simplex.start_from(~program.of_kind("block"))
+    priced = np.append(np.flatnonzero(program.cost), export)
+    cost = program.cost[priced]
 
     def lowest(weight: float, price: float) -> Point | None:
-        simplex.set_cost(priced, weight * cost - price * is_export)
+        weighted = weight * cost
+        weighted[-1] = -price
+        simplex.set_cost(priced, weighted)
         result = simplex.run()
         if result == "unbounded":
             raise SolverError("HiGHS found a feeder's bounded export unbounded")
