@@ -46,6 +46,9 @@ class Dso:
 
     @cached_property
     def _solver(self) -> WarmSolver:
+        return self._new_solver()
+
+    def _new_solver(self) -> WarmSolver:
         # With all but its blocks in the basis, a large feeder is a few pivots from an optimum.
         return WarmSolver(self.program, ~self.program.of_kind("block") if self.is_large else None)
 
@@ -80,23 +83,23 @@ class Dso:
 
     def dispatch(self, mw: float) -> Solution | None:
         """(3): the cheapest way to export exactly `mw`."""
-        if self._is_out_of_reach(mw):
+        if "curve" in vars(self) and self._is_out_of_reach(mw):
             return None
-        return self._solver.solve(self.program.fixing(self.export, mw))
+        program = self.program.fixing(self.export, mw)
+        return self._solver.solve(program, lambda: self._is_out_of_reach(mw))
 
     def _is_out_of_reach(self, mw: float) -> bool:
         """Just beyond a long curve's steep end, HiGHS can take minutes to find (3) infeasible.
 
         The farthest export is quickly solved for. The curve only tells when that is worth asking.
         """
-        curve = vars(self).get("curve")
-        if not curve or not self.is_large:
+        if not self.is_large or not (curve := self.curve):
             return False
         side = 1 if mw > curve[-1][0] else -1
         if max(curve[0][0] - mw, mw - curve[-1][0]) <= SOLVER_TOLERANCE:
             return False
         costless = replace(self.program, cost=0 * self.program.cost)
-        farthest = self._solver.solve(costless.charging(self.export, -side))
+        farthest = self._new_solver().solve(costless.charging(self.export, -side))
         return farthest is not None and side * (mw - farthest.value(*self.export)) > 0
 
     def dispatch_award(self, mw: float) -> Solution | None:

@@ -1,5 +1,6 @@
 """Solving a program, with an answer only if it meets the optimality conditions."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from itertools import chain
 
@@ -36,7 +37,10 @@ class WarmSolver:
         if basic is not None:
             self._simplex.start_from(basic)
 
-    def solve(self, program: Program) -> Solution | None:
+    def solve(
+        self, program: Program, is_infeasible: Callable[[], bool] = lambda: False
+    ) -> Solution | None:
+        """`is_infeasible` is another proof, tried if the warm start settles nothing."""
         simplex, last = self._simplex, self._last
         if program.cost is not last.cost:
             changed = np.flatnonzero(program.cost != last.cost)
@@ -51,6 +55,8 @@ class WarmSolver:
             if result == "optimal" and (solution := self._checked(program)):
                 return refined(solution)
             if result == "infeasible" and proves_infeasible(program, simplex.ray()):
+                return None
+            if not results and is_infeasible():
                 return None
             results.append(result)
         # With no proof, it takes every start that ends at all to say so.

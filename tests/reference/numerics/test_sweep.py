@@ -12,7 +12,7 @@ from isodso.generators.drawing.homes import homes_market
 from isodso.properties.certify.certificates import exact_curve
 from isodso.properties.judging.curves import judge_curve
 from isodso.properties.judging.tolerance import Tolerance
-from isodso.reference import load_case
+from isodso.reference import SolverError, load_case
 from isodso.reference.dso import Dso
 from isodso.reference.numerics import sweep
 from isodso.reference.numerics.vertex import Vertex
@@ -141,3 +141,20 @@ def test_an_award_beyond_a_long_curve_is_refused_unless_by_rounding(side):
     assert dso.dispatch_award(mw + side * 2e-6) is None
     for rounding in (1e-12, 5e-7):
         assert dso.dispatch_award(mw + side * rounding).cost == approx(cost)
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_an_export_beyond_reach_needs_no_cold_start_even_before_the_curve(side, monkeypatch):
+    mw = homes().curve[0 if side < 0 else -1][0]
+    dso = homes()
+    monkeypatch.setattr(dso._solver._simplex, "warm_start", lambda: None)
+    monkeypatch.setattr(dso._solver._simplex, "_run", lambda: pytest.fail("a cold start"))
+    assert dso.dispatch(mw + side * 1e-6) is None
+
+
+def test_the_nearest_miss_proves_infeasibility_if_no_start_ends(monkeypatch):
+    dso = behind_a_line([(0.5, 10)], limit_mw=0.3)
+    monkeypatch.setattr(dso._solver._simplex, "_run", lambda: None)
+    assert dso.dispatch(0.31) is None
+    with pytest.raises(SolverError, match="no answer of HiGHS"):
+        dso.dispatch(0.29)
