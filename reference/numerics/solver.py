@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..formats.errors import SolverError
 from .conflicts import least_violation
-from .highs import Simplex
+from .highs import Result, Simplex
 from .program import Program, Solution
 from .refinement import is_optimal, proves_infeasible, refined
 
@@ -50,7 +50,7 @@ class WarmSolver:
             simplex.set_bounds(changed, program.lower[changed], program.upper[changed])
         self._last = program
 
-        results = []
+        results: list[Result | None] = []
         for result in chain([simplex.warm_start()], simplex.cold_starts()):
             if result == "optimal" and (solution := self._checked(program)):
                 return refined(solution)
