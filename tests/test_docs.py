@@ -24,6 +24,9 @@ def text_of(page):
 def run_line(line, folder):
     words = shlex.split(line, comments=True)
     programs = {"isodso": ISODSO, "python": [sys.executable], "python3": [sys.executable]}
+    if words[:2] == ["isodso", "conform"] and "--seed" not in words:
+        # Its default seed is random, and a test must be repeatable.
+        words[2:2] = "--seed", "0"
     output = None
     if ">" in words:
         *words, _, output = words

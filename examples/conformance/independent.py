@@ -98,12 +98,15 @@ def interior_point(objective, slope, low, high, entries, rhs):
     settings.verbose = False
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
     hessian = sparse.diags_array(slope, format="csc")
-    found = clarabel.DefaultSolver(
-        hessian, objective, matrix.tocsc(), limits, cones, settings
-    ).solve()
-    if "Solved" not in str(found.status):
-        raise RuntimeError(f"Clarabel stopped with {found.status}")
-    return np.array(found.x), -np.array(found.z[: len(rhs)])
+    # On a rare market, Clarabel's own scaling makes it stall.
+    for is_scaled in (True, False):
+        settings.equilibrate_enable = is_scaled
+        found = clarabel.DefaultSolver(
+            hessian, objective, matrix.tocsc(), limits, cones, settings
+        ).solve()
+        if "Solved" in str(found.status):
+            return np.array(found.x), -np.array(found.z[: len(rhs)])
+    raise RuntimeError(f"Clarabel stopped with {found.status}")
 
 
 def within(limit):

@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -15,6 +16,7 @@ from isodso.conformance.questions.question import Market
 from isodso.conformance.questions.scope import Scope
 from isodso.conformance.questions.sources import ladder, load_vectors
 from isodso.properties import Tolerance
+from isodso.reference import load_case
 
 pytestmark = pytest.mark.slow
 
@@ -62,6 +64,12 @@ def test_a_solver_at_its_default_settings_passes(build, seed):
         run = conform(build(), given=list(load_vectors().values())[seed::12])
     assert (run.standing, complaints(run)) == ("as expected", [])
     print(run.answers)
+
+
+def test_the_example_answers_a_market_on_which_clarabel_stalls():
+    case = load_case(Path(__file__).with_name("clarabel-stalls.json"))
+    run = conform(gallery.example(), given=[case])
+    assert (run.standing, complaints(run)) == ("as expected", [])
 
 
 def test_the_javascript_adapter_passes(tmp_path):
