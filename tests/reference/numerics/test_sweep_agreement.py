@@ -57,6 +57,7 @@ def compared(feeders, tolerance):
             judgement = judge_curve(dso.feeder.id, searched, swept, tolerance)
             if not judgement.passed:
                 # The search leaves out an end of 1e-9 MW, so there the exact curve decides.
+                assert judge_curve(dso.feeder.id, swept, searched, tolerance).findings == []
                 dso.curve = searched
                 judgement = judge_bid_curve(dso, swept, tolerance)["curve"]
                 counts["settled exactly"] += 1
