@@ -70,6 +70,10 @@ def rungs(vectors: Mapping[str, Case], features: Collection[str], limits: Limits
     for steepness in (50_000, 2_000_000):
         yield replace(_steep(steepness), name=f"ends at {steepness:,} $/MWh")
     yield replace(_levers(), name="levers")
+    # Its feeder bids below 0. Moving those bids into a positive range would lift every LMP too.
+    loop = vectors["loop-flow-negative-lmp"]
+    idle = [replace(feeder, aggregators=[]) for feeder in loop.feeders]
+    yield replace(loop, feeders=idle, name="a negative LMP from positive offers")
     for nodes, offers, buses, feeders, wanted in _HOMES:
         nodes, buses = sizes(nodes, buses)
         used = set(wanted) & set(features)

@@ -6,17 +6,19 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from msgspec import convert
 
 from helpers import gallery
 from helpers.narrow import Narrow
 from isodso.conformance import conform
 from isodso.conformance.client import Client
 from isodso.conformance.protocol.channels import ObjectChannel
+from isodso.conformance.protocol.limits import Limits
 from isodso.conformance.questions.question import Market
 from isodso.conformance.questions.scope import Scope
 from isodso.conformance.questions.sources import ladder, load_vectors
 from isodso.properties import Tolerance
-from isodso.reference import load_case
+from isodso.reference import coordinate, load_case
 
 pytestmark = pytest.mark.slow
 
@@ -117,6 +119,13 @@ def test_a_fault_is_caught_within_every_limit(name):
     program = Narrow(gallery.wrong(name, fault.ops[:2], fault.features), gallery.EVERY_LIMIT)
     run = conform(program, seed=0, fail_fast=True, shrink_seconds=0)
     assert (run.standing, program.breaches) == ("failed", [])
+
+
+def test_the_ladder_has_a_negative_lmp_within_every_limit():
+    # With the loop's line full, a MW at bus 2 takes 2 MW at 10 $/MWh and saves 1 MW at 50.
+    scope = Scope(["clear"], (), convert(gallery.EVERY_LIMIT, Limits))
+    lmps = [lmp for _, _, case in ladder(scope).cases for lmp in coordinate(case).lmp.values()]
+    assert pytest.approx(2 * 10 - 50) in lmps
 
 
 @pytest.mark.parametrize("name", gallery.AT_SCALE)
