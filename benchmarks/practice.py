@@ -13,12 +13,12 @@ from msgspec.structs import replace
 from isodso.generators.drawing.offers import Kind
 from isodso.importers.matpower.feeder import read_feeder as read_matpower
 from isodso.importers.summary import linear_voltages
+from isodso.practice import BidFormat, with_ac
+from isodso.practice.ac.power_flow import voltage_range
+from isodso.practice.bids.bidding import on_bids
 from isodso.reference import Aggregator, Block, Case, Feeder, load_case
 from isodso.reference.coordination import Coordination
 from isodso.reference.formats.case import by_phase
-from isodso.reference.practice import BidFormat, with_ac
-from isodso.reference.practice.ac import voltage_range
-from isodso.reference.practice.bidding import on_bids
 
 SEGMENTS, HOMES, BUS = (3, 5, 10, 20), 200, "87"
 KINDS: tuple[Kind, ...] = ("generation", "demand")

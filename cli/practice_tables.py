@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from isodso.practice.ac.power_flow import UNITS, voltage_range
 from isodso.reference import Outcome
 from isodso.reference.formats.text import counted, number
-from isodso.reference.practice.ac import UNITS, voltage_range
 from .terminal import say, table
 
 if TYPE_CHECKING:

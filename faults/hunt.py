@@ -34,7 +34,7 @@ class _PatchingFinder:
     def find_spec(
         self, name: str, path: Sequence[str] | None, _: object = None
     ) -> ModuleSpec | None:
-        if name != f"isodso.reference.{self._fault.module}":
+        if name != f"isodso.{self._fault.module}":
             return None
         if (spec := PathFinder.find_spec(name, path)) and spec.origin:
             spec.loader = loader = _PatchingLoader(name, spec.origin)

@@ -8,12 +8,12 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
+from isodso.practice.ac.power_flow import UNITS
 from isodso.properties.record import Answer, Run
 from isodso.reference import Case, InputError, Outcome
 from isodso.reference.formats.files import StrPath, write_text
 from isodso.reference.formats.text import counted, interval, number, printable, sentence
 from isodso.reference.formats.validation import validate_case
-from isodso.reference.practice.ac import UNITS
 from . import practice, wording
 from .comparison import agrees, compare, is_wide
 from .consistency import misfit

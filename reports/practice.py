@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from math import fsum
 
+from isodso.practice.ac.power_flow import voltage_range
 from isodso.reference.formats.case import by_phase
 from isodso.reference.formats.outcome import AcFlow
 from isodso.reference.formats.text import counted, number
-from isodso.reference.practice.ac import voltage_range
 from .figures.tables import Table, table_of
 from .market import Market
 from .wording import figure, limit_name, span

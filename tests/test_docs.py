@@ -86,5 +86,5 @@ def test_the_table_of_claims_is_the_codes():
 
 @pytest.mark.parametrize("fault", FAULTS, ids=lambda fault: fault.name)
 def test_a_fault_still_fits_the_source_and_is_in_the_manual(fault):
-    assert text_of(f"reference/{fault.module.replace('.', '/')}.py").count(fault.right) == 1
+    assert text_of(f"{fault.module.replace('.', '/')}.py").count(fault.right) == 1
     assert f"| {fault.name} |" in text_of("docs/faults.md")

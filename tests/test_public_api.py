@@ -14,7 +14,7 @@ from isodso.properties.claims import CLAIMS
 LISTS = sorted(DATA.glob("*released*.txt"))
 RELEASED = [line for path in LISTS for line in path.read_text("utf-8").splitlines() if line]
 PACKAGES = """reference generators importers conformance reports properties properties.claims
-properties.certify reference.practice"""
+properties.certify practice reference.practice"""
 
 
 def python_promises():

@@ -10,12 +10,12 @@ from typing import Annotated
 import typer
 from msgspec.structs import replace
 
+from isodso.practice import BidFormat, FittedBid, fit_bid
+from isodso.practice.bids.fitting import why_none_fits
 from isodso.reference import Bid, Case, InputError, load_case
 from isodso.reference.formats.documents import to_json
 from isodso.reference.formats.files import write_text
 from isodso.reference.formats.text import counted, interval, number, printable, some
-from isodso.reference.practice import BidFormat, FittedBid, fit_bid
-from isodso.reference.practice.fitting import why_none_fits
 from ..coordinating import Workers, coordinating
 from ..terminal import Exit, say, table, warn
 

@@ -7,10 +7,10 @@ import typer
 from msgspec.structs import replace
 
 from isodso import reference
+from isodso.practice import BidFormat, with_ac
+from isodso.practice.bids.bidding import on_bids
 from isodso.reference.formats.documents import to_json
 from isodso.reference.ideal import Ideal
-from isodso.reference.practice import BidFormat, with_ac
-from isodso.reference.practice.bidding import on_bids
 from ..coordinating import Workers, coordinating
 from ..outcome_tables import show_outcome
 from ..practice_tables import show_ac, show_bidding

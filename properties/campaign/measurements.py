@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from msgspec import Struct
 
+from isodso.practice.ac.power_flow import UNITS
 from isodso.reference.formats.outcome import LimitKind
-from isodso.reference.practice.ac import UNITS
 from ..claims.practice import MEASURED_WITH, ac_flows
 from ..claims.registry import Claim
 from ..record import AcMeasurements, Breaches, Origin

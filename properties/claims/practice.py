@@ -4,15 +4,15 @@ from collections.abc import Callable, Iterator
 from math import fsum
 from weakref import WeakKeyDictionary
 
+from isodso.practice import BidFormat, FittedBid, fit_bid
+from isodso.practice.ac.power_flow import dispatch_of, flow_on, with_shortfall
+from isodso.practice.bids.bidding import on_bids
 from isodso.reference import Bid, Feeder, Outcome
 from isodso.reference.curve import slopes
 from isodso.reference.dso import Dso
 from isodso.reference.formats.case import as_matrix, on_phase
 from isodso.reference.formats.outcome import AcFlow, Bidding
 from isodso.reference.formats.text import counted, number
-from isodso.reference.practice import BidFormat, FittedBid, fit_bid
-from isodso.reference.practice.ac import dispatch_of, flow_on, with_shortfall
-from isodso.reference.practice.bidding import on_bids
 from ..judging.findings import Finding, Judgement, combine, equal, failure, in_context, within
 from ..judging.profits import offer_cost
 from ..judging.values import named_outcome

@@ -2,9 +2,9 @@
 
 from msgspec.structs import replace
 
-from isodso.reference.practice import BidFormat, FittedBid
-from isodso.reference.practice.ac import flow_on
-from isodso.reference.practice.bidding import on_bids
+from isodso.practice import BidFormat, FittedBid
+from isodso.practice.ac.power_flow import flow_on
+from isodso.practice.bids.bidding import on_bids
 
 
 def cleared_for_nothing(run, _form):

@@ -20,12 +20,12 @@ from helpers.pages import (
     with_copies,
 )
 from isodso.cli.commands import solve
+from isodso.practice import BidFormat, coordinate_on_bids, with_ac
 from isodso.properties.campaign.measurements import add_flows
 from isodso.properties.campaign.plan import make_plan
 from isodso.properties.campaign.trial import Stopwatch, try_case
 from isodso.properties.record import AcMeasurements
 from isodso.reference import InputError, coordinate, load_case, load_outcome, parse_case
-from isodso.reference.practice import BidFormat, coordinate_on_bids, with_ac
 from isodso.reports import write_market_report
 from isodso.reports.consistency import require_consistent
 from isodso.reports.pages import market_page

@@ -5,8 +5,8 @@ from decimal import Decimal
 
 from msgspec import Struct
 
-from ..formats.errors import InputError
-from ..formats.validation import MAX_MAGNITUDE
+from isodso.reference.formats.errors import InputError
+from isodso.reference.formats.validation import MAX_MAGNITUDE
 
 _FINEST_STEP = 1e-6
 # A curve's exports and slopes are only this exact, so a value this near a multiple is one.

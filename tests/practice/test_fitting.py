@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from helpers.least_gap import least_gap
+from isodso.practice import BidFormat, fit_bid
 from isodso.reference import Bid, InputError, bid_curve, load_case
 from isodso.reference.curve import slopes
-from isodso.reference.practice import BidFormat, fit_bid
 
 MISO = {"segments": 10, "mw_step": 0.1, "price_step": 0.01}
 # 1 MW at 10 $/MWh, then 1 MW at 30.

@@ -10,7 +10,7 @@ from bisect import bisect_left
 from collections.abc import Callable
 from itertools import pairwise
 
-from ..curve import slopes
+from isodso.reference.curve import slopes
 from .bid_format import BidFormat, Multiples
 from .convex import SAME_EXPORT, Convex, Stairs
 

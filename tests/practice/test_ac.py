@@ -13,10 +13,10 @@ from helpers.neighbourhoods import neighbourhoods
 from helpers.power_flows import by_opendss, by_pypower
 from isodso.generators import draw_cases, markets
 from isodso.importers.matpower.feeder import read_feeder
+from isodso.practice import ac_power_flow, with_ac
 from isodso.properties.claims import check_claim
 from isodso.reference import InputError, coordinate, load_case, to_document
 from isodso.reference.formats.case import by_phase
-from isodso.reference.practice import ac_power_flow, with_ac
 
 
 def one_line(mw, r_ohm=10, x_ohm=0, limits=None, **fields):

@@ -3,9 +3,9 @@
 The names in `__all__` are public; the submodules are not.
 """
 
-from .ac import ac_power_flow, with_ac
-from .bid_format import BidFormat
-from .bidding import coordinate_on_bids
-from .fitting import FittedBid, fit_bid
+from .ac.power_flow import ac_power_flow, with_ac
+from .bids.bid_format import BidFormat
+from .bids.bidding import coordinate_on_bids
+from .bids.fitting import FittedBid, fit_bid
 
 __all__ = ["BidFormat", "FittedBid", "ac_power_flow", "coordinate_on_bids", "fit_bid", "with_ac"]

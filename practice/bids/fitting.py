@@ -2,10 +2,10 @@
 
 from msgspec import Struct
 
-from ..curve import cost_at, slopes
-from ..formats.case import Bid, Bus, Curve, Transmission
-from ..formats.text import interval, number
-from ..formats.validation import validate_bids
+from isodso.reference.curve import cost_at, slopes
+from isodso.reference.formats.case import Bid, Bus, Curve, Transmission
+from isodso.reference.formats.text import interval, number
+from isodso.reference.formats.validation import validate_bids
 from .bid_format import BidFormat, Multiples
 from .both_steps import with_both_steps
 from .convex import SAME_EXPORT, Convex, Stairs, gap_between

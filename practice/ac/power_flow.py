@@ -8,11 +8,11 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from ..formats.case import Case, Feeder, PerPhase, as_matrix, by_phase, on_phase
-from ..formats.errors import InputError
-from ..formats.outcome import AcFlow, FeederOutcome, LimitKind, Outcome, Violation
-from ..formats.topology import Tree
-from ..formats.validation import validate_feeder
+from isodso.reference.formats.case import Case, Feeder, PerPhase, as_matrix, by_phase, on_phase
+from isodso.reference.formats.errors import InputError
+from isodso.reference.formats.outcome import AcFlow, FeederOutcome, LimitKind, Outcome, Violation
+from isodso.reference.formats.topology import Tree
+from isodso.reference.formats.validation import validate_feeder
 
 Phasors = NDArray[np.complex128]
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..curve import slopes
-from ..formats.case import Curve
+from isodso.reference.curve import slopes
+from isodso.reference.formats.case import Curve
 
 SAME_EXPORT = 1e-9
 

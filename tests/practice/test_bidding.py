@@ -10,8 +10,8 @@ from typer.testing import CliRunner
 from helpers.checkout import ROOT, isodso
 from helpers.markets import feeder_market, line, market, offer
 from isodso.cli.app import app
+from isodso.practice import BidFormat, coordinate_on_bids
 from isodso.reference import InputError, coordinate, load_case, parse_outcome, save, to_document
-from isodso.reference.practice import BidFormat, coordinate_on_bids
 
 MISO = ("--segments", "10", "--mw-step", "0.1", "--price-step", "0.01")
 

@@ -1,0 +1,1 @@
+"""A feeder under the full AC equations."""
