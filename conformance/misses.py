@@ -8,6 +8,7 @@ import numpy as np
 from isodso.properties.judging.findings import describe
 from isodso.reference import Curve, Outcome
 from isodso.reference.formats.text import number
+from isodso.reference.numerics.keys import Key
 from .results import Result
 
 _UNITS = {"cost": "$/h", "payments": "$/h", "prices": "$/MWh", "dispatch": "MW"}
@@ -24,7 +25,7 @@ def largest_miss(check: str, result: Result) -> Miss | None:
     if aspect in ("points", "curve"):
         return max((miss for one in curves_of(result) for miss in _of_curve(*one)), default=None)
     misses = [
-        Miss(size, f"{describe(one.key)} is off by {number(size)} {_UNITS[aspect]}")
+        Miss(size, f"{describe(one.subject)} is off by {number(size)} {_UNITS[aspect]}")
         for one in result.judgements[check].findings
         if aspect in _UNITS and one.received is not None and one.nearest is not None
         if 0 < (size := abs(one.received - one.nearest)) < np.inf
@@ -64,4 +65,4 @@ def _of_curve(feeder: str, true: Curve, given: Curve) -> Iterator[Miss]:
     if spans[0] != spans[1]:
         facts.append(f"runs from {spans[0]} MW, not from {spans[1]}")
     if facts:
-        yield Miss(size, f"{describe(('curve', feeder))} {', and '.join(facts)}")
+        yield Miss(size, f"{describe(Key('curve', feeder))} {', and '.join(facts)}")

@@ -67,7 +67,7 @@ class Result:
         """Tells failures apart roughly, so that many of one kind do not crowd out another."""
         finding = self.judgements[check].findings[0]
         if self.answered:
-            return f"{self.question.op} {finding.key[:1]}"
+            return f"{self.question.op} {finding.subject.kind}"
         words = re.sub(r"""'[^']*'|"[^"]*"|[-+]?\d[\d.e+-]*""", "", finding.message)
         return words.partition(";")[0].rpartition(", ")[2][:200]
 

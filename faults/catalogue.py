@@ -63,7 +63,7 @@ _SHARED = [
         "min_cost left out",
         _EQUATIONS,
         "+= offer.min_cost",
-        '+= offer.min_cost * (key[0] == "export")',
+        '+= offer.min_cost * (key.kind == "export")',
     ),
     Fault("quadratic cost doubled", _EQUATIONS, "block.slope)", "2 * block.slope)"),
     Fault(
@@ -134,7 +134,7 @@ _SETTLEMENT = [
     Fault("demand is paid", _ACCOUNTS, "unit.sign * mw * fmean", "mw * fmean"),
     Fault("reactive payment without tan phi", _ACCOUNTS, "reactive *= unit.tan_phi", "pass"),
     Fault(
-        "loads left out of the surplus", _ACCOUNTS, "feeder.id) - loads - paid", "feeder.id) - paid"
+        "loads left out of the surplus", _ACCOUNTS, ") - loads - paid", ") - paid"
     ),
     Fault(
         "a price gap of $0.05 taken for a tie",

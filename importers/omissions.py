@@ -13,6 +13,7 @@ from isodso.reference.formats.errors import SolverError
 from isodso.reference.formats.text import counted, number
 from isodso.reference.formats.topology import tree_of
 from isodso.reference.ideal import Ideal
+from isodso.reference.numerics.keys import GRID, Key
 from .originals import ReadFeeder
 from .reading import listed
 
@@ -119,7 +120,7 @@ def broken_angle_limits(
         return [f"{unchecked}: {failure}"]
     if solution is None:
         return []  # More limits would leave it infeasible.
-    flows = {line.id: solution.value("grid_flow", line.id) for line in exposed}
+    flows = {line.id: solution.value(Key("grid_flow", GRID, line.id)) for line in exposed}
     if not (broken := [line for line in exposed if breaks(line, flows[line.id])]):
         return []
     line = broken[0]

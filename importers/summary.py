@@ -9,6 +9,7 @@ from isodso.reference.dso import Dso
 from isodso.reference.formats.case import Feeder, total
 from isodso.reference.formats.errors import SolverError
 from isodso.reference.numerics.conflicts import describe_conflict, least_violation
+from isodso.reference.numerics.keys import Key
 from isodso.reference.numerics.solver import solve
 from .originals import OpenDssSummary, ReadFeeder
 from .voltages import Voltages, breaches, largest_error, misfits
@@ -79,7 +80,7 @@ def linear_voltages(feeder: Feeder) -> Voltages:
     dso = Dso(unlimited)
     solution = dso.pricing(0.0)
     return {
-        (node, phase): max(solution.value("voltage", feeder.id, node, phase), 0) ** 0.5
+        (node, phase): max(solution.value(Key("voltage", feeder.id, node, phase)), 0) ** 0.5
         / feeder.base_kv
         for node, phases in dso.tree.phases.items()
         for phase in phases

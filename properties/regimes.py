@@ -68,7 +68,7 @@ def _of_solution(ideal: Ideal, outcome: Outcome) -> Iterator[str]:
     if ideal.prices.another:
         yield "prices not unique"
     prices = named_outcome(outcome).prices
-    if any(key[0] == "dlmp" and price < -DISTINCT for key, price in prices.items()):
+    if any(key.kind == "dlmp" and price < -DISTINCT for key, price in prices.items()):
         yield "negative D-LMP"
     for feeder in outcome.feeders.values():
         if feeder.detail:

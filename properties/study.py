@@ -9,7 +9,8 @@ from isodso.reference.coordination import Coordination
 from isodso.reference.dso import Dso
 from isodso.reference.formats.canonical import fingerprint
 from isodso.reference.ideal import Ideal
-from isodso.reference.numerics.program import Key, Solution
+from isodso.reference.numerics.keys import Key
+from isodso.reference.numerics.program import Solution
 from .certify.certificates import CannotCertify, Proof
 from .conditioning import near_tie
 from .judging.tolerance import DEFAULT_TOLERANCE, Tolerance

@@ -8,38 +8,39 @@ from typing import TypeVar
 from .formats.case import Feeder, PerPhase, Transmission, on_phase
 from .formats.outcome import Award, BindingLimit, Clearing, FeederDetail, GridDetail, Settlement
 from .formats.topology import BALANCED, Tree
+from .numerics.keys import GRID, Key
 from .numerics.optimal_sets import at_bounds
 from .numerics.program import Solution
 
 T = TypeVar("T")
 
 
-def per_phase(phases: Sequence[str], read: Callable[..., T], *key: str) -> T | dict[str, T]:
+def per_phase(phases: Sequence[str], read: Callable[[Key], T], key: Key) -> T | dict[str, T]:
     """One value for a balanced feeder, {phase: value} for a three-phase one."""
     if phases == BALANCED:
-        return read(*key, "")
-    return {phase: read(*key, phase) for phase in phases}
+        return read(key)
+    return {phase: read(Key(key.kind, key.owner, key.element, phase)) for phase in phases}
 
 
 def read_clearing(grid: Transmission, dso_buses: dict[str, str], solution: Solution) -> Clearing:
-    lmp = {bus.id: solution.dual("lmp", bus.id) for bus in grid.buses}
+    lmp = {bus.id: solution.dual(Key("lmp", GRID, bus.id)) for bus in grid.buses}
 
-    def award(kind: str, name: str, bus: str) -> Award:
-        mw = solution.value(kind, name)
+    def award(quantity: Key, bus: str) -> Award:
+        mw = solution.value(quantity)
         return Award(mw=mw, payment=lmp[bus] * mw + 0.0)
 
-    generators = {unit.id: award("generator", unit.id, unit.bus) for unit in grid.generators}
-    dsos = {name: award("export", name, bus) for name, bus in dso_buses.items()}
+    generators = {g.id: award(Key("generator", GRID, g.id), g.bus) for g in grid.generators}
+    dsos = {name: award(Key("export", name), bus) for name, bus in dso_buses.items()}
     load_payment = -math.fsum(lmp[bus.id] * bus.load_mw for bus in grid.buses) + 0.0
     paid = math.fsum(award.payment for award in (*generators.values(), *dsos.values()))
     at_lower, at_upper = at_bounds(solution)
     at_limit, column = at_lower | at_upper, solution.program.variables
     detail = GridDetail(
-        flow_mw={line.id: solution.value("grid_flow", line.id) for line in grid.lines},
+        flow_mw={line.id: solution.value(Key("grid_flow", GRID, line.id)) for line in grid.lines},
         binding=[
             BindingLimit(kind="limit_mw", id=line.id)
             for line in grid.lines
-            if at_limit[column["grid_flow", line.id]]
+            if at_limit[column[Key("grid_flow", GRID, line.id)]]
         ],
         load_payment=load_payment,
         surplus=-load_payment - paid + 0.0,
@@ -61,14 +62,14 @@ def read_settlement(
 
     def prices(kind: str) -> dict[str, PerPhase]:
         return {
-            node.id: per_phase(tree.phases[node.id], pricing.dual, kind, feeder.id, node.id)
+            node.id: per_phase(tree.phases[node.id], pricing.dual, Key(kind, feeder.id, node.id))
             for node in feeder.nodes
         }
 
     dlmp, reactive_price = prices("dlmp"), prices("reactive_price")
     awards, paid, paid_reactive = {}, 0.0, 0.0
     for unit in feeder.aggregators:
-        mw, phases = dispatch.value("aggregator", feeder.id, unit.id), tree.phases_of(unit)
+        mw, phases = dispatch.value(Key("aggregator", feeder.id, unit.id)), tree.phases_of(unit)
         active, reactive = (
             unit.sign * mw * fmean([on_phase(price[unit.node], phase) for phase in phases])
             for price in (dlmp, reactive_price)
@@ -84,13 +85,16 @@ def read_settlement(
             reactive_loads -= on_phase(reactive_price[node.id], phase) * on_phase(
                 node.load_mvar, phase
             )
-    surplus = lmp * dispatch.value("export", feeder.id) - loads - paid
+    surplus = lmp * dispatch.value(Key("export", feeder.id)) - loads - paid
 
-    def voltage(node: str, phase: str) -> float:
-        return math.sqrt(max(dispatch.value("voltage", feeder.id, node, phase), 0)) / feeder.base_kv
+    def voltage(key: Key) -> float:
+        return math.sqrt(max(dispatch.value(key), 0)) / feeder.base_kv
 
     detail = FeederDetail(
-        voltage_pu={n.id: per_phase(tree.phases[n.id], voltage, n.id) for n in feeder.nodes},
+        voltage_pu={
+            node.id: per_phase(tree.phases[node.id], voltage, Key("voltage", feeder.id, node.id))
+            for node in feeder.nodes
+        },
         flow_mw=_flows("flow_mw", feeder, tree, dispatch),
         flow_mvar=_flows("flow_mvar", feeder, tree, dispatch),
         reactive_price=reactive_price,
@@ -106,11 +110,14 @@ def read_settlement(
 def _flows(kind: str, feeder: Feeder, tree: Tree, dispatch: Solution) -> dict[str, PerPhase]:
     forward = {line.id: line.from_node == upstream for line, upstream, _ in tree.branches}
 
-    def flow(line: str, phase: str) -> float:
-        downstream = dispatch.value(kind, feeder.id, line, phase)
-        return downstream if forward[line] else -downstream + 0.0
+    def flow(key: Key) -> float:
+        downstream = dispatch.value(key)
+        return downstream if forward[key.element] else -downstream + 0.0
 
-    return {line.id: per_phase(tree.phases[end], flow, line.id) for line, _, end in tree.branches}
+    return {
+        line.id: per_phase(tree.phases[end], flow, Key(kind, feeder.id, line.id))
+        for line, _, end in tree.branches
+    }
 
 
 def _binding(feeder: Feeder, tree: Tree, dispatch: Solution) -> list[BindingLimit]:
@@ -118,9 +125,9 @@ def _binding(feeder: Feeder, tree: Tree, dispatch: Solution) -> list[BindingLimi
     column, binding = dispatch.program.variables, []
     for line, _, node in tree.branches:
         for phase in tree.phases[node]:
-            mw = column["flow_mw", feeder.id, line.id, phase]
-            mvar = column["flow_mvar", feeder.id, line.id, phase]
-            voltage = column["voltage", feeder.id, node, phase]
+            mw = column[Key("flow_mw", feeder.id, line.id, phase)]
+            mvar = column[Key("flow_mvar", feeder.id, line.id, phase)]
+            voltage = column[Key("voltage", feeder.id, node, phase)]
             if at_lower[mw] or at_upper[mw]:
                 binding.append(BindingLimit(kind="limit_mw", id=line.id, phase=phase))
             if at_lower[mvar] or at_upper[mvar]:

@@ -14,6 +14,7 @@ from .formats.topology import Tree, tree_of
 from .formats.validation import validate_feeder
 from .numerics.conflicts import describe_conflict
 from .numerics.highs import SOLVER_TOLERANCE
+from .numerics.keys import Key
 from .numerics.program import Builder, Program, Solution
 from .numerics.solver import WarmSolver
 
@@ -32,7 +33,7 @@ class Dso:
     def __init__(self, feeder: Feeder, tree: Tree | None = None) -> None:
         """Pass the `tree` of a feeder that has been validated."""
         self.feeder, self.tree = feeder, tree or validate_feeder(feeder)
-        self.export = ("export", feeder.id)
+        self.export = Key("export", feeder.id)
 
     def __reduce__(self) -> tuple[object, ...]:
         """Another process is sent the feeder and any curve, and builds the rest for itself."""
@@ -100,7 +101,7 @@ class Dso:
             return False
         costless = replace(self.program, cost=0 * self.program.cost)
         farthest = self._new_solver().solve(costless.charging(self.export, -side))
-        return farthest is not None and side * (mw - farthest.value(*self.export)) > 0
+        return farthest is not None and side * (mw - farthest.value(self.export)) > 0
 
     def dispatch_award(self, mw: float) -> Solution | None:
         """(3), at the curve's end if `mw` is beyond it by no more than rounding."""

@@ -6,10 +6,11 @@ from .accounts import per_phase, read_clearing, read_settlement
 from .coordination import Coordination, assemble
 from .equations import add_feeder, add_grid
 from .formats.case import Case
-from .formats.outcome import OUTCOME_FORMAT, FeederIntervals, Interval, Intervals, Outcome
+from .formats.outcome import OUTCOME_FORMAT, FeederIntervals, Intervals, Outcome
 from .formats.topology import tree_of
 from .formats.validation import validate_case
 from .numerics.conflicts import describe_conflict
+from .numerics.keys import GRID, Key
 from .numerics.optimal_sets import OptimalSet, optimal_dispatches, optimal_prices
 from .numerics.program import Builder, Solution
 from .numerics.solver import solve
@@ -25,7 +26,9 @@ class Ideal:
         model = Builder()
         add_grid(model, case.transmission)
         for feeder in case.feeders:
-            model.add(("lmp", feeder.bus), 1, add_feeder(model, feeder, self.trees[feeder.id]))
+            model.add(
+                Key("lmp", GRID, feeder.bus), 1, add_feeder(model, feeder, self.trees[feeder.id])
+            )
         self.program = model.build()
         self.solution = solve(self.program)
 
@@ -68,25 +71,23 @@ class Ideal:
         if self.solution is None:
             return None
 
-        def price(*key: str) -> Interval:
-            return self.prices.interval(key)
-
-        def quantity(*key: str) -> Interval:
-            return self.dispatches.interval(key)
-
+        price, quantity = self.prices.interval, self.dispatches.interval
         grid, feeders = self.case.transmission, {}
         for feeder in self.case.feeders:
             name, phases = feeder.id, self.trees[feeder.id].phases
             feeders[name] = FeederIntervals(
-                mw=quantity("export", name),
+                mw=quantity(Key("export", name)),
                 dlmp={
-                    n.id: per_phase(phases[n.id], price, "dlmp", name, n.id) for n in feeder.nodes
+                    n.id: per_phase(phases[n.id], price, Key("dlmp", name, n.id))
+                    for n in feeder.nodes
                 },
-                aggregators={a.id: quantity("aggregator", name, a.id) for a in feeder.aggregators},
+                aggregators={
+                    a.id: quantity(Key("aggregator", name, a.id)) for a in feeder.aggregators
+                },
             )
         return Intervals(
-            lmp={bus.id: price("lmp", bus.id) for bus in grid.buses},
-            generators={unit.id: quantity("generator", unit.id) for unit in grid.generators},
+            lmp={bus.id: price(Key("lmp", GRID, bus.id)) for bus in grid.buses},
+            generators={g.id: quantity(Key("generator", GRID, g.id)) for g in grid.generators},
             feeders=feeders,
         )
 

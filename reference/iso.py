@@ -9,6 +9,7 @@ from .formats.case import Bid, Block, Generator, Transmission
 from .formats.outcome import Clearing
 from .formats.validation import validate_bids, validate_transmission
 from .numerics.conflicts import describe_conflict
+from .numerics.keys import GRID, Key
 from .numerics.program import Builder
 from .numerics.solver import solve
 
@@ -33,7 +34,11 @@ class Iso:
         model = Builder()
         add_grid(model, grid)
         for bid in bids:
-            model.add(("lmp", bid.bus), 1, add_offer(model, ("export", bid.id), as_generator(bid)))
+            model.add(
+                Key("lmp", GRID, bid.bus),
+                1,
+                add_offer(model, Key("export", bid.id), as_generator(bid)),
+            )
         self.program = model.build()
         self.solution = solve(self.program)
 

@@ -9,7 +9,7 @@ from isodso.reference import Curve
 from isodso.reference.curve import cost_at
 from isodso.reference.formats.outcome import Interval
 from isodso.reference.formats.text import interval, number
-from isodso.reference.numerics.program import Key
+from isodso.reference.numerics.keys import Key
 from .market import FeederState, Market, values_of
 
 _MOST_SHOWN_WHOLE = 20
@@ -52,12 +52,12 @@ def compare(market: Market, findings: Sequence[Finding] = (), op: str = "") -> C
     if len(answers) < 2 and not (market.outcome and market.ranges):
         return None
     columns = [values_of(answer.outcome) for answer in answers]
-    ranges = {f.key: f.valid for f in findings if f.valid and f.key[:1] != ("payment",)}
+    ranges = {f.subject: f.valid for f in findings if f.valid and f.subject.kind != "payment"}
     ranges |= {
         key: ends
         for key, ends in market.ranges.items()
         # `settle` fixes the export, which narrows the range that a quantity has in the market.
-        if not (op == "settle" and key[0] == "aggregator" and is_wide(market, ends))
+        if not (op == "settle" and key.kind == "aggregator" and is_wide(market, ends))
     }
 
     def line(key: Key) -> Line:
@@ -70,13 +70,13 @@ def compare(market: Market, findings: Sequence[Finding] = (), op: str = "") -> C
         ]
         name = _name(key, len(market.case.feeders) > 1)
         text = interval(valid) if valid else ""
-        return Line(_GROUPS[_GROUP_OF.get(key[0], 3)], name, cells, text, key in market.flagged)
+        return Line(_GROUPS[_GROUP_OF.get(key.kind, 3)], name, cells, text, key in market.flagged)
 
     lines = {key: line(key) for column in columns for key in column if _is_asked(op, key)}
 
     def interest(key: Key) -> int:
         wide = key in ranges and is_wide(market, ranges[key])
-        return 4 * (lines[key].at_issue or key == ("cost",)) + 2 * lines[key].differs + wide
+        return 4 * (lines[key].at_issue or key == Key("cost")) + 2 * lines[key].differs + wide
 
     shown = set(lines)
     if len(lines) > _MOST_SHOWN_WHOLE:
@@ -114,7 +114,7 @@ def is_wide(market: Market, ends: Interval) -> bool:
 
 
 def _is_asked(op: str, key: Key) -> bool:
-    inside_feeder = key[key[0] == "payment"] in ("aggregator", "dlmp")
+    inside_feeder = key.quantity.kind in ("aggregator", "dlmp")
     return {"curve": False, "settle": inside_feeder, "clear": not inside_feeder}.get(op, True)
 
 
@@ -123,7 +123,7 @@ def _curve_lines(state: FeederState, op: str) -> list[Line]:
     market, name = state.market, state.feeder.id
     ours = state.result.curve if state.result else None
     theirs = sorted(state.rival.curve or []) if state.rival else []
-    wanted = op == "curve" or ("curve", name) in market.flagged
+    wanted = op == "curve" or Key("curve", name) in market.flagged
     if not (wanted and ours and theirs and len(market.answers) == 2):
         return []
 
@@ -167,20 +167,16 @@ def _cell(
 
 
 def _name(key: Key, several_feeders: bool) -> str:
-    match key:
-        case ("payment", "export", feeder):
-            return f"Feeder {feeder}"
-        case ("payment", *quantity):
-            return _name(tuple(quantity), several_feeders)
-        case ("generator", unit):
-            return f"Generator {unit}"
-        case ("export", feeder):
-            return f"Export of {feeder}"
-        case ("aggregator", feeder, unit):
-            return f"Aggregator {unit}" + f" on {feeder}" * several_feeders
-        case ("lmp", bus):
-            return f"LMP at bus {bus}"
-        case ("dlmp", feeder, node, phase):
-            on_phase = f", phase {phase}" if phase else ""
-            return f"D-LMP at node {node}" + f" of {feeder}" * several_feeders + on_phase
+    match key.quantity.kind:
+        case "export":
+            return f"{'Feeder' if key.kind == 'payment' else 'Export of'} {key.owner}"
+        case "generator":
+            return f"Generator {key.element}"
+        case "aggregator":
+            return f"Aggregator {key.element}" + f" on {key.owner}" * several_feeders
+        case "lmp":
+            return f"LMP at bus {key.element}"
+        case "dlmp":
+            on_phase = f", phase {key.phase}" if key.phase else ""
+            return f"D-LMP at node {key.element}" + f" of {key.owner}" * several_feeders + on_phase
     return "Total cost, $/h"

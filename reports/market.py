@@ -12,7 +12,7 @@ from isodso.reference import Aggregator, Case, Feeder, Intervals, Outcome
 from isodso.reference.formats.case import by_phase
 from isodso.reference.formats.outcome import BindingLimit, Interval
 from isodso.reference.formats.topology import Branch, tree_of
-from isodso.reference.numerics.program import Key
+from isodso.reference.numerics.keys import GRID, Key
 from .consistency import misfit
 
 _MOST_DRAWN = 12
@@ -43,7 +43,7 @@ class Market:
         self.values = values_of(self.outcome) if self.outcome else {}
         self.rival_values = values_of(self.rival) if self.rival else {}
         self.ranges = dict(_ranges(intervals)) if intervals else {}
-        self.flagged = {finding.key for finding in findings}
+        self.flagged = {finding.subject for finding in findings}
 
     @cached_property
     def feeders(self) -> list["FeederState"]:
@@ -68,7 +68,7 @@ class Market:
 
     def at_issue(self, key: Key) -> bool:
         """Does a finding name this value, or the payment for it?"""
-        return key in self.flagged or ("payment", *key) in self.flagged
+        return key in self.flagged or key.part("payment") in self.flagged
 
 
 class FeederState:
@@ -98,7 +98,11 @@ class FeederState:
     @property
     def interest(self) -> tuple[float, ...]:
         market, name, ac = self.market, self.feeder.id, self.ac
-        keys = [("export", name), ("curve", name), *map(self.unit_key, self.feeder.aggregators)]
+        keys = [
+            Key("export", name),
+            Key("curve", name),
+            *map(self.unit_key, self.feeder.aggregators),
+        ]
         keys += [key for node in self.nodes for key in self.price_keys(node)]
         return (
             name in market.wanted,
@@ -112,25 +116,27 @@ class FeederState:
         )
 
     def price_keys(self, node: str) -> list[Key]:
-        return [("dlmp", self.feeder.id, node, phase) for phase in self.tree.phases[node]]
+        return [Key("dlmp", self.feeder.id, node, phase) for phase in self.tree.phases[node]]
 
     def unit_key(self, unit: Aggregator) -> Key:
-        return ("aggregator", self.feeder.id, unit.id)
+        return Key("aggregator", self.feeder.id, unit.id)
 
 
 def values_of(outcome: Outcome) -> Values:
     named = named_outcome(outcome)
-    cost: Values = {} if outcome.cost is None else {("cost",): outcome.cost}
-    payments = {("payment", *key): value for key, value in named.payments.items()}
+    cost: Values = {} if outcome.cost is None else {Key("cost"): outcome.cost}
+    payments = {key.part("payment"): value for key, value in named.payments.items()}
     return cost | named.quantities | named.prices | payments
 
 
 def _ranges(intervals: Intervals) -> Iterator[tuple[Key, Interval]]:
-    yield from ((("lmp", bus), ends) for bus, ends in intervals.lmp.items())
-    yield from ((("generator", unit), ends) for unit, ends in intervals.generators.items())
+    yield from ((Key("lmp", GRID, bus), ends) for bus, ends in intervals.lmp.items())
+    yield from ((Key("generator", GRID, unit), ends) for unit, ends in intervals.generators.items())
     for name, feeder in intervals.feeders.items():
-        yield ("export", name), feeder.mw
-        yield from ((("aggregator", name, unit), ends) for unit, ends in feeder.aggregators.items())
+        yield Key("export", name), feeder.mw
+        yield from (
+            (Key("aggregator", name, unit), ends) for unit, ends in feeder.aggregators.items()
+        )
         for node, ranges in feeder.dlmp.items():
             phases: dict[str, Interval] = by_phase(ranges)
-            yield from ((("dlmp", name, node, phase), ends) for phase, ends in phases.items())
+            yield from ((Key("dlmp", name, node, phase), ends) for phase, ends in phases.items())

@@ -8,7 +8,7 @@ from isodso.properties.judging.profits import cleared_cost
 from isodso.reference import Aggregator, Award
 from isodso.reference.formats.case import by_phase, on_phase
 from isodso.reference.formats.text import counted
-from isodso.reference.numerics.program import Key
+from isodso.reference.numerics.keys import GRID, Key
 from .market import FeederState, Market
 from .wording import NOISE, figure
 
@@ -66,9 +66,11 @@ def accounts(market: Market) -> list[Account]:
     if market.outcome is None:
         return []
     grid = market.case.transmission
-    loads = _loads(market, [(("lmp", bus.id), bus.load_mw) for bus in grid.buses])
-    generators = [_paid(market, f"generator {u.id}", ("generator", u.id)) for u in grid.generators]
-    dsos = [_paid(market, f"feeder {f.id}", ("export", f.id)) for f in market.case.feeders]
+    loads = _loads(market, [(Key("lmp", GRID, bus.id), bus.load_mw) for bus in grid.buses])
+    generators = [
+        _paid(market, f"generator {u.id}", Key("generator", GRID, u.id)) for u in grid.generators
+    ]
+    dsos = [_paid(market, f"feeder {f.id}", Key("export", f.id)) for f in market.case.feeders]
     entries = [*loads, *_shortened(generators, "generator"), *_shortened(dsos, "DSO")]
     return [_account(market, "The ISO", "the ISO", entries), *map(_dso_account, market.drawn)]
 
@@ -83,11 +85,11 @@ def shortfall(unit: Aggregator, award: Award) -> float:
 
 def _dso_account(state: FeederState) -> Account:
     market, feeder = state.market, state.feeder
-    sold = _paid(market, "the ISO", ("export", feeder.id))
+    sold = _paid(market, "the ISO", Key("export", feeder.id))
     loads = _loads(
         market,
         [
-            (key, on_phase(node.load_mw, key[-1]))
+            (key, on_phase(node.load_mw, key.phase))
             for node in feeder.nodes
             for key in state.price_keys(node.id)
         ],
@@ -124,7 +126,7 @@ def _account(market: Market, title: str, operator: str, entries: list[Entry]) ->
 
 
 def _paid(market: Market, party: str, key: Key) -> Entry:
-    payment = ("payment", *key)
+    payment = key.part("payment")
     other = market.rival_values.get(payment, math.nan)
     return Entry(
         party, market.values[key], -market.values[payment], -other, at_issue=market.at_issue(key)

@@ -7,6 +7,7 @@ from isodso.practice.ac.power_flow import voltage_range
 from isodso.reference.formats.case import by_phase
 from isodso.reference.formats.outcome import AcFlow
 from isodso.reference.formats.text import counted, number
+from isodso.reference.numerics.keys import GRID, Key
 from .figures.tables import Table, table_of
 from .market import Market
 from .wording import figure, limit_name, span
@@ -18,7 +19,7 @@ def feeder_list(market: Market) -> list[Table]:
     rows = (
         [
             *(state.feeder.id, state.feeder.bus, figure(state.result.mw)),
-            figure(market.values["lmp", state.feeder.bus]),
+            figure(market.values[Key("lmp", GRID, state.feeder.bus)]),
             span(price for node in state.result.dlmp.values() for price in by_phase(node).values()),
             figure(state.result.payment),
             figure(state.detail.surplus) if state.detail else "",
@@ -94,7 +95,7 @@ def ac_tables(market: Market) -> list[Table]:
         return [*("" if v is None else figure(v) for v in values), span(voltage_range(flow))]
 
     flows = {state.feeder.id: state.ac for state in market.feeders if state.ac}
-    feeders = ([n, figure(market.values["export", n]), *cells(ac)] for n, ac in flows.items())
+    feeders = ([n, figure(market.values[Key("export", n)]), *cells(ac)] for n, ac in flows.items())
     broken = [(name, one) for name, ac in flows.items() for one in ac.violations or []]
     limits = (
         [name, one.id, limit_name(one), number(one.value), number(one.limit)]

@@ -17,8 +17,8 @@ from isodso.reference.curve import slopes
 from isodso.reference.dso import Dso
 from isodso.reference.formats.canonical import fingerprint
 from isodso.reference.formats.case import size_of
+from isodso.reference.numerics.keys import GRID, Key
 from isodso.reference.numerics.optimal_sets import OptimalSet, optimal_prices
-from isodso.reference.numerics.program import Key
 from ..misses import curves_of
 from ..questions.awards import Terms
 from ..questions.question import Market, is_small
@@ -125,7 +125,9 @@ def _in_every_feeder(
 def _wholesale_prices_are_right(result: Result, tolerance: Tolerance) -> bool:
     if not isinstance(result.reply, Outcome):
         return True
-    prices: dict[Key, float] = {("lmp", bus): price for bus, price in result.reply.lmp.items()}
+    prices: dict[Key, float] = {
+        Key("lmp", GRID, bus): price for bus, price in result.reply.lmp.items()
+    }
     return _is_near(result.question.market.ideal.prices, prices, tolerance)
 
 
@@ -175,7 +177,7 @@ def _prices_given(result: Result, group: str) -> dict[Key, float]:
     reply = result.reply
     if group == "lmp":
         lmp = reply.lmp if isinstance(reply, Clearing | Outcome) else {}
-        return {("lmp", bus): price for bus, price in lmp.items()}
+        return {Key("lmp", GRID, bus): price for bus, price in lmp.items()}
     with suppress(KeyError):
         return {k: price for *_, part in _settlements(result) for k, price in part.prices.items()}
     return {}

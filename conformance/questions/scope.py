@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from isodso.generators.profiles import features_of
 from isodso.reference import Case, Feeder
 from isodso.reference.formats.canonical import fingerprint
+from isodso.reference.numerics.keys import GRID, Key
 from ..protocol.limits import NO_LIMITS, Limits
 from ..protocol.requests import OPS, Op
 from .awards import Terms, highest_price, terms_along, tidied
@@ -100,7 +101,7 @@ def _as_cleared(market: Market, feeder: int) -> Iterator[Question]:
     solution, dso = market.iso.solution, market.dsos[feeder]
     if solution is None or dso.curve is None:
         return
-    mw, lmp = solution.value("export", dso.feeder.id), solution.dual("lmp", dso.feeder.bus)
+    mw, lmp = solution.value(dso.export), solution.dual(Key("lmp", GRID, dso.feeder.bus))
     if abs(lmp) <= highest_price(dso.feeder):
         mw = min(max(mw, dso.curve[0][0]), dso.curve[-1][0])
         yield Question("settle", market, feeder, Terms(tidied(mw), tidied(lmp)))

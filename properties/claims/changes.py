@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from isodso.reference import Aggregator, Block, Case, Feeder, FeederLine, Generator, Node
 from isodso.reference.formats.case import as_matrix, on_phase, total
-from isodso.reference.numerics.program import Key
+from isodso.reference.numerics.keys import Key
 
 T = TypeVar("T", bound=Struct)
 Banded = TypeVar("Banded", Feeder, Node)
@@ -19,10 +19,12 @@ Offer = TypeVar("Offer", Generator, Aggregator)
 def with_more_load(case: Case, price: Key, mw: float) -> Case:
     """More load at the place where `price` applies."""
     grid = case.transmission
-    if price[0] == "lmp":
-        buses = [replace(b, load_mw=b.load_mw + mw) if b.id == price[1] else b for b in grid.buses]
+    if price.kind == "lmp":
+        buses = [
+            replace(b, load_mw=b.load_mw + mw) if b.id == price.element else b for b in grid.buses
+        ]
         return replace(case, transmission=replace(grid, buses=buses))
-    _, name, place, phase = price
+    name, place, phase = price.owner, price.element, price.phase
 
     def loaded(node: Node) -> Node:
         load = on_phase(node.load_mw, phase) + mw

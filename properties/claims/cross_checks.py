@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from isodso.reference import Block, Curve, Outcome, SolverError
 from isodso.reference.curve import trace_curve
 from isodso.reference.dso import Dso
+from isodso.reference.numerics.keys import Key
 from ..certify.certificates import certified_outcome
 from ..judging.answers import judge_bid_curve, judge_outcome
 from ..judging.curves import judge_convexity
@@ -103,7 +104,7 @@ def lemma_1_conic(study: Study) -> Judgement | None:
         flow = dispatch_on_curve(dso, middle).value
         apparent_power = {
             (line.id, phase): hypot(
-                *(flow(f, name, line.id, phase) for f in ("flow_mw", "flow_mvar"))
+                *(flow(Key(f, name, line.id, phase)) for f in ("flow_mw", "flow_mvar"))
             )
             for line, _, node in dso.tree.branches
             for phase in dso.tree.phases[node]
@@ -135,7 +136,7 @@ def lemma_1_needs_convex_offers(study: Study) -> Judgement:
     units = [replace(feeder.aggregators[0], blocks=falling), *feeder.aggregators[1:]]
     samples = costs_in_block_order(replace(feeder, aggregators=units), (0.05, 0.3, 0.55, 0.8, 1.05))
     if judge_convexity(feeder.id, samples, study.tolerance).passed:
-        return failure("a non-convex offer passed the test of convexity", ("curve", feeder.id))
+        return failure("a non-convex offer passed the test of convexity", Key("curve", feeder.id))
     return Judgement()
 
 

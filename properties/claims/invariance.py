@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from isodso.reference import Case
 from isodso.reference.coordination import Coordination, coordinate
 from isodso.reference.formats.text import number
-from isodso.reference.numerics.program import Key
+from isodso.reference.numerics.keys import Key
 from ..judging.answers import judge_bid_curve, judge_cost, judge_status
 from ..judging.findings import Finding, Judgement, combine, failure, in_context, within
 from ..judging.membership import judge_membership
@@ -32,9 +32,12 @@ def relabelling(study: Study) -> Judgement:
 
     changed = changes.relabelled(study.case, rename)
     old_ids = {new: old for old, new in new_ids.items()}
-    return _same_answer(
-        study, "with other ids", changed, lambda key: tuple(old_ids.get(x, x) for x in key)
-    )
+
+    def with_old_ids(key: Key) -> Key:
+        owner, element = (old_ids.get(name, name) for name in (key.owner, key.element))
+        return key._replace(owner=owner, element=element)
+
+    return _same_answer(study, "with other ids", changed, with_old_ids)
 
 
 @claim("reordering", "The order of the lists in a case does not matter.", _SOURCE, one_in=_ONE_IN)
@@ -86,7 +89,7 @@ def balanced_equivalent(study: Study) -> Judgement | None:
     ]
 
     def without_phase(key: Key) -> Key:
-        return (*key[:3], "") if key[0] == "dlmp" and key[1] in balanced else key
+        return key._replace(phase="") if key.owner in balanced else key
 
     changed = replace(study.case, feeders=feeders)
     return _same_answer(study, "on three like phases", changed, without_phase)
@@ -103,9 +106,9 @@ def relaxing_limits(study: Study) -> Judgement | None:
     if (before := study.outcome.cost) is None or changed == study.case:
         return None
     if (after := coordinate(changed).cost) is None:
-        return failure("with limits relaxed, the market is infeasible", ("status",))
+        return failure("with limits relaxed, the market is infeasible", Key("status"))
     message = f"with limits relaxed, the cost rises from {number(before)} to {number(after)} $/h"
-    finding = Finding(message=message, key=("cost",))
+    finding = Finding(message=message, key=Key("cost").path)
     return within(after - before, study.tolerance.of(before), finding)
 
 

@@ -12,13 +12,13 @@ from statistics import fmean
 
 from isodso.reference.formats.case import Aggregator, Feeder, on_phase
 from isodso.reference.formats.text import number
+from isodso.reference.numerics.keys import GRID, Key
 from isodso.reference.numerics.optimal_sets import (
     DISTINCT,
     OptimalSet,
     optimal_dispatches,
     optimal_prices,
 )
-from isodso.reference.numerics.program import Key
 from ..judging.findings import Finding, Judgement, combine, describe, equal, within
 from ..judging.profits import cleared_cost
 from ..judging.values import Values, named_outcome
@@ -116,7 +116,7 @@ def _paying_inside(study: Study, one: Settled) -> Iterator[tuple[Judgement, Valu
     for key in _loads(one):
         for y in prices.ends({key: 1}):
             yield _identical(study, {key: ours[key]}, [y], "equally valid ideal prices have"), y
-    for key in (("aggregator", feeder.id, unit.id) for unit in feeder.aggregators):
+    for key in (Key("aggregator", feeder.id, unit.id) for unit in feeder.aggregators):
         quantities = _with_ends(dispatches, {key: 1})
         for y in _with_ends(prices, dict.fromkeys(study.tariffs[key].prices, 1)):
             yield from ((_same_payments(study, x | y, [key]), x | y) for x in quantities)
@@ -126,7 +126,7 @@ def _loads(one: Settled) -> Values:
     """The MW of load that pays each D-LMP."""
     feeder, phases = one.dso.feeder, one.dso.tree.phases
     return {
-        ("dlmp", feeder.id, node.id, phase): mw
+        Key("dlmp", feeder.id, node.id, phase): mw
         for node in feeder.nodes
         for phase in phases[node.id]
         if (mw := on_phase(node.load_mw, phase))
@@ -137,7 +137,7 @@ def _same_payments(study: Study, rival: Values, keys: Iterable[Key] = ()) -> Jud
     ours, parts = study.coordinated, []
     values = ours.prices | rival
     for key in keys or study.tariffs:
-        price, payment = study.tariffs[key].price(values), ("payment", *key)
+        price, payment = study.tariffs[key].price(values), key.part("payment")
         allowed = study.tolerance.of_payment(price, values[key])
         what, why = f"under coordination, {describe(payment)}", "an ideal optimum pays"
         parts.append(equal(what, ours.payments[key], price * values[key], allowed, payment, why))
@@ -158,7 +158,7 @@ def _at_each_lmp(study: Study) -> Iterator[tuple[Settled, Values]]:
     """Each DSO as it is settled, and then at the ends of its valid LMPs, with those prices."""
     yield from ((one, {}) for one in study.settled)
     for one in study.settled:
-        key, curve = ("lmp", one.dso.feeder.bus), one.dso.curve or ()
+        key, curve = Key("lmp", GRID, one.dso.feeder.bus), one.dso.curve or ()
         slopes = ((right[1] - left[1]) / (right[0] - left[0]) for left, right in pairwise(curve))
         reach = 1 + abs(study.ideal.prices.known[key]) + max(map(abs, slopes), default=0)
         for y in _with_ends(study.ideal.prices, {key: 1}, reach):
@@ -214,7 +214,7 @@ def _is_inside_curve(settled: Settled) -> bool:
 def _substation_prices(one: Settled) -> list[Key]:
     feeder = one.dso.feeder
     return [
-        ("dlmp", feeder.id, feeder.substation, p) for p in one.dso.tree.phases[feeder.substation]
+        Key("dlmp", feeder.id, feeder.substation, p) for p in one.dso.tree.phases[feeder.substation]
     ]
 
 
@@ -225,9 +225,8 @@ def _prices_export_at_lmp(
 
     def at_substation(one: Settled, optimum: Values, prices: Values) -> tuple[Judgement, Values]:
         keys, where = _substation_prices(one), _ELSEWHERE if optimum else ""
-        what = (
-            f"{where}{label[0].lower()}{label[1:]}, the substation price of feeder {keys[0][1]!r}"
-        )
+        what = f"{where}{label[0].lower()}{label[1:]}, the substation price of feeder "
+        what += repr(one.dso.feeder.id)
         price, allowed = fmean(prices[key] for key in keys), study.tolerance.of(one.lmp)
         judgement = equal(what, price, one.lmp, allowed, keys[0], "the LMP at its bus is")
         return judgement, optimum | prices
@@ -265,7 +264,7 @@ def dso_zero_profit(study: Study) -> Judgement | None:
         what = f"{where}the surplus of the DSO of feeder {name!r}, in $/h,"
         allowed = study.tolerance.of(study.outcome.feeders[name].payment)
         why = "one that makes no profit or loss keeps"
-        return equal(what, surplus, 0, allowed, ("surplus", name), why)
+        return equal(what, surplus, 0, allowed, Key("surplus", name), why)
 
     feeders = study.outcome.feeders.items()
     parts = [keeps_nothing(name, one.detail.surplus) for name, one in feeders if one.detail]
@@ -284,11 +283,13 @@ def _other_surpluses(study: Study, one: Settled) -> Iterator[tuple[float, Values
     feeder, dispatches, prices = one.dso.feeder, study.ideal.dispatches, study.ideal.prices
     if not (dispatches.another or prices.another):
         return
-    units = [("aggregator", feeder.id, unit.id) for unit in feeder.aggregators]
+    units = [Key("aggregator", feeder.id, unit.id) for unit in feeder.aggregators]
     per_mw: Values = {key: -study.tariffs[key].price(prices.known) for key in units}
-    per_mw[one.dso.export] = prices.known["lmp", feeder.bus]
+    per_mw[one.dso.export] = prices.known[Key("lmp", GRID, feeder.bus)]
     for x in [*_members(dispatches), *dispatches.ends(per_mw)]:
-        weights = defaultdict(float, _loads(one) | {("lmp", feeder.bus): x[one.dso.export]})
+        weights = defaultdict(
+            float, _loads(one) | {Key("lmp", GRID, feeder.bus): x[one.dso.export]}
+        )
         for key in units:
             sign, paid = study.tariffs[key]
             for price in paid:
@@ -332,7 +333,7 @@ def cost_recovery_active_only(study: Study) -> Judgement | None:
 
 def _worst_optima(study: Study, feeder: Feeder, unit: Aggregator) -> Iterator[Values]:
     dispatches, prices = study.ideal.dispatches, study.ideal.prices
-    key = ("aggregator", feeder.id, unit.id)
+    key = Key("aggregator", feeder.id, unit.id)
     if dispatches.another or prices.another:
         paid = study.tariffs[key].prices
         gaps = (abs(prices.known[price] - block.price) for price in paid for block in unit.blocks)
@@ -344,7 +345,7 @@ def _worst_optima(study: Study, feeder: Feeder, unit: Aggregator) -> Iterator[Va
 def _recovers(
     study: Study, feeder: Feeder, unit: Aggregator, values: Values, where: str = ""
 ) -> Judgement:
-    key = ("aggregator", feeder.id, unit.id)
+    key = Key("aggregator", feeder.id, unit.id)
     mw, price = values[key] - unit.min_mw, study.tariffs[key].price(values)
     loss = cleared_cost(unit.blocks, mw, unit.sign) - price * mw
     verb, wish = ("is paid", "asks") if unit.sign > 0 else ("pays", "bids")
@@ -353,7 +354,7 @@ def _recovers(
         f"{number(unit.sign * price * mw)} $/h for {number(mw)} MW for which it {wish} "
         f"{number(unit.sign * (loss + price * mw))} $/h, and so loses {number(loss)} $/h"
     )
-    finding = Finding(message=message, key=("payment", *key))
+    finding = Finding(message=message, key=key.part("payment").path)
     return within(loss, study.tolerance.of_payment(price, mw), finding)
 
 

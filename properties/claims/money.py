@@ -9,7 +9,8 @@ from isodso.reference.accounts import read_settlement
 from isodso.reference.formats.case import by_phase, on_phase
 from isodso.reference.formats.text import number
 from isodso.reference.formats.topology import Tree
-from isodso.reference.numerics.program import Key, Solution
+from isodso.reference.numerics.keys import GRID, Key
+from isodso.reference.numerics.program import Solution
 from ..judging.findings import Finding, Judgement, combine, equal, within
 from ..study import Settled, Study
 from .registry import claim
@@ -51,7 +52,7 @@ def dso_surplus_not_negative(study: Study) -> Judgement | None:
         ):
             loss = -result.detail.surplus_with_reactive
             message = f"the DSO of feeder {feeder.id!r} loses {number(loss)} $/h"
-            finding = Finding(message=message, key=("surplus", feeder.id))
+            finding = Finding(message=message, key=Key("surplus", feeder.id).path)
             parts.append(within(loss, study.tolerance.of(result.payment), finding))
     return combine(parts) if parts else None
 
@@ -63,10 +64,10 @@ def _grid_accounts(study: Study) -> Iterator[Judgement]:
     income = [outcome.lmp[bus.id] * bus.load_mw for bus in grid.buses]
     income += [-award.payment for award in outcome.generators.values()]
     income += [-feeder.payment for feeder in outcome.feeders.values()]
-    rents = _rents(clearing, {("grid_flow", line.id): 0 for line in grid.lines})
+    rents = _rents(clearing, {Key("grid_flow", GRID, line.id): 0 for line in grid.lines})
     # A phase shifter forces a flow, which has a rent like a limit's.
     for line in grid.lines:
-        row = clearing.program.equations["dc_flow", line.id]
+        row = clearing.program.equations[Key("dc_flow", GRID, line.id)]
         rents.append(-float(clearing.y[row] * clearing.program.rhs[row]))
     what, surplus = "the ISO's surplus", outcome.detail.surplus
     yield _adds_up(study, what, surplus, income, "its payments add up to")
@@ -125,13 +126,16 @@ def _at_no_load(feeder: Feeder, tree: Tree) -> dict[Key, float]:
     """Flows and voltages, in kV squared, when nothing is drawn: only the taps act."""
     source = (feeder.substation_v_pu * feeder.base_kv) ** 2
     state: dict[Key, float] = {
-        ("voltage", feeder.id, feeder.substation, phase): source
+        Key("voltage", feeder.id, feeder.substation, phase): source
         for phase in tree.phases[feeder.substation]
     }
     for line, upstream, node in tree.branches:
         for phase in tree.phases[node]:
-            before, tap = state["voltage", feeder.id, upstream, phase], on_phase(line.tap, phase, 1)
-            state["voltage", feeder.id, node, phase] = tap**2 * before
-            state["flow_mw", feeder.id, line.id, phase] = 0
-            state["flow_mvar", feeder.id, line.id, phase] = 0
+            before, tap = (
+                state[Key("voltage", feeder.id, upstream, phase)],
+                on_phase(line.tap, phase, 1),
+            )
+            state[Key("voltage", feeder.id, node, phase)] = tap**2 * before
+            state[Key("flow_mw", feeder.id, line.id, phase)] = 0
+            state[Key("flow_mvar", feeder.id, line.id, phase)] = 0
     return state

@@ -13,6 +13,7 @@ from isodso.reference.dso import Dso
 from isodso.reference.formats.case import as_matrix, on_phase
 from isodso.reference.formats.outcome import AcFlow, Bidding
 from isodso.reference.formats.text import counted, number
+from isodso.reference.numerics.keys import Key
 from ..judging.findings import Finding, Judgement, combine, equal, failure, in_context, within
 from ..judging.profits import offer_cost
 from ..judging.values import named_outcome
@@ -92,7 +93,9 @@ def bid_deliverable(study: Study) -> Judgement | None:
                 for mw in ends
                 if dso.dispatch_award(mw) is None
             ]
-            failures = (failure(f"the bid of feeder {name!r} {f}", ("curve", name)) for f in flaws)
+            failures = (
+                failure(f"the bid of feeder {name!r} {f}", Key("curve", name)) for f in flaws
+            )
             parts.append(combine(failures))
     return _with(form, combine(parts)) if parts else None
 
@@ -117,7 +120,7 @@ def _on_bids(
         return None
     outcome = on_bids(study.coordination, form)
     if outcome.bidding is None:
-        return _with(form, failure(outcome.conflict or "", ("status",)))
+        return _with(form, failure(outcome.conflict or "", Key("status")))
     return _with(form, combine(judge(outcome, outcome.bidding)))
 
 

@@ -8,7 +8,7 @@ from isodso.reference.curve import cost_at
 from isodso.reference.formats.case import by_phase, on_phase
 from isodso.reference.formats.text import number
 from isodso.reference.ideal import Ideal
-from isodso.reference.numerics.program import Key
+from isodso.reference.numerics.keys import GRID, Key
 from ..judging.findings import Finding, Judgement, combine, describe, equal, within
 from ..judging.profits import best_profit, cleared_cost
 from ..study import Study
@@ -35,7 +35,7 @@ def lmp_is_subgradient(study: Study) -> Judgement | None:
             f"by exporting {number(mw)} MW instead of its award of {number(award)} MW"
         )
         allowed = study.tolerance.of_payment(lmp, mw)
-        parts.append(within(gain, allowed, Finding(message=message, key=dso.export)))
+        parts.append(within(gain, allowed, Finding(message=message, key=dso.export.path)))
     return combine(parts) if parts else None
 
 
@@ -49,12 +49,12 @@ def no_profitable_deviation(study: Study) -> Judgement | None:
         return None
     outcome, parts = study.outcome, []
     for generator in study.case.transmission.generators:
-        key: Key = ("generator", generator.id)
+        key: Key = Key("generator", GRID, generator.id)
         parts += _stays(study, key, generator, outcome.lmp[generator.bus], sign=1)
     for feeder in study.case.feeders:
         detail, tree = outcome.feeders[feeder.id].detail, study.ideal.trees[feeder.id]
         for unit in feeder.aggregators:
-            key = ("aggregator", feeder.id, unit.id)
+            key = Key("aggregator", feeder.id, unit.id)
             prices = detail.reactive_price[unit.node] if detail else 0.0
             reactive = fmean(on_phase(prices, phase) for phase in tree.phases_of(unit))
             active = study.tariffs[key].price(study.coordinated.prices)
@@ -79,7 +79,7 @@ def _stays(
     allowed = study.tolerance.of_payment(income_per_mw, quantity)
     return [
         equal(describe(key), quantity, offered, study.tolerance.of(mw), key, "its offer ends at"),
-        within(gain, allowed, Finding(message=message, key=key)),
+        within(gain, allowed, Finding(message=message, key=key.path)),
     ]
 
 
@@ -96,13 +96,13 @@ def phase_prices_average_to_lmp(study: Study) -> Judgement | None:
         if feeder.model != "three_phase":
             continue
         prices = by_phase(study.outcome.feeders[feeder.id].dlmp[feeder.substation])
-        place, allowed = ("dlmp", feeder.id, feeder.substation), study.tolerance.of(lmp)
+        keys = {phase: Key("dlmp", feeder.id, feeder.substation, phase) for phase in prices}
+        allowed = study.tolerance.of(lmp)
         if feeder.exchange == "equal":
             what = f"the mean substation price of feeder {feeder.id!r}"
-            parts.append(equal(what, fmean(prices.values()), lmp, allowed, (*place, "a")))
+            parts.append(equal(what, fmean(prices.values()), lmp, allowed, keys["a"]))
         else:
-            for phase, price in prices.items():
-                parts.append(equal(describe((*place, phase)), price, lmp, allowed, (*place, phase)))
+            parts += (equal(describe(k), prices[p], lmp, allowed, k) for p, k in keys.items())
     return combine(parts) if parts else None
 
 
@@ -126,5 +126,5 @@ def _finite_differences(study: Study, key: Key) -> Iterator[Judgement]:
         if moved := Ideal(with_more_load(study.case, key, sign * _STEP_MW)).solution:
             rate = (moved.cost - cost) / (sign * _STEP_MW)
             message = f"{describe(key)} is {number(price)}, but 1 kW {change} {number(rate)} $/MWh"
-            finding = Finding(message=message, key=key, received=price)
+            finding = Finding(message=message, key=key.path, received=price)
             yield within(sign * (price - rate), study.tolerance.of(price), finding)

@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from isodso.reference import Block, Curve, Feeder, Outcome, bid_curve, solve_ideal
 from isodso.reference.curve import slopes
+from isodso.reference.numerics.keys import GRID, Key
 from ..judging.findings import Figure, Judgement, combine, equal, failure
 from ..judging.values import named_outcome
 from ..study import Study
@@ -50,13 +51,13 @@ def _example_results(outcome: Outcome) -> Judgement:
     quantities, prices, _ = named_outcome(outcome)
     return _beside(
         [
-            ("Generator, MW", 5, quantities["generator", "G"]),
-            ("Award, MW", 0.2, quantities["export", "DSO"]),
-            ("DDG 1, MW", 0.1, quantities["aggregator", "DSO", "DDG1"]),
-            ("DDG 2, MW", 0.1, quantities["aggregator", "DSO", "DDG2"]),
-            ("LMP, $/MWh", 25, prices["lmp", "2"]),
-            ("D-LMP at node 1, $/MWh", 25, prices["dlmp", "DSO", "1", ""]),
-            ("D-LMP at node 2, $/MWh", 15, prices["dlmp", "DSO", "2", ""]),
+            ("Generator, MW", 5, quantities[Key("generator", GRID, "G")]),
+            ("Award, MW", 0.2, quantities[Key("export", "DSO")]),
+            ("DDG 1, MW", 0.1, quantities[Key("aggregator", "DSO", "DDG1")]),
+            ("DDG 2, MW", 0.1, quantities[Key("aggregator", "DSO", "DDG2")]),
+            ("LMP, $/MWh", 25, prices[Key("lmp", GRID, "2")]),
+            ("D-LMP at node 1, $/MWh", 25, prices[Key("dlmp", "DSO", "1")]),
+            ("D-LMP at node 2, $/MWh", 15, prices[Key("dlmp", "DSO", "2")]),
         ]
     )
 
@@ -84,12 +85,18 @@ def paper_table_iv(study: Study) -> Judgement:
 )
 def paper_table_v(study: Study) -> Judgement:
     mw, prices, _ = study.coordinated
-    rows = [("Award, MW", -0.642, mw["export", "DSO240"])]
+    rows = [("Award, MW", -0.642, mw[Key("export", "DSO240")])]
     for n, generation in enumerate(_TABLE_V_GENERATION, 1):
-        rows.append((f"DDGAG {n}, MW", generation, mw["aggregator", "DSO240", f"DDGAG{n}"]))
-    rows += [(f"DRAG {n}, MW", 0.15, mw["aggregator", "DSO240", f"DRAG{n}"]) for n in range(1, 11)]
+        rows.append((f"DDGAG {n}, MW", generation, mw[Key("aggregator", "DSO240", f"DDGAG{n}")]))
+    rows += [
+        (f"DRAG {n}, MW", 0.15, mw[Key("aggregator", "DSO240", f"DRAG{n}")]) for n in range(1, 11)
+    ]
     phase_prices = [
-        (f"D-LMP on phase {phase.upper()}, $/MWh", printed, prices["dlmp", "DSO240", "1", phase])
+        (
+            f"D-LMP on phase {phase.upper()}, $/MWh",
+            printed,
+            prices[Key("dlmp", "DSO240", "1", phase)],
+        )
         for phase, printed in zip("abc", (20, 21.71, 19), strict=True)
     ]
     return combine([_beside(rows), _beside(phase_prices, decimals=2)])

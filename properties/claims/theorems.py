@@ -7,13 +7,13 @@ from isodso.reference import Curve
 from isodso.reference.curve import cost_at, slopes
 from isodso.reference.dso import Dso
 from isodso.reference.formats.text import number
+from isodso.reference.numerics.keys import GRID, Key
 from isodso.reference.numerics.optimal_sets import (
     DISTINCT,
     OptimalSet,
     optimal_dispatches,
     optimal_prices,
 )
-from isodso.reference.numerics.program import Key
 from isodso.reference.numerics.solver import solve
 from ..judging.answers import judge_cost, judge_payments, judge_status
 from ..judging.curves import judge_convexity
@@ -46,7 +46,7 @@ def lemma_1(study: Study) -> Judgement | None:
 
 
 def _against_direct_solves(study: Study, dso: Dso, curve: Curve) -> Iterator[Judgement]:
-    name, tolerance, key = dso.feeder.id, study.tolerance, ("curve", dso.feeder.id)
+    name, tolerance, key = dso.feeder.id, study.tolerance, Key("curve", dso.feeder.id)
     for (mw, _), (before, after) in zip(curve[1:], pairwise(slopes(curve)), strict=False):
         if after <= before:
             yield failure(f"the slope of {describe(key)} does not rise at {number(mw)} MW", key)
@@ -115,7 +115,10 @@ def theorem_2(study: Study) -> Judgement | None:
         return None
 
     def roles(lmps: Values) -> list[OptimalSet]:
-        return [optimal_prices(dso.pricing(lmps["lmp", dso.feeder.bus])) for dso in study.dsos]
+        return [
+            optimal_prices(dso.pricing(lmps[Key("lmp", GRID, dso.feeder.bus)]))
+            for dso in study.dsos
+        ]
 
     wholesale = optimal_prices(study.clearing)
     sets = _same_sets(study, study.coordinated.prices, study.ideal.prices, wholesale, roles)
@@ -153,7 +156,7 @@ def _same_payments(study: Study) -> Iterator[Judgement]:
         yield in_context(market, judge_payments(answer, study.tariffs, study.tolerance))
     for key, tariff in study.tariffs.items():
         allowed = study.tolerance.of_payment(tariff.price(ideal.prices), ideal.quantities[key])
-        payment, why = ("payment", *key), "the ideal market pays"
+        payment, why = key.part("payment"), "the ideal market pays"
         same = equal(
             describe(payment), ours.payments[key], ideal.payments[key], allowed, payment, why
         )

@@ -8,8 +8,9 @@ from isodso.reference.dso import Dso
 from isodso.reference.ideal import Ideal
 from isodso.reference.iso import Iso
 from isodso.reference.numerics.conflicts import least_violation
+from isodso.reference.numerics.keys import Key
 from isodso.reference.numerics.optimal_sets import OptimalSet, optimal_dispatches, optimal_prices
-from isodso.reference.numerics.program import Key, Program, Solution
+from isodso.reference.numerics.program import Program, Solution
 from .curves import has_upright_end, judge_curve
 from .duality_gap import gap_budgets
 from .findings import Judgement, combine, describe, equal, failure
@@ -68,7 +69,7 @@ def _judge_curve_in(outcome: Outcome, dso: Dso, tolerance: Tolerance) -> Iterato
     if (part := outcome.feeders.get(dso.feeder.id)) is None:
         return
     if part.curve is None:
-        key = ("curve", dso.feeder.id)
+        key = Key("curve", dso.feeder.id)
         yield failure(f"{describe(key)} is missing, though other feeders have theirs", key)
     else:
         yield from judge_bid_curve(dso, part.curve, tolerance).values()
@@ -126,13 +127,13 @@ def judge_status(subject: str, status: str, feasible: bool, program: Program) ->
     if not feasible and least_violation(program)[0] < _BARELY_INFEASIBLE:
         raise SolverError(f"the {subject} is within {_BARELY_INFEASIBLE:g} of being feasible")
     truth = "feasible" if feasible else "infeasible"
-    return failure(f"the status is {status!r}, but the {subject} is {truth}", ("status",))
+    return failure(f"the status is {status!r}, but the {subject} is {truth}", Key("status"))
 
 
 def judge_cost(received: float | None, least: float, tolerance: Tolerance) -> Judgement:
     if received is None:
-        return failure("the cost is missing", ("cost",))
-    return equal("the cost", received, least, tolerance.of(least), ("cost",), "the least cost is")
+        return failure("the cost is missing", Key("cost"))
+    return equal("the cost", received, least, tolerance.of(least), Key("cost"), "the least cost is")
 
 
 def _judge_stated_cost(
@@ -184,7 +185,7 @@ def judge_payments(
 ) -> Judgement:
     parts, misses = [], {}
     for key, tariff in tariffs.items():
-        mw, paid, payment = answer.quantities[key], answer.payments[key], ("payment", *key)
+        mw, paid, payment = answer.quantities[key], answer.payments[key], key.part("payment")
         prices = [answer.prices[name] for name in tariff.prices]
         if not (abs(mw) < 1e15 and all(abs(price) < LARGEST_PRICE for price in prices)):
             unusable = f"{describe(payment)} rests on a value that is not a usable number"

@@ -8,6 +8,7 @@ import numpy as np
 from isodso.reference import Curve
 from isodso.reference.curve import cost_at
 from isodso.reference.formats.text import number
+from isodso.reference.numerics.keys import Key
 from isodso.reference.numerics.program import Indices, Vector
 from .findings import Finding, Judgement, combine, describe, failure, within
 from .tolerance import Tolerance
@@ -15,7 +16,7 @@ from .tolerance import Tolerance
 
 def judge_curve(feeder: str, true: Curve, given: Curve, tolerance: Tolerance) -> Judgement:
     """Distance is measured in the plane, each axis in units of its own tolerance."""
-    key = ("curve", feeder)
+    key = Key("curve", feeder)
     name = describe(key)
     if not given:
         return failure(f"{name} has no points", key)
@@ -34,7 +35,7 @@ def judge_curve(feeder: str, true: Curve, given: Curve, tolerance: Tolerance) ->
         if distance <= 1:
             return Judgement(residual=distance)
         text = message.format(_point(*points[index]), _point(*closest * unit))
-        return within(distance, 1, Finding(message=f"{name} {text}", key=key))
+        return within(distance, 1, Finding(message=f"{name} {text}", key=key.path))
 
     midpoints = [((p0 + p1) / 2, (c0 + c1) / 2) for (p0, c0), (p1, c1) in pairwise(given)]
     on_true = compare(given, true, "has the point {}, but the nearest true point is {}")
@@ -123,7 +124,7 @@ def judge_convexity(
                 f"which is {number(height)} above the chord from {number(points[first][0])} "
                 f"to {number(points[last][0])} MW"
             )
-            finding = Finding(message=message, key=("curve", feeder))
+            finding = Finding(message=message, key=Key("curve", feeder).path)
             parts.append(within(height, tolerance.of(cost), finding))
     return combine(parts)
 

@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from isodso.reference.numerics.highs import Bounds, Simplex
+from isodso.reference.numerics.keys import Key
 from isodso.reference.numerics.optimal_sets import OptimalSet, at_bounds, is_priced
-from isodso.reference.numerics.program import Indices, Key, Matrix, Solution, Vector
+from isodso.reference.numerics.program import Indices, Matrix, Solution, Vector
 from .owners import Owners
 from .tolerance import Tolerance
 
@@ -49,7 +50,7 @@ def fit_dispatch(
     near = model.rows(offsets - rounding, offsets + rounding)
     model.add(near, given, 1)
     moved = model.allowances(np.full(2, 2 * tolerance.absolute))
-    is_export = np.array([key[0] == "export" for key in quantities], np.intp)
+    is_export = np.array([key.kind == "export" for key in quantities], np.intp)
     for sign in (1, -1):
         beyond = model.columns(len(near))
         model.add(near, beyond, sign)

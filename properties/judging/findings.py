@@ -8,10 +8,11 @@ from msgspec.structs import replace
 
 from isodso.reference.formats.outcome import Interval
 from isodso.reference.formats.text import number
-from isodso.reference.numerics.program import Key
+from isodso.reference.numerics.keys import Key
 
 # The residual of a failure that has no size, such as a missing id. JSON has no infinity.
 UNMEASURED = 1e12
+_NOTHING = Key("")
 
 
 class Finding(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -23,10 +24,15 @@ class Finding(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """
 
     message: str
-    key: Key = ()
+    key: tuple[str, ...] = ()
     received: float | None = None
     valid: Interval | None = None
     nearest: float | None = None
+
+    @property
+    def subject(self) -> Key:
+        """`key`, with named fields."""
+        return Key.from_path(self.key)
 
 
 class Figure(Struct, frozen=True, kw_only=True):
@@ -57,8 +63,8 @@ class Judgement(Struct, frozen=True, kw_only=True, omit_defaults=True):
         return "right" if self.passed else "inexact" if self.inexact else "wrong"
 
 
-def failure(message: str, key: Key = ()) -> Judgement:
-    return Judgement(findings=[Finding(message=message, key=key)], residual=UNMEASURED)
+def failure(message: str, key: Key = _NOTHING) -> Judgement:
+    return Judgement(findings=[Finding(message=message, key=key.path)], residual=UNMEASURED)
 
 
 def within(error: float, allowed: float, finding: Finding) -> Judgement:
@@ -69,14 +75,18 @@ def within(error: float, allowed: float, finding: Finding) -> Judgement:
 
 
 def equal(
-    what: str, received: float, expected: float, allowed: float, key: Key = (), why: str = ""
+    what: str, received: float, expected: float, allowed: float, key: Key = _NOTHING, why: str = ""
 ) -> Judgement:
     error = abs(received - expected)
     if error <= allowed:
         return Judgement(residual=error / allowed)
     message = f"{what} is {number(received)}, but {why or 'should be'} {number(expected)}"
     finding = Finding(
-        message=message, key=key, received=received, valid=(expected, expected), nearest=expected
+        message=message,
+        key=key.path,
+        received=received,
+        valid=(expected, expected),
+        nearest=expected,
     )
     return within(error, allowed, finding)
 
@@ -99,20 +109,18 @@ def in_context(context: str, judgement: Judgement) -> Judgement:
 
 
 def describe(key: Key) -> str:
-    match key:
-        case ("generator", name):
-            return f"the output of generator {name!r}"
-        case ("export", feeder):
-            return f"the export of feeder {feeder!r}"
-        case ("aggregator", feeder, name):
-            return f"the quantity of aggregator {name!r} on feeder {feeder!r}"
-        case ("lmp", bus):
-            return f"the LMP at bus {bus!r}"
-        case ("dlmp", feeder, node, phase):
-            on_phase = f", phase {phase}," if phase else ""
-            return f"the D-LMP at node {node!r}{on_phase} of feeder {feeder!r}"
-        case ("payment", *quantity):
-            return "the payment to " + describe(tuple(quantity)).partition(" of ")[2]
-        case ("curve", feeder):
-            return f"the curve of feeder {feeder!r}"
-    return "the " + " ".join(key)
+    match key.kind:
+        case "generator":
+            return f"the output of generator {key.element!r}"
+        case "export" | "curve":
+            return f"the {key.kind} of feeder {key.owner!r}"
+        case "aggregator":
+            return f"the quantity of aggregator {key.element!r} on feeder {key.owner!r}"
+        case "lmp":
+            return f"the LMP at bus {key.element!r}"
+        case "dlmp":
+            on_phase = f", phase {key.phase}," if key.phase else ""
+            return f"the D-LMP at node {key.element!r}{on_phase} of feeder {key.owner!r}"
+        case "payment":
+            return "the payment to " + describe(key.quantity).partition(" of ")[2]
+    return "the " + " ".join(key.path)

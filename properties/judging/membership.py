@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from msgspec.structs import replace
 
 from isodso.reference.formats.text import interval, number
+from isodso.reference.numerics.keys import Key
 from isodso.reference.numerics.optimal_sets import OptimalSet
-from isodso.reference.numerics.program import Key
 from .duality_gap import fit_dispatch, fit_prices, gap_budgets
 from .findings import UNMEASURED, Finding, Judgement, describe, within
 from .tolerance import GROSS_PRICE_ERROR, LARGEST_PRICE, NARROW_MISS, Tolerance
@@ -31,7 +31,7 @@ def judge_membership(
     largest = _LARGEST if optima.kind == "dispatch" else LARGEST_PRICE
     if wild := [key for key, value in values.items() if not abs(value) < largest]:
         findings = [
-            Finding(message=f"{describe(key)} is {values[key]}, not a usable number", key=key)
+            Finding(message=f"{describe(key)} is {values[key]}, not a usable number", key=key.path)
             for key in wild[:_MOST_FINDINGS]
         ]
         return Judgement(findings=findings, residual=UNMEASURED)
@@ -104,7 +104,7 @@ def _judge_huge_prices(
         valid, said = optima.interval(key), f"{describe(key)} is {number(prices[key])}"
         message = f"{said}, which no valid answer has beside the other prices; its range is "
         finding = Finding(
-            message=message + interval(valid), key=key, received=prices[key], valid=valid
+            message=message + interval(valid), key=key.path, received=prices[key], valid=valid
         )
         return within(miss, 1, finding)
     rest = {key: price for key, price in prices.items() if abs(price) < unit / 1000}
@@ -159,4 +159,4 @@ def _finding(
             f"{said}, but valid values are {interval(valid)}; "
             f"the nearest valid answer has {number(nearest)}"
         )
-    return Finding(message=message, key=key, received=received, valid=valid, nearest=nearest)
+    return Finding(message=message, key=key.path, received=received, valid=valid, nearest=nearest)

@@ -4,19 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isodso.reference.numerics.program import Indices, Key, Solution, Vector
-
-_QUANTITIES = ("generator", "export", "aggregator")
-
-
-def owner_of(key: Key) -> str | None:
-    """The feeder that a variable belongs to, or None for the grid."""
-    kind, *ids = key[1:] if key[0] == "block" else key
-    return None if kind in ("angle", "grid_flow", "generator") else ids[0]
+from isodso.reference.numerics.keys import GRID, QUANTITIES
+from isodso.reference.numerics.program import Indices, Solution, Vector
 
 
-def owner_name(feeder: str | None) -> str:
-    return "the grid" if feeder is None else f"feeder {feeder!r}"
+def owner_name(owner: str) -> str:
+    return "the grid" if owner == GRID else f"feeder {owner!r}"
 
 
 class Owners(NamedTuple):
@@ -26,20 +19,20 @@ class Owners(NamedTuple):
     paid, each in magnitude and at the optimum. An export counts for its feeder and for the grid.
     """
 
-    names: list[str | None]
+    names: list[str]
     of_variable: Indices
     money: Vector
 
     @classmethod
     def of(cls, solution: Solution) -> "Owners":
         program, size = solution.program, np.abs(solution.x)
-        place: dict[str | None, int] = {None: 0}
-        index = np.array([place.setdefault(owner_of(k), len(place)) for k in program.variables])
-        kinds = np.array([key[0] for key in program.variables])
+        place = {GRID: 0}
+        index = np.array([place.setdefault(k.owner, len(place)) for k in program.variables])
+        kinds = np.array([key.kind for key in program.variables])
         # A quantity stands in its offer and in a balance, whose duals are both about its price.
-        paid = np.isin(kinds, _QUANTITIES) * size * solution.reduced_cost_scale / 2
+        paid = np.isin(kinds, QUANTITIES) * size * solution.reduced_cost_scale / 2
         offered = (kinds == "block") * size * np.abs(program.cost + program.slope * size / 2)
         payments, costs = (np.bincount(index, money, len(place)) for money in (paid, offered))
-        if "angle" in kinds:
+        if program.has_grid:
             payments[0] += paid[kinds == "export"].sum()
         return cls(list(place), index, np.maximum(payments, costs))

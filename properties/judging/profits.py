@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from isodso.reference import Block, Case
-from isodso.reference.numerics.program import Key
+from isodso.reference.numerics.keys import GRID, Key
 
 
 def cleared_cost(blocks: Sequence[Block], mw: float, sign: int = 1) -> float:
@@ -19,11 +19,11 @@ def cleared_cost(blocks: Sequence[Block], mw: float, sign: int = 1) -> float:
 def offer_cost(case: Case, quantities: Mapping[Key, float]) -> float:
     cost = 0.0
     for generator in case.transmission.generators:
-        mw = quantities["generator", generator.id] - generator.min_mw
+        mw = quantities[Key("generator", GRID, generator.id)] - generator.min_mw
         cost += generator.min_cost + cleared_cost(generator.blocks, mw)
     for feeder in case.feeders:
         for unit in feeder.aggregators:
-            mw = quantities["aggregator", feeder.id, unit.id] - unit.min_mw
+            mw = quantities[Key("aggregator", feeder.id, unit.id)] - unit.min_mw
             cost += unit.min_cost + cleared_cost(unit.blocks, mw, unit.sign)
     return cost
 

@@ -8,11 +8,12 @@ import numpy as np
 
 from isodso.reference.formats.text import number
 from isodso.reference.numerics.conflicts import pressed_limits
+from isodso.reference.numerics.keys import GRID, Key
 from isodso.reference.numerics.optimal_sets import OptimalSet
-from isodso.reference.numerics.program import Key, Program, Solution, Vector
+from isodso.reference.numerics.program import Program, Solution, Vector
 from .duality_gap import fit_dispatch, gap_budgets
 from .findings import Finding, Judgement, combine, within
-from .owners import Owners, owner_name, owner_of
+from .owners import Owners, owner_name
 from .tolerance import Tolerance
 
 _MOST_LIMITS = 3
@@ -24,40 +25,39 @@ def judge_balances(
     """Each feeder's and the grid's own sum. The optimum in hand balances, so changes must too."""
     program = optima.solution.program
     is_nodal = np.zeros(len(program.rhs))
-    is_nodal[[row for key, row in program.equations.items() if key[0] == "dlmp"]] = 1
+    is_nodal[[row for key, row in program.equations.items() if key.kind == "dlmp"]] = 1
     into_feeder = program.matrix.transposed().times(is_nodal)
-    surplus: dict[str | None, float] = defaultdict(float)
-    allowed: dict[str | None, float] = defaultdict(lambda: tolerance.absolute)
+    surplus: dict[str, float] = defaultdict(float)
+    allowed: dict[str, float] = defaultdict(lambda: tolerance.absolute)
     for key, mw in quantities.items():
         for owner, sign in _injections(program, key, round(into_feeder[optima.column[key]])):
             surplus[owner] += sign * (mw - optima.known[key])
             allowed[owner] += tolerance.of_term(mw)
 
-    def finding(feeder: str | None, extra: float) -> Finding:
-        if feeder is None:
+    def finding(feeder: str, extra: float) -> Finding:
+        if feeder == GRID:
             side = "more" if extra > 0 else "less"
             what = f"the generators and feeders supply {number(abs(extra))} MW {side} than the load"
-            return Finding(message=f"the grid does not balance: {what}", key=("balance",))
-        export = quantities.get(("export", feeder), optima.known["export", feeder])
+            return Finding(message=f"the grid does not balance: {what}", key=Key("balance").path)
+        export = quantities.get(Key("export", feeder), optima.known[Key("export", feeder)])
         message = (
             f"feeder {feeder!r} does not balance: it exports {number(export)} MW, but its "
             f"aggregators less its load come to {number(export + extra)} MW"
         )
-        return Finding(message=message, key=("balance", feeder))
+        return Finding(message=message, key=Key("balance", feeder).path)
 
     return combine(within(abs(mw), allowed[o], finding(o, mw)) for o, mw in surplus.items())
 
 
-def _injections(program: Program, key: Key, sign: int) -> Iterator[tuple[str | None, int]]:
+def _injections(program: Program, key: Key, sign: int) -> Iterator[tuple[str, int]]:
     """The balances that a quantity enters, of those that this problem has."""
-    has_grid = next(iter(program.equations))[0] == "lmp"
-    if key[0] == "aggregator":
-        yield key[1], sign
+    if key.kind == "aggregator":
+        yield key.owner, sign
         return
-    if key[0] == "export" and ("offer", *key) not in program.equations:
-        yield key[1], -1
-    if has_grid:
-        yield None, 1
+    if key.kind == "export" and key.part("offer") not in program.equations:
+        yield key.owner, -1
+    if program.has_grid:
+        yield GRID, 1
 
 
 def judge_limits(
@@ -73,7 +73,7 @@ def judge_limits(
         f"taken together, the quantities break {'; '.join(limits[:_MOST_LIMITS]) or 'a balance'}"
         f"{more}: {number(scale * tolerance.absolute)} MW would have to move"
     )
-    return within(scale, 1, Finding(message=message, key=("limit",)))
+    return within(scale, 1, Finding(message=message, key=Key("limit").path))
 
 
 def extra_cost(
@@ -89,7 +89,7 @@ def extra_cost(
     waste = offered_cost(solution, quantities)[0] - solution.cost
     where = f", above all in {owner_name(owners.names[worst])}" * bool(share.any())
     message = f"taken together, the quantities cost {number(waste)} $/h more than the least{where}"
-    return Finding(message=message, key=("dispatch",))
+    return Finding(message=message, key=Key("dispatch").path)
 
 
 def offered_cost(solution: Solution, quantities: Mapping[Key, float]) -> tuple[float, list[float]]:
@@ -97,9 +97,9 @@ def offered_cost(solution: Solution, quantities: Mapping[Key, float]) -> tuple[f
     program = solution.program
     dearest: dict[Key, float] = defaultdict(float)
     for key, column in program.variables.items():
-        if key[0] == "block":
+        if key.kind == "block":
             top = abs(program.cost[column]) + program.slope[column] * program.upper[column]
-            dearest[key[1:-1]] = max(dearest[key[1:-1]], float(top))
+            dearest[key.quantity] = max(dearest[key.quantity], float(top))
     cost = Solution(program, _blocks_at(solution, quantities), solution.y).cost
     return cost, list(dearest.values())
 
@@ -108,12 +108,12 @@ def _blocks_at(solution: Solution, quantities: Mapping[Key, float]) -> Vector:
     """The optimum, with the blocks of each offer filled in their order up to its quantity."""
     program, x = solution.program, solution.x.copy()
     left = {
-        key: mw - program.rhs[program.equations["offer", *key]]
+        key: mw - program.rhs[program.equations[key.part("offer")]]
         for key, mw in quantities.items()
-        if ("offer", *key) in program.equations
+        if key.part("offer") in program.equations
     }
     for key, column in program.variables.items():
-        if key[0] == "block" and (offer := key[1:-1]) in left:
+        if key.kind == "block" and (offer := key.quantity) in left:
             x[column] = min(max(left[offer], 0), program.upper[column])
             left[offer] -= x[column]
     return x
@@ -130,9 +130,9 @@ def judge_payment_total(
     wrong = [key for key in misses if beyond[key] > 0]
     if (total := fsum(beyond[key] for key in wrong)) <= tolerance.absolute:
         return Judgement(residual=total / tolerance.absolute)
-    where = owner_name(owner_of(max(wrong, key=beyond.__getitem__)))
+    where = owner_name(max(wrong, key=beyond.__getitem__).owner)
     message = (
         f"{len(wrong):,} payments are each nearly their price times their quantity, but are off by "
         f"{number(fsum(abs(misses[key][0]) for key in wrong))} $/h in total, as in {where}"
     )
-    return within(total, tolerance.absolute, Finding(message=message, key=("payments",)))
+    return within(total, tolerance.absolute, Finding(message=message, key=Key("payments").path))

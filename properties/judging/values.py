@@ -10,7 +10,7 @@ from isodso.reference import Award, Case, Clearing, Feeder, FeederOutcome, Outco
 from isodso.reference.accounts import per_phase
 from isodso.reference.formats.case import Transmission, by_phase
 from isodso.reference.formats.topology import Tree, tree_of
-from isodso.reference.numerics.program import Key
+from isodso.reference.numerics.keys import GRID, Key
 
 Values: TypeAlias = dict[Key, float]
 
@@ -44,18 +44,18 @@ def _named(awards: Mapping[Key, Award | FeederOutcome], prices: Values) -> Named
 def named_clearing(answer: Clearing | Outcome) -> NamedAnswer:
     """The wholesale part of an answer."""
     awards: dict[Key, Award | FeederOutcome] = {
-        ("generator", name): award for name, award in answer.generators.items()
+        Key("generator", GRID, name): award for name, award in answer.generators.items()
     }
     dsos = answer.dsos if isinstance(answer, Clearing) else answer.feeders
-    awards.update((("export", name), dsos[name]) for name in dsos)
-    return _named(awards, {("lmp", bus): price for bus, price in answer.lmp.items()})
+    awards.update((Key("export", name), dsos[name]) for name in dsos)
+    return _named(awards, {Key("lmp", GRID, bus): price for bus, price in answer.lmp.items()})
 
 
 def named_settlement(feeder: str, answer: Settlement | FeederOutcome) -> NamedAnswer:
     return _named(
-        {("aggregator", feeder, name): award for name, award in answer.aggregators.items()},
+        {Key("aggregator", feeder, name): award for name, award in answer.aggregators.items()},
         {
-            ("dlmp", feeder, node, phase): price
+            Key("dlmp", feeder, node, phase): price
             for node, prices in answer.dlmp.items()
             for phase, price in by_phase(prices).items()
         },
@@ -71,15 +71,15 @@ def named_outcome(outcome: Outcome) -> NamedAnswer:
 
 
 def wholesale_tariffs(grid: Transmission, dso_buses: Mapping[str, str]) -> dict[Key, Tariff]:
-    buses: dict[Key, str] = {("generator", unit.id): unit.bus for unit in grid.generators}
-    buses.update((("export", name), bus) for name, bus in dso_buses.items())
-    return {key: Tariff(1, [("lmp", bus)]) for key, bus in buses.items()}
+    buses: dict[Key, str] = {Key("generator", GRID, unit.id): unit.bus for unit in grid.generators}
+    buses.update((Key("export", name), bus) for name, bus in dso_buses.items())
+    return {key: Tariff(1, [Key("lmp", GRID, bus)]) for key, bus in buses.items()}
 
 
 def feeder_tariffs(feeder: Feeder, tree: Tree) -> Iterator[tuple[Key, Tariff]]:
     for unit in feeder.aggregators:
-        prices = [("dlmp", feeder.id, unit.node, phase) for phase in tree.phases_of(unit)]
-        yield ("aggregator", feeder.id, unit.id), Tariff(unit.sign, prices)
+        prices = [Key("dlmp", feeder.id, unit.node, phase) for phase in tree.phases_of(unit)]
+        yield Key("aggregator", feeder.id, unit.id), Tariff(unit.sign, prices)
 
 
 def market_tariffs(case: Case, trees: Mapping[str, Tree]) -> dict[Key, Tariff]:
@@ -95,27 +95,29 @@ def with_values(case: Case, outcome: Outcome, changes: Mapping[Key, float]) -> O
     named, tariffs = named_outcome(outcome), market_tariffs(case, trees)
     values = {**named.quantities, **named.prices, **changes}
 
-    def award(*key: str) -> Award:
+    def award(key: Key) -> Award:
         return Award(mw=values[key], payment=values[key] * tariffs[key].price(values) + 0.0)
 
     feeders = {
         name: replace(
             feeder,
-            mw=values["export", name],
-            payment=award("export", name).payment,
+            mw=values[Key("export", name)],
+            payment=award(Key("export", name)).payment,
             dlmp={
-                node: per_phase(trees[name].phases[node], lambda *k: values[k], "dlmp", name, node)
+                node: per_phase(
+                    trees[name].phases[node], values.__getitem__, Key("dlmp", name, node)
+                )
                 for node in feeder.dlmp
             },
-            aggregators={unit: award("aggregator", name, unit) for unit in feeder.aggregators},
+            aggregators={unit: award(Key("aggregator", name, unit)) for unit in feeder.aggregators},
             detail=None,
         )
         for name, feeder in outcome.feeders.items()
     }
     return replace(
         outcome,
-        lmp={bus: values["lmp", bus] for bus in outcome.lmp},
-        generators={name: award("generator", name) for name in outcome.generators},
+        lmp={bus: values[Key("lmp", GRID, bus)] for bus in outcome.lmp},
+        generators={name: award(Key("generator", GRID, name)) for name in outcome.generators},
         feeders=feeders,
         detail=None,
     )

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..formats.errors import SolverError
 from .highs import Simplex
-from .program import Key, Matrix, Program, Solution, Vector
+from .keys import PRICES, Key
+from .program import Matrix, Program, Solution, Vector
 
 _MOST_NAMED = 8
 # From this many equations, a solve from cold costs more than two solves with a good start.
@@ -36,7 +37,8 @@ def _start_without_limits(simplex: Simplex, program: Program) -> None:
     limited = [
         index
         for key, index in program.variables.items()
-        if key[0] == "export" or (key[0] != "block" and program.lower[index] < program.upper[index])
+        if key.kind == "export"
+        or (key.kind != "block" and program.lower[index] < program.upper[index])
     ]
     columns = np.array(limited, dtype=np.intp)
     simplex.set_bounds(columns, np.full(len(columns), -np.inf), np.full(len(columns), np.inf))
@@ -55,7 +57,7 @@ def describe_conflict(subject: str, program: Program, proof: Solution | None = N
     if len(limits) > _MOST_NAMED:
         named.append(f"{len(limits) - _MOST_NAMED} more limits")
     pressed = _pressed(program, proof.reduced_costs)
-    if not any(key[0] in ("block", "flow_mw", "flow_mvar", "voltage") for key, _ in pressed):
+    if not any(key.kind in ("block", "flow_mw", "flow_mvar", "voltage") for key, _ in pressed):
         named += _unbalanced(proof)
     return f"{subject} is infeasible: with its loads, no dispatch meets " + "; ".join(named)
 
@@ -72,44 +74,40 @@ def _pressed(program: Program, pressure: Vector) -> list[tuple[Key, str]]:
         if abs(pressure[index]) > 1e-9
     ]
     # Network limits come first: they are fewer than offers, and say more.
-    return sorted(pressed, key=lambda item: item[0][0] == "block")
+    return sorted(pressed, key=lambda item: item[0].kind == "block")
 
 
 def _unbalanced(proof: Solution) -> list[str]:
     """Balances that fixed quantities alone break."""
-    kinds = {"lmp": "bus", "dlmp": "node"}
-    keys = [key for key in proof.program.equations if key[0] in kinds and proof.dual(*key)]
-    return [
-        f"the balance at {kinds[kind]} " + (repr(ids[0]) if kind == "lmp" else _on(*ids[1:]))
-        for kind, *ids in keys[:3]
-    ]
+    keys = [key for key in proof.program.equations if key.kind in PRICES and proof.dual(key)]
+    return [f"the balance at {'bus' if k.kind == 'lmp' else 'node'} {_place(k)}" for k in keys[:3]]
 
 
-def _on(name: str, phase: str) -> str:
-    return f"{name!r} (phase {phase})" if phase else repr(name)
+def _place(key: Key) -> str:
+    return f"{key.element!r} (phase {key.phase})" if key.phase else repr(key.element)
 
 
 def _end(program: Program, key: Key, pressure: float) -> str:
     index = program.variables[key]
-    if key[0] == "voltage" and program.lower[index] == program.upper[index]:
+    if key.kind == "voltage" and program.lower[index] == program.upper[index]:
         return "fixed"
     return "maximum" if pressure < 0 else "minimum"
 
 
 def _limit(key: Key, end: str) -> str | None:
-    match key:
-        case ("grid_flow", line):
-            return f"the MW limit of grid line {line!r}"
-        case ("flow_mw", _, line, phase):
-            return f"the MW limit of line {_on(line, phase)}"
-        case ("flow_mvar", _, line, phase):
-            return f"the Mvar limit of line {_on(line, phase)}"
-        case ("voltage", _, node, phase):
-            return f"the {end} voltage at node {_on(node, phase)}"
-        case ("block", "export", feeder, _):
-            return f"the {end} export of feeder {feeder!r}"
-        case ("block", kind, *_, name, _):
-            return f"the {end} of {kind} {name!r}"
-        case ("export", feeder):
-            return f"the awarded export of feeder {feeder!r}"
+    match key.kind:
+        case "grid_flow":
+            return f"the MW limit of grid line {_place(key)}"
+        case "flow_mw":
+            return f"the MW limit of line {_place(key)}"
+        case "flow_mvar":
+            return f"the Mvar limit of line {_place(key)}"
+        case "voltage":
+            return f"the {end} voltage at node {_place(key)}"
+        case "block" if key.of == "export":
+            return f"the {end} export of feeder {key.owner!r}"
+        case "block":
+            return f"the {end} of {key.of} {key.element!r}"
+        case "export":
+            return f"the awarded export of feeder {key.owner!r}"
     return None

@@ -21,14 +21,20 @@ class Eliminated:
 
     def __init__(self, program: Program, export: int, substation: str) -> None:
         is_block = program.of_kind("block")
-        is_source = np.array([key[::2] == ("voltage", substation) for key in program.variables])
+        is_source = program.of_kind("voltage") & [
+            key.element == substation for key in program.variables
+        ]
         follows = ~(is_block | is_source)
         rows, columns, values, shape = program.matrix
         matrix = sparse.csc_array((values, (rows, columns)), shape=shape)
 
         # Equal exchange has two balances too many. Each gets a mismatch, which is limited to 0.
         spare = shape[0] - int(follows.sum())
-        balances = [r for key, r in program.equations.items() if key[::2] == ("dlmp", substation)]
+        balances = [
+            row
+            for key, row in program.equations.items()
+            if key.kind == "dlmp" and key.element == substation
+        ]
         places = (np.array(balances[:spare], np.intp), np.arange(spare))
         mismatches = sparse.csc_array((np.ones(spare), places), shape=(shape[0], spare))
         square = sparse.csr_array(sparse.hstack([matrix[:, follows], mismatches]))

@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from ..formats.errors import SolverError
 from ..formats.outcome import Interval
 from .highs import Bounds, Simplex
-from .program import Indices, Key, Matrix, Solution, Vector
+from .keys import PRICES, QUANTITIES, Key
+from .program import Indices, Matrix, Solution, Vector
 
 # A reduced cost below TIE ($/MWh) is a tie, and a variable within TOUCH of a bound is at it.
 # Both exceed the tolerance of common solvers, which cannot tell such cases from exact ties.
@@ -46,8 +47,7 @@ def optimal_dispatches(solution: Solution) -> "OptimalSet":
         reach = np.where(priced | (program.slope > _FLAT), 0, _PRICE_ERROR / np.abs(program.slope))
     lower = np.clip(program.lower - x, -reach, 0)
     upper = np.clip(program.upper - x, 0, reach)
-    kinds = ("generator", "export", "aggregator")
-    shown = {key: index for key, index in program.variables.items() if key[0] in kinds}
+    shown = {key: index for key, index in program.variables.items() if key.kind in QUANTITIES}
     zero = np.zeros(len(program.rhs))
     return OptimalSet("dispatch", solution, shown, (lower, upper), program.matrix, (zero, zero))
 
@@ -58,7 +58,7 @@ def optimal_prices(solution: Solution) -> "OptimalSet":
     # A move m lowers the reduced costs by A'm, and each must keep the sign that its bound allows.
     least = np.where(at_lower, -np.inf, np.where(at_upper, np.minimum(reduced, 0), 0))
     most = np.where(at_upper, np.inf, np.where(at_lower, np.maximum(reduced, 0), 0))
-    shown = {key: index for key, index in program.equations.items() if key[0] in ("lmp", "dlmp")}
+    shown = {key: index for key, index in program.equations.items() if key.kind in PRICES}
     free = np.full(len(program.rhs), np.inf)
     return OptimalSet(
         "prices", solution, shown, (-free, free), program.matrix.transposed(), (least, most)

@@ -7,14 +7,15 @@ Every limit is a bound on a variable, so an equation's dual is the cost of one m
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import inf
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-# A kind, then ids: ("voltage", feeder, node, phase).
-Key: TypeAlias = tuple[str, ...]
+from .keys import GRID, Key
+
 Vector: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 
@@ -52,7 +53,11 @@ class Program:
 
     def of_kind(self, kind: str) -> NDArray[np.bool_]:
         """Which variables are of this kind."""
-        return np.array([key[0] == kind for key in self.variables], bool)
+        return np.array([key.kind == kind for key in self.variables], bool)
+
+    @cached_property
+    def has_grid(self) -> bool:
+        return any(key.owner == GRID for key in self.equations)
 
     def fixing(self, variable: Key, value: float) -> "Program":
         lower, upper = self.lower.copy(), self.upper.copy()
@@ -91,10 +96,10 @@ class Solution:
         return np.abs(self.program.cost) + terms
 
     # Adding 0.0 turns a negative zero into a plain one.
-    def value(self, *variable: str) -> float:
+    def value(self, variable: Key) -> float:
         return float(self.x[self.program.variables[variable]]) + 0.0
 
-    def dual(self, *equation: str) -> float:
+    def dual(self, equation: Key) -> float:
         return float(self.y[self.program.equations[equation]]) + 0.0
 
 

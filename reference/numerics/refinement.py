@@ -85,9 +85,9 @@ def _moves(
         yield simplex.primal() / _MAGNIFICATION, simplex.dual(), 0.0
 
     # An award or a bid is computed, and may miss the end of a curve by more than rounding.
-    awards = np.array([j for key, j in program.variables.items() if key[0] == "export"], np.intp)
+    awards = np.array([j for key, j in program.variables.items() if key.kind == "export"], np.intp)
     awards = awards[program.lower[awards] == program.upper[awards]]
-    is_bid = np.array([key[:2] == ("offer", "export") for key in program.equations])
+    is_bid = np.array([key.of == "export" for key in program.equations])
     for slack in (0.0, _COMPUTED_EXPORT) if len(awards) or is_bid.any() else (0.0,):
         wider, either_way = _MAGNIFICATION * slack, _MAGNIFICATION * (noise + slack * is_bid)
         simplex.set_bounds(awards, room[0][awards] - wider, room[1][awards] + wider)

@@ -8,6 +8,7 @@ import numpy as np
 from isodso.reference import Curve
 from isodso.reference.curve import cost_at, slopes
 from isodso.reference.formats.text import counted
+from isodso.reference.numerics.keys import GRID, Key
 from ..consistency import usable
 from ..market import FeederState
 from ..wording import NOISE, figure
@@ -33,7 +34,7 @@ def bid_charts(state: FeederState) -> list[Chart]:
     market, result = state.market, state.result
     if result is None or not result.curve:
         return []
-    keys = ("export", state.feeder.id), ("lmp", state.feeder.bus)
+    keys = Key("export", state.feeder.id), Key("lmp", GRID, state.feeder.bus)
     award = (result.mw, market.values[keys[1]])
     mw, lmp = (market.rival_values.get(key, market.values[key]) for key in keys)
     other_award = [(mw, lmp)] if any(map(market.differs, keys)) and usable(mw, lmp) else []
@@ -50,7 +51,7 @@ def _other_curve(state: FeederState, curve: Curve) -> Curve:
         return []
     pairs = [(cost_at(curve, mw), cost_at(theirs, mw)) for mw, _ in (*curve, *theirs)]
     pairs += [(curve[end][0], theirs[end][0]) for end in (0, -1)]
-    flagged = ("curve", state.feeder.id) in state.market.flagged
+    flagged = Key("curve", state.feeder.id) in state.market.flagged
     return theirs if flagged or any(state.market.apart(*pair) for pair in pairs) else []
 
 

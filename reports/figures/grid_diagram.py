@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from isodso.reference import Bus, Feeder, GridLine, Transmission
 from isodso.reference.formats.topology import islands_of
+from isodso.reference.numerics.keys import GRID, Key
 from ..market import Market
 from ..wording import NOISE, figure
 from .labels import direction, other_value, participants
@@ -32,7 +33,7 @@ def grid_diagram(market: Market, last: str | None = None) -> tuple[list[Station]
 
 
 def bus_label(market: Market, bus: str) -> Label:
-    key = ("lmp", bus)
+    key = Key("lmp", GRID, bus)
     return Label(
         "Bus",
         bus,
@@ -43,7 +44,7 @@ def bus_label(market: Market, bus: str) -> Label:
 
 
 def export_label(market: Market, feeder: str) -> Label:
-    key, value = ("export", feeder), ""
+    key, value = Key("export", feeder), ""
     if market.outcome:
         mw = market.values[key]
         value = f"{'imports' if mw < -NOISE else 'exports'} {figure(abs(mw))} MW"
@@ -55,7 +56,9 @@ def export_label(market: Market, feeder: str) -> Label:
 
 def _station(market: Market, bus: Bus, feeders: Sequence[Feeder]) -> Station:
     generators = [unit for unit in market.case.transmission.generators if unit.bus == bus.id]
-    attached = participants(market, [(("generator", unit.id), unit) for unit in generators])
+    attached = participants(
+        market, [(Key("generator", GRID, unit.id), unit) for unit in generators]
+    )
     if bus.load_mw:
         attached.append(Attachment("load", Label("Load", value=f"{figure(bus.load_mw)} MW")))
     attached += [

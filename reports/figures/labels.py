@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from isodso.reference import Aggregator, Generator
 from isodso.reference.formats.text import counted, some
-from isodso.reference.numerics.program import Key
+from isodso.reference.numerics.keys import Key
 from ..market import Market
 from ..wording import NO_BREAK, NOISE, figure
 from .ladder import Attachment, Label
@@ -35,7 +35,7 @@ def offer_in_words(unit: Generator | Aggregator) -> str:
 def other_value(market: Market, keys: Sequence[Key], unit: str) -> str:
     """The second answer's values, on the phases where they differ."""
     differing = [
-        f"{key[-1] if key[0] == 'dlmp' else ''} {figure(market.rival_values[key])}".strip()
+        f"{key.phase} {figure(market.rival_values[key])}".strip()
         for key in keys
         if market.differs(key)
     ]

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
+from isodso.reference.numerics.keys import Key
 from ..market import FeederState
 
 MOST_DRAWN_WHOLE = 10
@@ -49,7 +50,7 @@ def _chosen(state: FeederState) -> list[str]:
     """The nodes that explain most. No one kind of reason may crowd out the others."""
     market, nodes = state.market, list(state.depth)
 
-    def keys(node: str) -> list[tuple[str, ...]]:
+    def keys(node: str) -> list[Key]:
         return [*state.price_keys(node), *map(state.unit_key, state.units[node])]
 
     def traded(node: str) -> float:

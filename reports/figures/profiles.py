@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from isodso.reference import Case, Outcome
 from isodso.reference.formats.case import PerPhase, by_phase
+from isodso.reference.numerics.keys import GRID, Key
 from ..consistency import usable
 from ..market import FeederState
 from ..wording import figure, span
@@ -66,7 +67,7 @@ def _all_of(values: Mapping[str, PerPhase]) -> list[float]:
 def price_profile(state: FeederState) -> list[Chart]:
     if state.result is None or not state.feeding:
         return []
-    prices, lmp = state.result.dlmp, state.market.values["lmp", state.feeder.bus]
+    prices, lmp = state.result.dlmp, state.market.values[Key("lmp", GRID, state.feeder.bus)]
     values = _all_of(prices)
     others = [
         (depth, state.market.rival_values[key])

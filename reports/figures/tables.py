@@ -8,7 +8,7 @@ from isodso.reference import Curve
 from isodso.reference.curve import slopes
 from isodso.reference.formats.case import Impedance, as_matrix, on_phase
 from isodso.reference.formats.text import interval, number
-from isodso.reference.numerics.program import Key
+from isodso.reference.numerics.keys import GRID, Key
 from ..market import FeederState, Market
 from ..wording import limit_name, phased
 from .labels import offer_in_words
@@ -28,9 +28,12 @@ def grid_tables(market: Market, most: int) -> list[Table]:
     grid = market.case.transmission
     detail = market.outcome.detail if market.outcome else None
     binding = {limit.id for limit in detail.binding} if detail else set()
-    buses = ([bus.id, number(bus.load_mw), *_value(market, ("lmp", bus.id))] for bus in grid.buses)
+    buses = (
+        [bus.id, number(bus.load_mw), *_value(market, Key("lmp", GRID, bus.id))]
+        for bus in grid.buses
+    )
     generators = (
-        [unit.id, unit.bus, offer_in_words(unit), *_award(market, ("generator", unit.id))]
+        [unit.id, unit.bus, offer_in_words(unit), *_award(market, Key("generator", GRID, unit.id))]
         for unit in grid.generators
     )
     lines = (
@@ -131,7 +134,7 @@ def _value(market: Market, key: Key) -> list[str]:
 
 
 def _award(market: Market, key: Key) -> list[str]:
-    return [*_value(market, key), _optional(market.values.get(("payment", *key)))]
+    return [*_value(market, key), _optional(market.values.get(key.part("payment")))]
 
 
 def _optional(value: float | None) -> str:

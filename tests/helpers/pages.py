@@ -22,6 +22,7 @@ from isodso.properties.record import (
     Implementation,
     Run,
 )
+from isodso.reference.numerics.keys import GRID, Key
 from isodso.reports.market import Market
 from isodso.reports.pages import run_page
 
@@ -145,13 +146,13 @@ def hostile_run():
     text = HOSTILE
     case = renamed(reference.load_case("three-phase"), lambda name: text + name + "W" * 100)
     outcome, bus = reference.coordinate(case), case.feeders[0].bus
-    rival = with_values(case, outcome, {("lmp", bus): 1})
+    rival = with_values(case, outcome, {Key("lmp", GRID, bus): 1})
     witness = Counterexample(
         verdict="refuted",
         summary=text,
         origin="given",
         case=case,
-        findings=[Finding(message="a finding: " + text, key=("lmp", bus))],
+        findings=[Finding(message="a finding: " + text, key=Key("lmp", GRID, bus).path)],
         answers=[Answer(label=text, outcome=outcome), Answer(label=text, outcome=rival)],
         exchange=Exchange(op=text, request={text: text}, reply=text, stderr=text + "x" * 500),
         likely_cause=text,

@@ -12,6 +12,7 @@ from isodso import reference
 from isodso.generators import draw_cases, markets
 from isodso.properties.certify.certificates import certify
 from isodso.properties.judging.values import with_values
+from isodso.reference.numerics.keys import GRID, Key
 from isodso.reports import write_market_report, write_report
 
 pytestmark = pytest.mark.browser
@@ -64,7 +65,7 @@ def pages(chromium, tmp_path_factory):
     wrong = ["--", sys.executable, ROOT / "tests" / "helpers" / "uniform_price.py"]
     make("conform", 1, "conform", "illustrative", "--seed", 1, "--shrink-seconds", 1, *wrong)
     case, outcome, _ = solved("three-phase")
-    reference.save(with_values(case, outcome, {("lmp", "b0"): 30}), folder / "wrong.json")
+    reference.save(with_values(case, outcome, {Key("lmp", GRID, "b0"): 30}), folder / "wrong.json")
     make("check", 1, "check", "three-phase", "wrong.json")
     for name in SOLVED:
         make(name, 0, "solve", name, "--intervals")
@@ -78,7 +79,7 @@ def pages(chromium, tmp_path_factory):
     assert max(len(feeder.nodes) for feeder in large.feeders) >= 240
     write_market_report(large, reference.coordinate(large), folder / "large")
     certificate = certify(solved("ieee118-33-240")[0])
-    witness = example("ieee118-33-240", {("lmp", "87"): 30}, certificate=certificate)
+    witness = example("ieee118-33-240", {Key("lmp", GRID, "87"): 30}, certificate=certificate)
     write_report(refuted_by(witness), folder / "zipped")
     write_report(hostile_run(), folder / "hostile")
     return {name: folder / name / "index.html" for name in PAGES}

@@ -16,6 +16,7 @@ from helpers.pages import SAVED, example, parsed, refuted_by, text_of
 from isodso.cli.commands.report import report
 from isodso.properties.record import load_run
 from isodso.reference import InputError, to_document
+from isodso.reference.numerics.keys import GRID, Key
 from isodso.reports import write_report
 
 MINIMAL = {
@@ -122,7 +123,7 @@ def paths_in(value, path=()):
 @pytest.mark.parametrize("rounds", [80, pytest.param(2000, marks=pytest.mark.slow)])
 def test_any_damage_gives_a_page_or_an_input_error(seed, rounds, tmp_path):
     random, pages = Random(seed), 0
-    phased = to_document(refuted_by(example("three-phase", {("lmp", "b1"): 1})))
+    phased = to_document(refuted_by(example("three-phase", {Key("lmp", GRID, "b1"): 1})))
     original = [saved("verify"), saved("conform"), phased][seed]
     for _ in range(rounds):
         document = deepcopy(original)

@@ -29,6 +29,7 @@ from isodso.properties import Finding
 from isodso.properties.audit import audit
 from isodso.properties.certify.certificates import certify
 from isodso.properties.record import Answer, Exchange, load_run
+from isodso.reference.numerics.keys import GRID, Key
 from isodso.reports.money import accounts
 from isodso.reports.pages import market_page, run_page
 
@@ -44,7 +45,9 @@ def against(name, rival, **fields):
 
 
 def test_a_difference_is_marked_and_only_an_invalid_value_is_out_of_range():
-    rows = answer_rows(example("price-interval", {("lmp", "1"): 20, ("dlmp", "DSO", "1", ""): 31}))
+    rows = answer_rows(
+        example("price-interval", {Key("lmp", GRID, "1"): 20, Key("dlmp", "DSO", "1"): 31})
+    )
     cells = {row[0]: row[2:] for row in rows}
     assert cells["LMP at bus 1"] == ["≠ 20", "10 to 30"]
     assert cells["D-LMP at node 1"] == ["≠ 31 out of range", "10 to 30"]
@@ -52,19 +55,21 @@ def test_a_difference_is_marked_and_only_an_invalid_value_is_out_of_range():
 
 
 def test_rounding_is_no_difference():
-    rows = answer_rows(example("illustrative", {("lmp", "1"): 25.00001}))
+    rows = answer_rows(example("illustrative", {Key("lmp", GRID, "1"): 25.00001}))
     assert not any("≠" in cell or "out of" in cell for row in rows for cell in row)
 
 
 def test_the_diagram_marks_the_second_answer():
-    page = page_of(refuted_by(example("illustrative", {("dlmp", "DSO", "2", ""): 25})))
+    page = page_of(refuted_by(example("illustrative", {Key("dlmp", "DSO", "2"): 25})))
     marked = [text_of(row) for row in of_class(page, "row") if "≠" in text_of(row)]
     assert marked == ["Node 2 D-LMP 15 $/MWh ≠ second answer: 25 $/MWh voltage 1 p.u."]
 
 
 def test_a_large_case_keeps_the_value_in_dispute():
-    key = ("dlmp", "DSO33", "25", "")
-    witness = example("ieee118-33-240", {key: 99}, findings=[Finding(message="wrong", key=key)])
+    key = Key("dlmp", "DSO33", "25")
+    witness = example(
+        "ieee118-33-240", {key: 99}, findings=[Finding(message="wrong", key=key.path)]
+    )
     rows = answer_rows(witness)
     assert [row[0] for row in rows] == ["Total cost, $/h", "D-LMP at node 25 of DSO33"]
     bars = map(text_of, of_class(page_of(refuted_by(witness)), "bar"))
@@ -102,7 +107,7 @@ def test_a_second_answer_may_hold_anything():
     outcome = solved("illustrative")[1]
     wild = replace(outcome.feeders["DSO"], mw=1e308, curve=[(1, math.inf), (1, 0)], dlmp={"2": {}})
     rival = replace(outcome, lmp={"2": math.nan, "9": 1}, feeders={"DSO": wild})
-    findings = [Finding(message="wrong", key=("curve", "DSO"))]
+    findings = [Finding(message="wrong", key=Key("curve", "DSO").path)]
     cells = {
         row[0]: row[1:3] for row in answer_rows(against("illustrative", rival, findings=findings))
     }
@@ -136,7 +141,7 @@ def test_a_counterexample_may_lack_parts(fields, words):
 
 
 def test_the_money_of_the_papers_example():
-    page = page_of(refuted_by(example("illustrative", {("dlmp", "DSO", "2", ""): 25})))
+    page = page_of(refuted_by(example("illustrative", {Key("dlmp", "DSO", "2"): 25})))
     iso, dso = map(rows_of, of_class(page, "account"))
     assert iso[1:] == [
         ["is paid by the fixed load 5.2 MW at 25", "+130"],

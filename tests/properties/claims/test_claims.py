@@ -12,6 +12,7 @@ from isodso.properties.claims import CLAIMS, check_claim
 from isodso.properties.judging.values import with_values
 from isodso.properties.study import Study, audited_certificate
 from isodso.reference import InputError, builtin_names, load_case, parse_case, to_document
+from isodso.reference.numerics.keys import GRID, Key
 
 TRUE = [name for name, claim in CLAIMS.items() if claim.expected == "holds"]
 FALSE = [name for name, claim in CLAIMS.items() if claim.expected == "refuted"]
@@ -103,11 +104,15 @@ def solved_as(name, coordinated, ideal):
 
 
 def split(mw):
-    return {("generator", "G"): 1 - mw, ("export", "DSO"): mw, ("aggregator", "DSO", "A"): mw}
+    return {
+        Key("generator", GRID, "G"): 1 - mw,
+        Key("export", "DSO"): mw,
+        Key("aggregator", "DSO", "A"): mw,
+    }
 
 
 def priced(price):
-    return {("lmp", "1"): price, ("dlmp", "DSO", "1", ""): price}
+    return {Key("lmp", GRID, "1"): price, Key("dlmp", "DSO", "1"): price}
 
 
 @pytest.mark.parametrize(
@@ -192,8 +197,8 @@ def cheaper_before(study):
 
 
 CHORD = curve_of([(0, 0), (0.6, 14)])
-WRONG_DLMP = answer_with({("dlmp", "DSO", "2", ""): 15.01})
-WRONG_PHASE = answer_with({("dlmp", "DSO240", "1", "b"): 21.72})
+WRONG_DLMP = answer_with({Key("dlmp", "DSO", "2"): 15.01})
+WRONG_PHASE = answer_with({Key("dlmp", "DSO240", "1", "b"): 21.72})
 INVARIANCES = ["relabelling", "reordering", "reversing-lines", "splitting-blocks", "scaling-prices"]
 WRONG_ANSWERS = [
     ("lemma-1", "illustrative", CHORD),
@@ -201,14 +206,14 @@ WRONG_ANSWERS = [
     ("lemma-1", "illustrative", curve_of([(0, 0), (0.1, 1.5), (0.61, 14.25)])),
     ("lemma-1", "illustrative", curve_of([(0, 0), (0.1, 1.5), (0.3, 6.5), (0.6, 13.9999)])),
     ("lemma-1", "illustrative", curve_of(None)),
-    ("theorem-1", "illustrative", answer_with({("aggregator", "DSO", "DDG1"): 0.11})),
+    ("theorem-1", "illustrative", answer_with({Key("aggregator", "DSO", "DDG1"): 0.11})),
     ("theorem-1", "illustrative", cheaper_before),
     ("theorem-2", "illustrative", WRONG_DLMP),
     ("lmp-is-subgradient", "illustrative", curve_of([(0, 0), (0.1, 1.5), (0.6, 13.99)])),
     ("no-profitable-deviation", "illustrative", WRONG_DLMP),
     ("phase-prices-average-to-lmp", "paper-240", WRONG_PHASE),
-    ("prices-are-marginal-costs", "tied-offers", answer_with({("lmp", "1"): 20.01})),
-    ("prices-are-marginal-costs", "tied-offers", answer_with({("dlmp", "DSO", "1", ""): 19.99})),
+    ("prices-are-marginal-costs", "tied-offers", answer_with({Key("lmp", GRID, "1"): 20.01})),
+    ("prices-are-marginal-costs", "tied-offers", answer_with({Key("dlmp", "DSO", "1"): 19.99})),
     ("money-balances", "illustrative", WRONG_DLMP),
     ("dso-surplus-not-negative", "illustrative", dso_loses),
     *((name, "illustrative", another_market) for name in INVARIANCES),

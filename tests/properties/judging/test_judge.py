@@ -10,9 +10,10 @@ from isodso.properties.judging.curves import judge_convexity, judge_curve
 from isodso.properties.judging.values import with_values
 from isodso.reference import Aggregator, Block, InputError, coordinate, load_case
 from isodso.reference.dso import Dso
+from isodso.reference.numerics.keys import GRID, Key
 
-LMP, DLMP = ("lmp", "1"), ("dlmp", "DSO", "1", "")
-G, EXPORT, A = ("generator", "G"), ("export", "DSO"), ("aggregator", "DSO", "A")
+LMP, DLMP = Key("lmp", GRID, "1"), Key("dlmp", "DSO", "1")
+G, EXPORT, A = Key("generator", GRID, "G"), Key("export", "DSO"), Key("aggregator", "DSO", "A")
 CURVE = [(0, 0), (0.1, 1.5), (0.6, 14)]
 
 
@@ -58,7 +59,7 @@ def test_a_huge_price_is_right_only_on_a_range_without_end(huge):
     case = market({"1": 1, "2": 1}, units)
 
     def verdict(first, second):
-        prices = {("lmp", "1"): first, ("lmp", "2"): second}
+        prices = {Key("lmp", GRID, "1"): first, Key("lmp", GRID, "2"): second}
         return judge(case, with_values(case, coordinate(case), prices)).verdict
 
     assert verdict(huge, 30) == "right"

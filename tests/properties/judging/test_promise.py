@@ -16,6 +16,7 @@ from isodso.properties.judging.membership import judge_membership
 from isodso.properties.judging.profits import offer_cost
 from isodso.properties.judging.values import market_tariffs, named_outcome
 from isodso.reference.ideal import Ideal
+from isodso.reference.numerics.keys import GRID, Key
 
 MARKETS = int(os.environ.get("ISODSO_OPPONENT_MARKETS", "3"))
 TOLERANCE = Tolerance()
@@ -44,11 +45,11 @@ def moves(ideal, chance):
     """Every home at once: short, against the merit order, across limits, and at random."""
     known, prices = ideal.dispatches.known, ideal.prices.known
     tariffs, grid = market_tariffs(ideal.case, ideal.trees), ideal.case.transmission
-    units = {("aggregator", f.id, u.id): u for f in ideal.case.feeders for u in f.aggregators}
+    units = {Key("aggregator", f.id, u.id): u for f in ideal.case.feeders for u in f.aggregators}
     buses = {feeder.id: feeder.bus for feeder in ideal.case.feeders}
     marginal = min(
         grid.generators,
-        key=lambda u: min(abs(block.price - prices["lmp", u.bus]) for block in u.blocks),
+        key=lambda u: min(abs(block.price - prices[Key("lmp", GRID, u.bus)]) for block in u.blocks),
     )
 
     def within_offers(move):
@@ -60,21 +61,24 @@ def moves(ideal, chance):
         }
 
     def exported(move):
-        exports = {("export", name): 0 for name in buses}
+        exports = {Key("export", name): 0 for name in buses}
         for key, mw in move.items():
-            exports["export", key[1]] += units[key].sign * mw
-        return move | exports | {("generator", marginal.id): -sum(exports.values())}
+            exports[Key("export", key.owner)] += units[key].sign * mw
+        return move | exports | {Key("generator", GRID, marginal.id): -sum(exports.values())}
 
     def margin(key):
         return tariffs[key].price(prices) - units[key].sign * units[key].blocks[0].price
 
     yield {key: -unit.sign for key, unit in units.items()}
-    yield {("export", name): 1 for name in buses} | {("generator", marginal.id): -len(buses)}
+    yield {Key("export", name): 1 for name in buses} | {
+        Key("generator", GRID, marginal.id): -len(buses)
+    }
     by_margin = sorted(units, key=lambda key: abs(margin(key)))
     for chosen in (by_margin, by_margin[:10], by_margin[:1], by_margin[-1:]):
         yield exported(within_offers({key: -1 if margin(key) > 0 else 1 for key in chosen}))
     congested = {
-        k: prices["lmp", buses[k[1]]] * u.sign - tariffs[k].price(prices) for k, u in units.items()
+        k: prices[Key("lmp", GRID, buses[k.owner])] * u.sign - tariffs[k].price(prices)
+        for k, u in units.items()
     }
     yield exported(
         within_offers(
@@ -89,15 +93,17 @@ def power_from_nowhere(ideal, mw):
     case, grid = ideal.case, ideal.case.transmission
     injections, imbalances, overloads = dict.fromkeys((bus.id for bus in grid.buses), 0), [], [0]
     for unit in grid.generators:
-        injections[unit.bus] += mw["generator", unit.id]
+        injections[unit.bus] += mw[Key("generator", GRID, unit.id)]
     for feeder in case.feeders:
         tree, quantities = (
             ideal.trees[feeder.id],
-            [mw["aggregator", feeder.id, u.id] for u in feeder.aggregators],
+            [mw[Key("aggregator", feeder.id, u.id)] for u in feeder.aggregators],
         )
         inflow = sweep(feeder, tree, quantities).inflow
-        injections[feeder.bus] += mw["export", feeder.id]
-        imbalances.append(mw["export", feeder.id] + sum(inflow[feeder.substation].values()).real)
+        injections[feeder.bus] += mw[Key("export", feeder.id)]
+        imbalances.append(
+            mw[Key("export", feeder.id)] + sum(inflow[feeder.substation].values()).real
+        )
         overloads += [
             abs(flow.real) - line.limit_mw
             for line, _, node in tree.branches

@@ -11,6 +11,7 @@ from helpers.neighbourhoods import neighbourhoods
 from isodso.properties import Tolerance, judge
 from isodso.properties.judging.values import with_values
 from isodso.reference import coordinate, load_case, load_outcome, parse_outcome, to_document
+from isodso.reference.numerics.keys import Key
 
 JUDGING = DATA / "judging"
 
@@ -22,7 +23,7 @@ def homes(name, price, node="s", count=100):
 
 
 def each(name, mw, count=100):
-    return {("aggregator", "F", f"{name}{n}"): mw for n in range(count)}
+    return {Key("aggregator", "F", f"{name}{n}"): mw for n in range(count)}
 
 
 def messages(case, changes, tolerance=None):
@@ -93,7 +94,7 @@ def test_feeders_cannot_each_hide_a_tolerance():
     feeders = [feeder | {"id": f"F{n}"} for n in range(20)]
     case = market({"1": 100}, [offer((200, 20), id="G", bus="1")], feeders=feeders)
     assert "taken together" in messages(
-        case, {("aggregator", f["id"], "h0"): 0.0046 for f in feeders}
+        case, {Key("aggregator", f["id"], "h0"): 0.0046 for f in feeders}
     )
 
 
