@@ -79,9 +79,9 @@ _SHARED = [
 _COORDINATION = [
     Fault(
         "a breakpoint dropped",
-        "reference.dso",
-        "trace_curve(self.oracle())",
-        "(c := trace_curve(self.oracle())) and c[:1] + c[1 + (len(c) > 3) :]",
+        "reference.numerics.feeder_solver",
+        "trace_curve(self.oracle(), *proven)",
+        "(c := trace_curve(self.oracle(), *proven)) and c[:1] + c[1 + (len(c) > 3) :]",
     ),
     Fault("shallow kinks missed", "reference.curve", "return depth > ", "return depth > 0.01 + "),
     Fault("curve stops at its cheapest point", "reference.curve", "vertex(0, 1)", "vertex(1, 0)"),
@@ -133,9 +133,7 @@ _SETTLEMENT = [
     ),
     Fault("demand is paid", _ACCOUNTS, "unit.sign * mw * fmean", "mw * fmean"),
     Fault("reactive payment without tan phi", _ACCOUNTS, "reactive *= unit.tan_phi", "pass"),
-    Fault(
-        "loads left out of the surplus", _ACCOUNTS, ") - loads - paid", ") - paid"
-    ),
+    Fault("loads left out of the surplus", _ACCOUNTS, ") - loads - paid", ") - paid"),
     Fault(
         "a price gap of $0.05 taken for a tie",
         "reference.numerics.optimal_sets",

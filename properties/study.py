@@ -37,7 +37,6 @@ class Study:
         self.coordination, self.ideal = Coordination(case), Ideal(case)
         self.dsos, self.outcome = self.coordination.dsos, self.coordination.outcome
         self.feasible = self.outcome.status == "optimal" and self.ideal.solution is not None
-        # Solved now, because a warm solver breaks ties by what it was asked before.
         self.settled = [self._settled(dso) for dso in self.dsos] if self.feasible else []
 
     def _settled(self, dso: Dso) -> Settled:

@@ -31,7 +31,7 @@ class Coordination:
         """None if a feeder is infeasible, and so has nothing to bid."""
         curves = self._run("bid curves", [partial(getattr, dso, "curve") for dso in self.dsos])
         for dso, curve in zip(self.dsos, curves, strict=True):
-            dso.curve = curve
+            dso.solver.curve = curve  # Another process may have traced it.
         if None in curves:
             return None
         return [
@@ -92,5 +92,10 @@ def assemble(
 
 
 def coordinate(case: Case) -> Outcome:
-    """Clear a market by the paper's scheme."""
+    """Clear `case` by the paper's scheme: bid curves, then (2), then (3) and (4).
+
+    In the result, quantities are in MW, prices in $/MWh, and the cost and payments in $/h. A
+    payment is positive when it is received. An infeasible market has that status, and a `conflict`.
+    Raises `InputError` for a bad case, and `SolverError` if floating point cannot decide.
+    """
     return Coordination(case).outcome

@@ -2,7 +2,6 @@
 
 from bisect import bisect_left
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import chain, pairwise
 from typing import TypeAlias
 
@@ -10,9 +9,6 @@ import numpy as np
 
 from .formats.case import Curve
 from .formats.errors import SolverError
-from .numerics.highs import Simplex
-from .numerics.program import Program, Solution
-from .numerics.refinement import NEGLIGIBLE, refined
 
 Point: TypeAlias = tuple[float, float]
 # Given (weight, price), an (export, cost) that minimises `weight cost - price export`, or None.
@@ -21,9 +17,9 @@ Oracle: TypeAlias = Callable[[float, float], Point | None]
 # Exports closer than the solver's tolerance are one export.
 _SAME_EXPORT = 1e-9
 # A kink counts once it is deeper than rounding error in the chord's own terms.
-_SHALLOWEST, _ROUNDING = 1e-11, 4e-15
+_SHALLOWEST, _RELATIVE_ERROR = 1e-11, 4e-15
 # Steeper chords are scaled down, since the solver's tolerance is absolute.
-_LARGEST_PRICE = 1e4
+_STEEPEST_UNSCALED = 1e4
 
 
 def trace_curve(lowest: Oracle, *proven: Curve) -> Curve | None:
@@ -54,7 +50,7 @@ def trace_curve(lowest: Oracle, *proven: Curve) -> Curve | None:
             index += 1
             continue
         slope = (end[1] - start[1]) / (end[0] - start[0])
-        weight = _LARGEST_PRICE / max(_LARGEST_PRICE, abs(slope))
+        weight = _STEEPEST_UNSCALED / max(_STEEPEST_UNSCALED, abs(slope))
         point = vertex(weight, weight * slope)
         if point in seen or not _is_below(point, start, end):
             index += 1
@@ -95,34 +91,7 @@ def _is_below(point: Point, start: Point, end: Point) -> bool:
     slope = (end[1] - start[1]) / (end[0] - start[0])
     depth = start[1] + slope * (point[0] - start[0]) - point[1]
     terms = abs(start[1]) + abs(end[1]) + abs(slope) * (abs(start[0]) + abs(end[0]))
-    return depth > _SHALLOWEST * (10 + abs(slope)) + _ROUNDING * terms
-
-
-def whole_feeder_oracle(program: Program, export: int) -> Oracle:
-    """The feeder's whole program, warm-started."""
-    simplex = Simplex.of(program)
-    # On a tree, the blocks decide all else, so this basis is a few pivots from an optimum.
-    simplex.start_from(~program.of_kind("block"))
-    priced = np.append(np.flatnonzero(program.cost), export)
-    cost = program.cost[priced]
-
-    def lowest(weight: float, price: float) -> Point | None:
-        weighted = weight * cost
-        weighted[-1] = -price
-        simplex.set_cost(priced, weighted)
-        result = simplex.run()
-        if result == "unbounded":
-            raise SolverError("HiGHS found a feeder's bounded export unbounded")
-        if result == "infeasible":
-            return None
-        x = simplex.primal()
-        if (overshoot := simplex.overshoot()) > NEGLIGIBLE:
-            asked = replace(program, cost=weight * program.cost)
-            asked.cost[export] -= price
-            x = refined(Solution(asked, x, simplex.dual(), overshoot)).x
-        return float(x[export]) + 0.0, program.constant + float(program.cost @ x)
-
-    return lowest
+    return depth > _SHALLOWEST * (10 + abs(slope)) + _RELATIVE_ERROR * terms
 
 
 def slopes(curve: Curve) -> list[float]:

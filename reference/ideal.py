@@ -93,10 +93,13 @@ class Ideal:
 
 
 def solve_ideal(case: Case) -> Outcome:
-    """Clear a market as one problem."""
+    """Clear `case` as one problem, (1). Result and errors are `coordinate`'s, without curves."""
     return Ideal(case).outcome
 
 
 def intervals(case: Case) -> Intervals | None:
-    """The range of each dispatch and price over all optima; None if the market is infeasible."""
+    """The (least, greatest) of each MW and $/MWh over all optima of `case`; None is unbounded.
+
+    Returns None if the market is infeasible. Raises as `coordinate` does.
+    """
     return Ideal(case).intervals()

@@ -50,5 +50,10 @@ class Iso:
 
 
 def clear(transmission: Transmission, bids: Sequence[Bid]) -> Clearing:
-    """Clear the wholesale market."""
+    """Clear the wholesale market, (2), on the grid `transmission` with the DSOs' `bids`.
+
+    A bid's curve is convex, in (MW exported, $/h). The result has each LMP in $/MWh, and each
+    award in MW with the $/h that it receives, or else the status "infeasible" and a `conflict`.
+    Raises `InputError` for a bad grid or bid, and `SolverError` if floating point cannot decide.
+    """
     return Iso(transmission, bids).clearing()

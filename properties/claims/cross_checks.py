@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 from msgspec.structs import replace
 
 from isodso.reference import Block, Curve, Outcome, SolverError
-from isodso.reference.curve import trace_curve
 from isodso.reference.dso import Dso
 from isodso.reference.numerics.keys import Key
 from ..certify.certificates import certified_outcome
@@ -149,13 +148,13 @@ def lemma_1_needs_convex_offers(study: Study) -> Judgement:
 def reduced_curve(study: Study) -> Judgement | None:
     parts, fell_back = [], []
     for dso in study.dsos:
-        swept, searched, method = dso.swept_curve, dso, "by the sweep"
-        if dso.is_large:
+        swept, searched, method = dso.solver.swept_curve, dso, "by the sweep"
+        if dso.solver.is_large:
             # Its own curve is the sweep's, which must not be its own judge.
             trusted = _not_searched(swept or [], study.chance("stretch"))
             searched = Dso(dso.feeder, dso.tree)
-            searched.curve = trace_curve(searched.oracle(), *trusted)
-        if stopped := dso.swept.stopped:
+            searched.solver.curve = dso.solver.searched_curve(*trusted)
+        if stopped := dso.solver.swept.stopped:
             fell_back.append(f"on feeder {dso.feeder.id!r} the sweep fell back, as {stopped}")
             method += f", which fell back as {stopped}"
         aspects = judge_bid_curve(searched, swept, study.tolerance)

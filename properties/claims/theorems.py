@@ -59,18 +59,22 @@ def _against_direct_solves(study: Study, dso: Dso, curve: Curve) -> Iterator[Jud
     exports += [chance.uniform(low, high) for _ in range(_RANDOM_EXPORTS)]
     direct = []
     for mw in sorted(set(exports)):
-        if (solution := dso.dispatch(mw)) is None:
+        if (cost := _least_cost(dso, mw)) is None:
             yield failure(f"{describe(key)} offers {number(mw)} MW, which is infeasible", key)
             continue
-        direct.append((mw, cost := solution.cost))
+        direct.append((mw, cost))
         what, why = f"at {number(mw)} MW, {describe(key)}", "a direct solve of (3) gives"
         yield equal(what, cost_at(curve, mw), cost, tolerance.of(cost), key, why)
     yield judge_convexity(name, direct, tolerance)
 
     for mw in (low - tolerance.of_curve_export(low), high + tolerance.of_curve_export(high)):
-        if dso.dispatch(mw) is not None:
+        if _least_cost(dso, mw) is not None:
             message = f"{describe(key)} ends short of {number(mw)} MW, which is feasible"
             yield failure(message, key)
+
+
+def _least_cost(dso: Dso, mw: float) -> float | None:
+    return dso.solver.least_cost(dso.program.fixing(dso.export, mw))
 
 
 @claim(

@@ -14,6 +14,8 @@ Result: TypeAlias = Literal["optimal", "infeasible", "unbounded"]
 Bounds: TypeAlias = tuple[Vector, Vector]
 
 SOLVER_TOLERANCE = 1e-9
+# HiGHS takes ten times this for infinity.
+INFINITY = 1e19
 # Below this many rows, presolve costs more than it saves.
 _PRESOLVE_ROWS = 300
 _DUAL, _PRIMAL = 1, 4

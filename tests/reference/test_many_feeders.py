@@ -43,6 +43,17 @@ def test_a_settlement_does_not_depend_on_those_before_it():
         assert used.settle(mw, 20) == pickle.loads(pickle.dumps(used)).settle(mw, 20)
 
 
+def test_no_tie_break_depends_on_what_was_asked_before():
+    feeder = load_case("tied-offers").feeders[0]
+    feeder = replace(feeder, aggregators=[replace(feeder.aggregators[0], id=k) for k in "ABC"])
+    used = Dso(feeder)
+    for mw, lmp in ((3, 30), (0.5, 20), (0, 10), (1.5, 20), (2.5, 30), (1, 20)):
+        used.solver.least_cost(used.program.fixing(used.export, 3 - mw))
+        for ask in (lambda dso: dso.dispatch(mw), lambda dso: dso.pricing(lmp)):  # noqa: B023
+            again, fresh = ask(used), ask(Dso(feeder))
+            assert (list(again.x), list(again.y)) == (list(fresh.x), list(fresh.y))
+
+
 def test_an_infeasible_feeder_has_no_bid():
     case = load_case("illustrative")
     nodes = [replace(node, load_mw=9) for node in case.feeders[0].nodes]

@@ -20,9 +20,8 @@ from isodso.properties.record import CheckResult, Counterexample, Run, save_run
 from isodso.properties.study import Study
 from isodso.reference import InputError, SolverError, load_case, parse_case, to_document
 from isodso.reference.dso import Dso
+from isodso.reference.numerics.feeder_solver import FeederSolver
 from isodso.reference.numerics.optimal_sets import OptimalSet
-
-DISPATCH = Dso.dispatch
 
 
 def run_of(*given, count=0, **options):
@@ -49,7 +48,7 @@ def test_trouble_is_undecided_and_never_a_pass(monkeypatch, method, error):
     def fails(*_, **__):
         raise error
 
-    monkeypatch.setattr(Dso, method, fails)
+    monkeypatch.setattr(FeederSolver, method, fails)
     run = run_of(load_case("illustrative"), checks=["lemma-1"])
     (check,) = run.checks
     assert (check.verdict, check.undecided, run.standing) == ("undecided", 1, "no verdict")
@@ -110,9 +109,7 @@ def test_a_proof_settles_nothing_if_the_reference_disagrees_with_it(monkeypatch)
     def gives_up(*_):
         raise SolverError("it stalled")
 
-    monkeypatch.setattr(
-        Dso, "dispatch", lambda dso, mw: gives_up() if mw == 0 else DISPATCH(dso, mw)
-    )
+    monkeypatch.setattr(FeederSolver, "least_cost", gives_up)
     assert run_of(load_case("illustrative"), checks=["lemma-1"]).checks[0].verdict == "undecided"
 
 

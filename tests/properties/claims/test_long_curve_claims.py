@@ -23,19 +23,19 @@ SPOILS = {
 def test_a_sample_of_a_long_curve_shows_what_is_wrong_with_it(name, spoil):
     study = Study(homes_market(4, 30, 130, 3))
     (dso,) = study.dsos
-    dso.curve = dso.swept_curve = SPOILS[spoil](dso.curve)
+    dso.solver.curve = dso.solver.swept_curve = SPOILS[spoil](dso.curve)
     assert len(dso.curve) > 64
     assert CLAIMS[name].test(study).passed == (spoil == "nothing")
 
 
 def test_a_wrong_sweep_fails_on_a_feeder_that_does_not_use_it():
     study = Study(load_case("illustrative"))
-    study.dsos[0].swept = Swept([(0, 0), (0.6, 14)])
+    study.dsos[0].solver.swept = Swept([(0, 0), (0.6, 14)])
     assert CLAIMS["reduced-curve"].test(study).findings[0].message.startswith("by the sweep, ")
 
 
 def test_a_sweep_that_falls_back_is_no_evidence():
     study = Study(load_case("illustrative"))
-    study.dsos[0].swept = Swept([], "the duals leave a gap")
+    study.dsos[0].solver.swept = Swept([], "the duals leave a gap")
     reason = "on feeder 'DSO' the sweep fell back, as the duals leave a gap"
     assert CLAIMS["reduced-curve"].test(study) == NoEvidence(reason=reason)

@@ -33,8 +33,8 @@ def homes(*features, seed=0):
 
 
 def assert_swept(dso, expected):
-    assert dso.swept.stopped is None
-    assert np.array(dso.swept_curve) == approx(np.array(expected), abs=1e-8)
+    assert dso.solver.swept.stopped is None
+    assert np.array(dso.solver.swept_curve) == approx(np.array(expected), abs=1e-8)
 
 
 def test_it_starts_where_taking_no_offer_is_infeasible():
@@ -59,11 +59,15 @@ def test_a_feeder_with_no_offers_is_a_point():
 @pytest.mark.parametrize("units", [(), ([(1.9, 10)],)])
 def test_it_proves_a_feeder_infeasible(units):
     dso = behind_a_line(*units, load_mw=3)
-    assert (dso.swept, dso.swept_curve) == (([], None), None)
+    assert (dso.solver.swept, dso.solver.swept_curve) == (([], None), None)
 
 
 def test_a_barely_infeasible_feeder_is_left_to_the_solver():
-    assert behind_a_line([(2 - 1e-10, 10)], load_mw=3).swept == ([], "a point breaks a limit")
+    dso = behind_a_line([(2 - 1e-10, 10)], load_mw=3)
+    assert dso.solver.swept == (
+        [],
+        "a point breaks a limit",
+    )
 
 
 @pytest.mark.parametrize("name", ["three-phase", "ieee118-33-240", "below-cost", "paper-240"])
@@ -75,7 +79,7 @@ def test_built_in_feeders_have_their_exact_curves(name):
 @pytest.mark.parametrize("path", HARD, ids=lambda path: path.stem)
 def test_hard_feeders_have_their_exact_curves(path):
     for feeder in load_case(path).feeders:
-        exact, swept = exact_curve(feeder), Dso(feeder).swept_curve
+        exact, swept = exact_curve(feeder), Dso(feeder).solver.swept_curve
         assert swept == exact or judge_curve("", exact, swept, Tolerance()).findings == []
 
 
@@ -85,7 +89,7 @@ def test_tied_homes_have_the_chord_searchs_curve_under_either_exchange(stalled, 
     feeder = homes("three_phase", "tap").feeder
     for exchange in ("equal", "free"):
         dso = Dso(replace(feeder, exchange=exchange))
-        assert_swept(dso, dso.searched_curve())
+        assert_swept(dso, dso.solver.searched_curve())
 
 
 def dearest_first(monkeypatch):
@@ -118,18 +122,20 @@ def endless_pivots(monkeypatch):
 )
 def test_a_wrong_step_is_caught_and_the_chord_search_finishes(spoil, reason, monkeypatch):
     dso = behind_a_line(*([(0.15, price)] for price in range(10, 20)), limit_mw=1.3)
-    right = dso.searched_curve()
+    right = dso.solver.searched_curve()
     spoil(monkeypatch)
-    assert dso.swept.stopped == reason
-    assert np.array(dso.swept_curve) == approx(np.array(right))
+    assert dso.solver.swept.stopped == reason
+    assert np.array(dso.solver.swept_curve) == approx(np.array(right))
 
 
 def test_a_fall_back_searches_only_what_is_not_proven(monkeypatch):
     dso, asked = homes(), []
-    whole, lowest = dso.searched_curve(), dso.oracle()
-    dso.swept = sweep.Swept(whole[2:], "a reason")
-    monkeypatch.setattr(dso, "oracle", lambda: lambda *terms: asked.append(terms) or lowest(*terms))
-    assert np.array(dso.swept_curve) == approx(np.array(whole))
+    whole, lowest = dso.solver.searched_curve(), dso.solver.oracle()
+    dso.solver.swept = sweep.Swept(whole[2:], "a reason")
+    monkeypatch.setattr(
+        dso.solver, "oracle", lambda: lambda *terms: asked.append(terms) or lowest(*terms)
+    )
+    assert np.array(dso.solver.swept_curve) == approx(np.array(whole))
     assert len(asked) < 10 < len(whole)
 
 
@@ -137,7 +143,7 @@ def test_a_fall_back_searches_only_what_is_not_proven(monkeypatch):
 def test_an_award_beyond_a_long_curve_is_refused_unless_by_rounding(side):
     dso = homes()
     mw, cost = dso.curve[0 if side < 0 else -1]
-    assert dso.is_large
+    assert dso.solver.is_large
     assert dso.dispatch_award(mw + side * 2e-6) is None
     for rounding in (1e-12, 5e-7):
         assert dso.dispatch_award(mw + side * rounding).cost == approx(cost)
@@ -147,14 +153,15 @@ def test_an_award_beyond_a_long_curve_is_refused_unless_by_rounding(side):
 def test_an_export_beyond_reach_needs_no_cold_start_even_before_the_curve(side, monkeypatch):
     mw = homes().curve[0 if side < 0 else -1][0]
     dso = homes()
-    monkeypatch.setattr(dso._solver._simplex, "warm_start", lambda: None)
-    monkeypatch.setattr(dso._solver._simplex, "_run", lambda: pytest.fail("a cold start"))
-    assert dso.dispatch(mw + side * 1e-6) is None
+    simplex = dso.solver._warm_solver._simplex
+    monkeypatch.setattr(simplex, "warm_start", lambda: None)
+    monkeypatch.setattr(simplex, "_run", lambda: pytest.fail("a cold start"))
+    assert dso.solver.least_cost(dso.program.fixing(dso.export, mw + side * 1e-6)) is None
 
 
 def test_the_nearest_miss_proves_infeasibility_if_no_start_ends(monkeypatch):
     dso = behind_a_line([(0.5, 10)], limit_mw=0.3)
-    monkeypatch.setattr(dso._solver._simplex, "_run", lambda: None)
-    assert dso.dispatch(0.31) is None
+    monkeypatch.setattr(dso.solver._warm_solver._simplex, "_run", lambda: None)
+    assert dso.solver.least_cost(dso.program.fixing(dso.export, 0.31)) is None
     with pytest.raises(SolverError, match="no answer of HiGHS"):
-        dso.dispatch(0.29)
+        dso.solver.least_cost(dso.program.fixing(dso.export, 0.29))

@@ -45,9 +45,9 @@ def compared(feeders, tolerance):
     counts, worst = Counter(), 0
     for dso in map(Dso, feeders):
         counts["feeders"] += 1
-        counts["fell back"] += bool(dso.swept.stopped)
+        counts["fell back"] += bool(dso.solver.swept.stopped)
         try:
-            searched, swept = dso.searched_curve(), dso.swept_curve
+            searched, swept = dso.solver.searched_curve(), dso.solver.swept_curve
         except SolverError:
             counts["undecided"] += 1
             continue
@@ -58,7 +58,7 @@ def compared(feeders, tolerance):
             if not judgement.passed:
                 # The search leaves out an end of 1e-9 MW, so there the exact curve decides.
                 assert judge_curve(dso.feeder.id, swept, searched, tolerance).findings == []
-                dso.curve = searched
+                dso.solver.curve = searched
                 judgement = judge_bid_curve(dso, swept, tolerance)["curve"]
                 counts["settled exactly"] += 1
             assert judgement.findings == [], dso.feeder
@@ -77,7 +77,7 @@ def test_the_sweep_finds_an_end_that_is_as_narrow_as_the_search_can_see():
     band = {"v_min_pu": 1.0489, "v_max_pu": 1.1}
     feeder = feeder_market([{"id": "n"}], [link], [dear, cheap], **band).feeders[0]
     least = 5009.5605 / (1 + 1e-9)
-    exports, costs = zip(*Dso(feeder).swept_curve, strict=True)
+    exports, costs = zip(*Dso(feeder).solver.swept_curve, strict=True)
     assert exports == pytest.approx((least, least + 1e-9, 5100), abs=1e-10)
     assert costs == pytest.approx((1e4 * least, 1e4 * least - 9980, 1e4 * 5100 - 9980), abs=1e-3)
     assert compared([feeder], Tolerance())["points"] == 3
