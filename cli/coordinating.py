@@ -12,7 +12,12 @@ from isodso.reference.coordination import Coordination
 from .terminal import progress, warn
 
 Workers = Annotated[
-    int | None, typer.Option(min=1, metavar="W", help="Processes (default: as many as pay).")
+    int | None,
+    typer.Option(
+        min=1,
+        metavar="W",
+        help="Processes (default: one a core, if the work is long enough to repay starting them).",
+    ),
 ]
 
 # A process takes most of a second to start, so it pays only if it has this much to do.

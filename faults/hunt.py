@@ -61,8 +61,8 @@ def hunt(fault: Fault | None, seed: int, most: int) -> Catch:
         seen.add(trial.fingerprint)
         checks = [
             name
-            for name, mark in trial.marks.items()
-            if mark.verdict == "refuted" and CLAIMS[name].expected == "holds"
+            for name, result in trial.results.items()
+            if result.verdict == "refuted" and CLAIMS[name].expected == "holds"
         ]
         if checks or len(seen) == most:
             break

@@ -63,9 +63,9 @@ def regimes_of(ideal: Ideal, coordinated: Outcome) -> list[str]:
 def _of_solution(ideal: Ideal, outcome: Outcome) -> Iterator[str]:
     if outcome.detail and outcome.detail.binding:
         yield "grid congested"
-    if ideal.dispatches.another:
+    if ideal.dispatches.alternative:
         yield "dispatch not unique"
-    if ideal.prices.another:
+    if ideal.prices.alternative:
         yield "prices not unique"
     prices = named_outcome(outcome).prices
     if any(key.kind == "dlmp" and price < -DISTINCT for key, price in prices.items()):

@@ -82,7 +82,7 @@ class Study:
     def near_tie(self) -> str | None:
         return near_tie(self.ideal)
 
-    def chance(self, purpose: str) -> Random:
+    def rng(self, purpose: str) -> Random:
         """Random choices that depend on the market alone, so that a replay repeats them."""
         return Random(f"{self.fingerprint} {purpose}")
 

@@ -10,7 +10,7 @@ from isodso.reference.curve import cost_at
 from isodso.reference.formats.outcome import Interval
 from isodso.reference.formats.text import interval, number
 from isodso.reference.numerics.keys import Key
-from .market import FeederState, Market, values_of
+from .market import FeederState, MarketView, values_of
 
 _MOST_SHOWN_WHOLE = 20
 _MOST_ROWS = 24
@@ -46,7 +46,9 @@ class Comparison(NamedTuple):
     hidden_differing: int
 
 
-def compare(market: Market, findings: Sequence[Finding] = (), op: str = "") -> Comparison | None:
+def compare(
+    market: MarketView, findings: Sequence[Finding] = (), op: str = ""
+) -> Comparison | None:
     """With the `op` of one role, only what that role was asked for."""
     answers = market.answers
     if len(answers) < 2 and not (market.outcome and market.ranges):
@@ -108,7 +110,7 @@ def agrees(figure: Figure) -> bool:
     return abs(figure.ours - figure.paper) <= 0.501 * 10.0**-decimals
 
 
-def is_wide(market: Market, ends: Interval) -> bool:
+def is_wide(market: MarketView, ends: Interval) -> bool:
     low, high = ends
     return low is None or high is None or market.apart(low, high)
 
@@ -150,7 +152,7 @@ def _status(answers: Sequence[Answer]) -> list[Line]:
 
 
 def _cell(
-    market: Market,
+    market: MarketView,
     value: float | None,
     first: float | None,
     valid: Interval | None,

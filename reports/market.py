@@ -18,7 +18,7 @@ from .consistency import misfit
 _MOST_DRAWN = 12
 
 
-class Market:
+class MarketView:
     """`outcome` is the first answer if it is optimal and fits the case: then it has every id.
 
     `rival` is the second answer if it is optimal. It may lack ids, invent them, or hold NaN.
@@ -72,7 +72,7 @@ class Market:
 
 
 class FeederState:
-    def __init__(self, market: Market, feeder: Feeder) -> None:
+    def __init__(self, market: MarketView, feeder: Feeder) -> None:
         self.market, self.feeder, self.tree = market, feeder, tree_of(feeder)
         self.result = market.outcome.feeders[feeder.id] if market.outcome else None
         self.detail = self.result.detail if self.result else None

@@ -9,7 +9,7 @@ from isodso.reference import Aggregator, Award
 from isodso.reference.formats.case import by_phase, on_phase
 from isodso.reference.formats.text import counted
 from isodso.reference.numerics.keys import GRID, Key
-from .market import FeederState, Market
+from .market import FeederState, MarketView
 from .wording import NOISE, figure
 
 _MOST_NAMED = 10
@@ -62,7 +62,7 @@ class Account(NamedTuple):
         return _summed(self.operator, self.entries)
 
 
-def accounts(market: Market) -> list[Account]:
+def accounts(market: MarketView) -> list[Account]:
     if market.outcome is None:
         return []
     grid = market.case.transmission
@@ -119,13 +119,13 @@ def _aggregator(state: FeederState, unit: Aggregator) -> Entry:
     )
 
 
-def _account(market: Market, title: str, operator: str, entries: list[Entry]) -> Account:
+def _account(market: MarketView, title: str, operator: str, entries: list[Entry]) -> Account:
     complete = not any(math.isnan(entry.other) for entry in entries)
     differs = any(market.apart(entry.amount, entry.other) for entry in entries)
     return Account(title, operator, entries, complete and differs)
 
 
-def _paid(market: Market, party: str, key: Key) -> Entry:
+def _paid(market: MarketView, party: str, key: Key) -> Entry:
     payment = key.part("payment")
     other = market.rival_values.get(payment, math.nan)
     return Entry(
@@ -133,7 +133,9 @@ def _paid(market: Market, party: str, key: Key) -> Entry:
     )
 
 
-def _loads(market: Market, loads: Iterable[tuple[Key, float]], reactive: float = 0) -> list[Entry]:
+def _loads(
+    market: MarketView, loads: Iterable[tuple[Key, float]], reactive: float = 0
+) -> list[Entry]:
     loaded = [(key, mw) for key, mw in loads if mw]
     if not loaded and abs(reactive) <= NOISE:
         return []

@@ -20,7 +20,7 @@ from .consistency import misfit
 from .downloads import FILES, market_files, safe_stem
 from .figures.charts import CANVAS
 from .figures.panels import panels, size_in_words
-from .market import Market
+from .market import MarketView
 from .money import accounts
 from .runs import paper, verdicts
 from .runs.examples import examples_of
@@ -30,14 +30,18 @@ PAGE_BYTES = 2_000_000
 
 
 def write_report(run: Run, folder: StrPath) -> None:
-    """Write `index.html` for a run of `verify`, `conform` or `check`."""
+    """Write the page of a `run` as `index.html` in `folder`. Raises `InputError` if it cannot."""
     write_text(Path(folder, "index.html"), run_page(run))
 
 
 def write_market_report(
     case: Case, outcome: Outcome, folder: StrPath, *, draw: Collection[str] = ()
 ) -> None:
-    """Write `index.html` for one cleared market. Of many feeders, those in `draw` come first."""
+    """Write the page of `case` and its `outcome` as `index.html` in `folder`.
+
+    Of many feeders, those whose ids are in `draw` are drawn first. Raises `InputError` if the
+    outcome does not fit the case, an id is unknown, or the page cannot be written.
+    """
     write_text(Path(folder, "index.html"), market_page(case, outcome, draw, folder))
 
 
@@ -70,7 +74,7 @@ def market_page(
     if flaw := misfit(case, outcome):
         raise InputError(f"the outcome does not fit the case: {flaw}")
     answer = Answer(label="This answer", outcome=outcome)
-    market = Market(case, [answer], outcome.intervals, wanted=set(draw))
+    market = MarketView(case, [answer], outcome.intervals, wanted=set(draw))
     stem = safe_stem(case.name or "case")
     files = {f"{stem}.json": case, f"{stem}.outcome.json": outcome}
     case_file, outcome_file = market_files(files, folder)

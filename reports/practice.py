@@ -9,13 +9,13 @@ from isodso.reference.formats.outcome import AcFlow
 from isodso.reference.formats.text import counted, number
 from isodso.reference.numerics.keys import GRID, Key
 from .figures.tables import Table, table_of
-from .market import Market
+from .market import MarketView
 from .wording import figure, limit_name, span
 
 _MOST_FEEDERS, _MOST_LISTED = 2000, 200
 
 
-def feeder_list(market: Market) -> list[Table]:
+def feeder_list(market: MarketView) -> list[Table]:
     rows = (
         [
             *(state.feeder.id, state.feeder.bus, figure(state.result.mw)),
@@ -32,7 +32,7 @@ def feeder_list(market: Market) -> list[Table]:
     return table_of("Feeders", "Feeder|Bus", numbers, rows, _MOST_FEEDERS)
 
 
-def bidding_in_words(market: Market) -> str:
+def bidding_in_words(market: MarketView) -> str:
     bidding = market.outcome.bidding if market.outcome else None
     if bidding is None:
         return ""
@@ -44,7 +44,7 @@ def bidding_in_words(market: Market) -> str:
     )
 
 
-def bidding_tables(market: Market) -> list[Table]:
+def bidding_tables(market: MarketView) -> list[Table]:
     if market.outcome is None or market.outcome.bidding is None:
         return []
     results, bids = market.outcome.feeders, market.outcome.bidding.feeders
@@ -67,7 +67,7 @@ def bidding_tables(market: Market) -> list[Table]:
     ]
 
 
-def ac_in_words(market: Market) -> str:
+def ac_in_words(market: MarketView) -> str:
     return " ".join(_ac_sentences([state.ac for state in market.feeders if state.ac]))
 
 
@@ -87,7 +87,7 @@ def _ac_sentences(flows: list[AcFlow]) -> Iterator[str]:
         )
 
 
-def ac_tables(market: Market) -> list[Table]:
+def ac_tables(market: MarketView) -> list[Table]:
     def cells(flow: AcFlow) -> list[str]:
         if not flow.converged:
             return ["does not converge", "", "", ""]

@@ -98,6 +98,6 @@ def _ranges_if_cheap(case: reference.Case) -> reference.Intervals | None:
         return None
     ideal = Ideal(case)
     is_large = values > _MOST_RANGED_UNDER_A_TIE and ideal.solution is not None
-    if is_large and (ideal.prices.another or ideal.dispatches.another):
+    if is_large and (ideal.prices.alternative or ideal.dispatches.alternative):
         return None
     return ideal.intervals()

@@ -58,7 +58,7 @@ def _of_settlement(question: Question) -> Iterator[str]:
 
 
 def _ties(dispatch: Solution | None, pricing: Solution | None) -> Iterator[str]:
-    if dispatch is not None and optimal_dispatches(dispatch).another:
+    if dispatch is not None and optimal_dispatches(dispatch).alternative:
         yield "dispatch not unique"
-    if pricing is not None and optimal_prices(pricing).another:
+    if pricing is not None and optimal_prices(pricing).alternative:
         yield "prices not unique"

@@ -28,7 +28,11 @@ _BROKEN = 1e-6
 
 
 def ac_power_flow(feeder: Feeder, quantities: Mapping[str, float]) -> AcFlow:
-    """The flow when each aggregator makes or takes these MW. One that is not named is at 0."""
+    """The AC flow of `feeder` when each aggregator makes or takes its MW in `quantities`, or 0.
+
+    The result has the MW exported and lost, voltages in p.u. and the limits broken, if it
+    converged. Raises `InputError` for a bad feeder, an unknown id or a number that is not finite.
+    """
     known = {unit.id for unit in feeder.aggregators}
     for name, mw in quantities.items():
         if name not in known or not isfinite(mw):
@@ -38,7 +42,10 @@ def ac_power_flow(feeder: Feeder, quantities: Mapping[str, float]) -> AcFlow:
 
 
 def with_ac(case: Case, outcome: Outcome) -> Outcome:
-    """The outcome with each feeder's power flow, at its dispatch, as `detail.ac`."""
+    """`outcome`, of `case`, with each feeder's `ac_power_flow` at its dispatch as `detail.ac`.
+
+    Raises `InputError` if the outcome lacks the detail that the reference writes.
+    """
     if outcome.status == "infeasible":
         return outcome
     feeders = dict(outcome.feeders)

@@ -26,7 +26,10 @@ _LEAST_LOSS = 1e-6
 
 
 def coordinate_on_bids(case: Case, form: BidFormat) -> Outcome:
-    """Clear a market on bids in this format. `cost` is the true cost of the offers taken."""
+    """Clear `case` on bids fitted to `form`. Result and errors are `coordinate`'s.
+
+    `cost` is the true cost of the offers taken, and `bidding` says what the format lost, in $/h.
+    """
     return on_bids(Coordination(case), form)
 
 

@@ -36,7 +36,7 @@ class Stairs(NamedTuple):
 
 
 def gap_between(bid: Curve, exact: Curve) -> float:
-    """The largest less the least of (bid cost - true cost), over the bid's range."""
+    """How much the bid's error (bid cost - true cost) varies over its range (max - min)."""
     (bid_mw, bid_cost), (mw, cost) = np.array(bid).T, np.array(exact).T
     kinks = np.concatenate([bid_mw, mw.clip(bid_mw[0], bid_mw[-1])])
     return float(np.ptp(np.interp(kinks, bid_mw, bid_cost) - np.interp(kinks, mw, cost)))

@@ -15,7 +15,7 @@ from .one_step import with_free_exports, with_free_prices
 class FittedBid(Struct, frozen=True, kw_only=True):
     """`curve` starts at the true cost, and `prices` are its slopes, free of rounding error.
 
-    `gap` is the largest less the least of (bid cost - true cost), in $/h. No bid in the format,
+    `gap` is how much the bid's error in cost varies (max - min), in $/h. No bid in the format,
     over the same range, has a gap below `least_gap`. `given_up_mw` is the range left out.
     """
 
@@ -33,7 +33,11 @@ class FittedBid(Struct, frozen=True, kw_only=True):
 
 
 def fit_bid(exact: Bid, form: BidFormat) -> FittedBid | None:
-    """The convex bid of least gap. None if no multiple of the MW step can be delivered."""
+    """The convex bid in the format `form` that is closest to `exact`, in (MW, $/h).
+
+    Its `gap`, which is made least, is how much its error varies over its range (max - min).
+    Returns None if no multiple of the MW step can be delivered. Raises `InputError` for a bad bid.
+    """
     validate_bids(Transmission(buses=[Bus(id=exact.bus)], generators=[]), [exact])
     points = list(dict(exact.curve).items())
     start, end = least, most = points[0][0], points[-1][0]

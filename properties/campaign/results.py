@@ -69,17 +69,17 @@ def _result(
     plan, witness = campaign.plan, campaign.witnesses.get(claim.id)
     holds, refuted, undecided = (score.verdicts[v] for v in ("holds", "refuted", "undecided"))
     examples, notes, elsewhere = [*filter(None, [witness])], list(_notes(plan, claim)), set()
-    for lead in score.leads_with("undecided")[:_UNDECIDED_SHOWN]:
-        place = shown.setdefault((fingerprint(lead.case), lead.mark.reason), claim.id)
+    for candidate in score.candidates_for("undecided")[:_UNDECIDED_SHOWN]:
+        place = shown.setdefault((fingerprint(candidate.case), candidate.result.reason), claim.id)
         if place == claim.id:
-            examples.append(undecided_example(lead))
+            examples.append(undecided_example(candidate))
         else:
             elsewhere.add(place)
     if elsewhere:
         notes.append(f"For its undecided markets, see {', '.join(sorted(elsewhere))}.")
-    for lead in score.leads_with("skipped")[:1]:
+    for candidate in score.candidates_for("skipped")[:1]:
         skipped = score.verdicts["skipped"]
-        notes.append(f"Markets not counted: {skipped}. For one, {lead.mark.reason}.")
+        notes.append(f"Markets not counted: {skipped}. For one, {candidate.result.reason}.")
     if refuted and witness is None:
         notes.append("No failure could be certified, so none counts as a refutation.")
         refuted, undecided = 0, undecided + refuted
@@ -123,9 +123,9 @@ def _not_tested(campaign: Campaign) -> Iterator[str]:
     if count := campaign.tally.undecided:
         yield f"At least one claim is undecided on {counted(count, 'market')}."
     for name, score in campaign.tally.scores.items():
-        for lead in score.leads_with("skipped")[:1]:
+        for candidate in score.candidates_for("skipped")[:1]:
             count = score.verdicts["skipped"]
-            yield f"{name}, on {counted(count, 'market')}: {lead.mark.reason}."
+            yield f"{name}, on {counted(count, 'market')}: {candidate.result.reason}."
     if not plan.given:
         yield from NOT_REPRODUCED
     yield _OUTSIDE_THE_MODEL

@@ -103,7 +103,7 @@ class Campaign:
 
     def _searches(self, shrink: bool) -> dict[str, Task]:
         return {
-            name: partial(find_witness, self.plan, name, score.leads_with("refuted"), shrink)
+            name: partial(find_witness, self.plan, name, score.candidates_for("refuted"), shrink)
             for name, score in self.tally.scores.items()
             if score.verdicts["refuted"] and name not in self.witnesses
         }

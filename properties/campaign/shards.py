@@ -58,9 +58,9 @@ def run_generated(plan: Plan, number: int) -> Shard:
         trials.append(trial := try_case(plan, case, "generated", watch, simplest_shown))
         records = {
             kind: trial.complexity
-            for name, mark in trial.marks.items()
-            if mark.verdict != "holds"
-            for kind in [(name, mark.verdict, mark.shows_cause)]
+            for name, result in trial.results.items()
+            if result.verdict != "holds"
+            for kind in [(name, result.verdict, result.shows_cause)]
             if kind not in simplest or trial.complexity < simplest[kind]
         }
         simplest.update(records.items())

@@ -13,18 +13,18 @@ from ..record import AcMeasurements, Origin
 from .measurements import add_flows
 from .plan import Plan
 from .shards import Shard
-from .trial import Complexity, Mark, Trial
+from .trial import ClaimResult, Complexity, Trial
 
-_LEADS_OF_A_KIND = 3
+_CANDIDATES_OF_A_KIND = 3
 
 
-class Lead(Struct, frozen=True, kw_only=True):
+class Candidate(Struct, frozen=True, kw_only=True):
     """A market that may become a counterexample, and the shard that drew it."""
 
     case: Case
     origin: Origin
     shard: int | None
-    mark: Mark
+    result: ClaimResult
     complexity: Complexity
     of_homes: bool
 
@@ -39,36 +39,41 @@ class Score:
     residual: float = 0.0
     refuted_afresh: bool = False
     figures: list[Figure] = field(default_factory=list)
-    leads: dict[tuple[str, bool, bool, bool], list[Lead]] = field(default_factory=dict)
+    candidates: dict[tuple[str, bool, bool, bool], list[Candidate]] = field(default_factory=dict)
 
-    def add(self, mark: Mark, trial: Trial, shard: int | None) -> None:
-        self.verdicts[mark.verdict] += 1
-        self.certified += mark.certified
-        self.differed += mark.differed
-        self.residual = max(self.residual, mark.residual)
-        self.figures = self.figures or mark.figures
-        self.refuted_afresh |= mark.verdict == "refuted" and trial.origin == "generated"
-        if trial.case is not None and mark.verdict != "holds":
-            lead = Lead(
+    def add(self, result: ClaimResult, trial: Trial, shard: int | None) -> None:
+        self.verdicts[result.verdict] += 1
+        self.certified += result.certified
+        self.differed += result.differed
+        self.residual = max(self.residual, result.residual)
+        self.figures = self.figures or result.figures
+        self.refuted_afresh |= result.verdict == "refuted" and trial.origin == "generated"
+        if trial.case is not None and result.verdict != "holds":
+            candidate = Candidate(
                 case=trial.case,
                 origin=trial.origin,
                 shard=shard,
-                mark=mark,
+                result=result,
                 complexity=trial.complexity,
                 of_homes=has_homes(trial.case),
             )
-            alike = self.leads.setdefault(_kind(lead), [])
-            insort(alike, lead, key=lambda one: one.complexity)
-            del alike[_LEADS_OF_A_KIND:]
+            alike = self.candidates.setdefault(_kind(candidate), [])
+            insort(alike, candidate, key=lambda one: one.complexity)
+            del alike[_CANDIDATES_OF_A_KIND:]
 
-    def leads_with(self, verdict: str) -> list[Lead]:
+    def candidates_for(self, verdict: str) -> list[Candidate]:
         """Homes last. Otherwise fresh ones, then those that show the cause, then simple ones."""
-        kinds = sorted(kind for kind in self.leads if kind[0] == verdict)
-        return [lead for kind in kinds for lead in self.leads[kind]]
+        kinds = sorted(kind for kind in self.candidates if kind[0] == verdict)
+        return [candidate for kind in kinds for candidate in self.candidates[kind]]
 
 
-def _kind(lead: Lead) -> tuple[str, bool, bool, bool]:
-    return lead.mark.verdict, lead.of_homes, lead.origin != "generated", not lead.mark.shows_cause
+def _kind(candidate: Candidate) -> tuple[str, bool, bool, bool]:
+    return (
+        candidate.result.verdict,
+        candidate.of_homes,
+        candidate.origin != "generated",
+        not candidate.result.shows_cause,
+    )
 
 
 class Tally:
@@ -94,10 +99,12 @@ class Tally:
                 continue
             self.fingerprints.add(market)
             self.generated += generated
-            self.undecided += any(mark.verdict == "undecided" for mark in trial.marks.values())
+            self.undecided += any(
+                result.verdict == "undecided" for result in trial.results.values()
+            )
             self.regimes.update(trial.regimes)
             self.sizes[trial.size] += 1
             add_flows(self.ac, trial.flows)
-            for name, mark in trial.marks.items():
-                self.scores[name].add(mark, trial, shard.number)
+            for name, result in trial.results.items():
+                self.scores[name].add(result, trial, shard.number)
         return len(self.fingerprints) - before

@@ -36,7 +36,7 @@ _STAGES = {
 }
 
 
-class Mark(Struct, array_like=True, omit_defaults=True):
+class ClaimResult(Struct, array_like=True, omit_defaults=True):
     """One claim on one market. `reason` says why it is undecided or was skipped."""
 
     verdict: Verdict
@@ -61,7 +61,7 @@ class Trial(Struct, kw_only=True, omit_defaults=True):
     size: str
     complexity: Complexity
     regimes: list[str] = []
-    marks: dict[str, Mark] = {}
+    results: dict[str, ClaimResult] = {}
     case: Case | None = None
     flows: list[FeederFlow] = []
 
@@ -101,7 +101,7 @@ def try_case(
             study = Study(case, plan.tolerance, trial.fingerprint)
             trial.flows = measure(plan, study, origin, claims)
     except Exception as error:
-        trial.marks = {claim.id: _undecided(error) for claim in claims}
+        trial.results = {claim.id: _undecided(error) for claim in claims}
         return trial
 
     # Only the claims that need a second optimum are undecided if none can be sought.
@@ -115,54 +115,54 @@ def try_case(
             if judgement is None:
                 continue
             if isinstance(judgement, NoEvidence):
-                mark = Mark("skipped", reason=judgement.reason)
+                result = ClaimResult("skipped", reason=judgement.reason)
             elif judgement.passed:
-                mark = Mark("holds", judgement.residual)
+                result = ClaimResult("holds", judgement.residual)
             else:
                 with watch.timing("certifying"):
-                    mark = confirmed(claim, study, judgement, plan.exact)
+                    result = confirmed(claim, study, judgement, plan.exact)
                 simpler = (
                     claim.id not in simplest_shown or trial.complexity < simplest_shown[claim.id]
                 )
-                mark.shows_cause = (
-                    simpler and mark.verdict == "refuted" and claim.shows_cause(study)
+                result.shows_cause = (
+                    simpler and result.verdict == "refuted" and claim.shows_cause(study)
                 )
-                if mark.verdict == "refuted" and claim.solves_differ:
-                    mark.differed = claim.solves_differ(study)
-            mark.figures = judgement.figures
+                if result.verdict == "refuted" and claim.solves_differ:
+                    result.differed = claim.solves_differ(study)
+            result.figures = judgement.figures
         except TooLarge as error:
-            mark = Mark("undecided" if plan.exact else "skipped", reason=str(error))
+            result = ClaimResult("undecided" if plan.exact else "skipped", reason=str(error))
         except Exception as error:
-            mark = _undecided(error)
-        trial.marks[claim.id] = mark
+            result = _undecided(error)
+        trial.results[claim.id] = result
 
     with watch.timing("certifying"):
         _settle_exactly(trial, study)
     return trial
 
 
-def confirmed(claim: Claim, study: Study, failure: Judgement, exact: bool) -> Mark:
+def confirmed(claim: Claim, study: Study, failure: Judgement, exact: bool) -> ClaimResult:
     """A failure in floating point, once rounding is ruled out as its cause."""
     if claim.expected == "refuted":
         if not (exact or study.near_tie):
-            return Mark("refuted")
+            return ClaimResult("refuted")
         try:
             study.audited_certificate(refutes=claim.id)
         except NotRefuted:
-            return Mark("holds", certified=True)
-        return Mark("refuted", certified=True)
+            return ClaimResult("holds", certified=True)
+        return ClaimResult("refuted", certified=True)
 
     seen = failure.findings[0].message
     if failure.inexact:
-        return Mark("undecided", reason=f"{seen}; a small duality gap explains this")
-    if (doubt := _doubt(study)) is None:
-        return Mark("refuted", certified=True)
-    if _fails_without_doubt(claim, study):
-        return Mark("refuted")
-    return Mark("undecided", reason=f"{seen}; {doubt}")
+        return ClaimResult("undecided", reason=f"{seen}; a small duality gap explains this")
+    if (risk := _rounding_risk(study)) is None:
+        return ClaimResult("refuted", certified=True)
+    if _fails_clear_of_rounding(claim, study):
+        return ClaimResult("refuted")
+    return ClaimResult("undecided", reason=f"{seen}; {risk}")
 
 
-def _doubt(study: Study) -> str | None:
+def _rounding_risk(study: Study) -> str | None:
     """Why a failure on this market might prove nothing."""
     try:
         cause = study.near_tie or tiny_coefficient(study.ideal)
@@ -172,7 +172,7 @@ def _doubt(study: Study) -> str | None:
     return cause and f"this may be rounding, since {cause}"
 
 
-def _fails_without_doubt(claim: Claim, study: Study) -> bool:
+def _fails_clear_of_rounding(claim: Claim, study: Study) -> bool:
     """A near tie that has nothing to do with a failure can be cut away, and the failure stays."""
     failing = [study]
 
@@ -185,22 +185,22 @@ def _fails_without_doubt(claim: Claim, study: Study) -> bool:
         return False
 
     simplify(study.case, fails, _SIMPLIFY_CALLS)
-    return failing[-1] is not study and _doubt(failing[-1]) is None
+    return failing[-1] is not study and _rounding_risk(failing[-1]) is None
 
 
 def _settle_exactly(trial: Trial, study: Study) -> None:
     """What floating point left open is decided by the proof, if the reference agrees with that."""
-    marks = {name: trial.marks[name] for name in trial.marks.keys() & PROVED_BY_CERTIFICATE}
-    proof = marks.get("exact-certificate")
+    results = {name: trial.results[name] for name in trial.results.keys() & PROVED_BY_CERTIFICATE}
+    proof = results.get("exact-certificate")
     is_proved = proof is not None and proof.verdict == "holds"
-    if still_open := [name for name, mark in marks.items() if mark.is_open]:
+    if still_open := [name for name, result in results.items() if result.is_open]:
         with suppress(SolverError):
             own = judge_outcome(study.ideal, study.outcome, study.tolerance, study.dsos)
             exact = CLAIMS["exact-certificate"].test(study)
             if exact and combine([exact, *own.values()]).passed:
-                trial.marks |= {name: Mark("holds", certified=True) for name in still_open}
-    for mark in marks.values():
-        mark.certified |= is_proved
+                trial.results |= {name: ClaimResult("holds", certified=True) for name in still_open}
+    for result in results.values():
+        result.certified |= is_proved
 
 
 def _is_due(plan: Plan, claim: Claim, trial: Trial) -> bool:
@@ -211,7 +211,7 @@ def _is_due(plan: Plan, claim: Claim, trial: Trial) -> bool:
     return digest(f"{trial.fingerprint} {claim.id}") % claim.one_in == 0
 
 
-def _undecided(error: Exception) -> Mark:
+def _undecided(error: Exception) -> ClaimResult:
     """A fault of ours must neither end a long campaign nor pass."""
     ours = "" if isinstance(error, SolverError) else f"{_OUR_FAULT} {type(error).__name__}: "
-    return Mark("undecided", reason=f"{ours}{error}")
+    return ClaimResult("undecided", reason=f"{ours}{error}")

@@ -21,7 +21,7 @@ from ..record import Answer, Counterexample, Origin
 from ..study import Study
 from .plan import Plan
 from .shards import draws_in
-from .tally import Lead
+from .tally import Candidate
 from .trial import Stopwatch, confirmed
 
 # Budgets count calls, not seconds, so that the result is the same on any machine.
@@ -40,50 +40,56 @@ _REFERENCE_AT_FAULT = (
 
 
 def find_witness(
-    plan: Plan, name: str, leads: Sequence[Lead], shrink: bool = True
+    plan: Plan, name: str, candidates: Sequence[Candidate], shrink: bool = True
 ) -> tuple[Counterexample | None, float]:
     """The first candidate that can be certified, if any, and the seconds spent."""
     watch, claim = Stopwatch(), CLAIMS[name]
     with watch.timing("shrinking"):
         examples = (
-            _certified(plan, claim, case, lead.origin)
-            for lead in leads
-            for case in (_candidates(plan, claim, lead) if shrink else [lead.case])
+            _certified(plan, claim, case, candidate.origin)
+            for candidate in candidates
+            for case in (_simplifications(plan, claim, candidate) if shrink else [candidate.case])
         )
         example = next(filter(None, examples), None)
     return example, watch.seconds["shrinking"]
 
 
-def undecided_example(lead: Lead) -> Counterexample:
-    summary = sentence(lead.mark.reason)
-    return Counterexample(verdict="undecided", summary=summary, origin=lead.origin, case=lead.case)
+def undecided_example(candidate: Candidate) -> Counterexample:
+    summary = sentence(candidate.result.reason)
+    return Counterexample(
+        verdict="undecided", summary=summary, origin=candidate.origin, case=candidate.case
+    )
 
 
-def _candidates(plan: Plan, claim: Claim, lead: Lead) -> Iterator[Case]:
+def _simplifications(plan: Plan, claim: Claim, candidate: Candidate) -> Iterator[Case]:
     """A fixed market is shown as it is, unless it is too large to certify quickly."""
-    if as_it_is := lead.shard is None and size_of(lead.case) <= _LARGEST_SHOWN_WHOLE:
-        yield lead.case
-    if claim.only is None and (first := _failure(plan, claim, lead.case)):
+    if as_it_is := candidate.shard is None and size_of(candidate.case) <= _LARGEST_SHOWN_WHOLE:
+        yield candidate.case
+    if claim.only is None and (first := _failure(plan, claim, candidate.case)):
         least = min(first[1].residual, _CLEAR)
 
         def fails(case: Case) -> bool:
-            if complexity(case := canonical(case)) > lead.complexity:
+            if complexity(case := canonical(case)) > candidate.complexity:
                 return False
             if (found := _failure(plan, claim, case)) is None or found[1].residual < least:
                 return False
             with suppress(SolverError):
-                return not lead.mark.shows_cause or claim.shows_cause(found[0])
+                return not candidate.result.shows_cause or claim.shows_cause(found[0])
             return False
 
-        case = simplify(lead.case, fails, _SIMPLIFY_CALLS)
+        case = simplify(candidate.case, fails, _SIMPLIFY_CALLS)
         too_large = complexity(case)[0] > _SMALL_ENOUGH
-        if too_large and lead.shard is not None and not (plan.given or lead.of_homes):
-            drawing = (draws_in(plan, lead.shard), plan.shard_seed(lead.shard), _HYPOTHESIS_CALLS)
-            if other := find_and_shrink(plan.strategy(lead.shard), fails, *drawing):
+        if too_large and candidate.shard is not None and not (plan.given or candidate.of_homes):
+            drawing = (
+                draws_in(plan, candidate.shard),
+                plan.shard_seed(candidate.shard),
+                _HYPOTHESIS_CALLS,
+            )
+            if other := find_and_shrink(plan.strategy(candidate.shard), fails, *drawing):
                 case = min(case, simplify(other, fails, _SIMPLIFY_CALLS), key=complexity)
         yield canonical(replace(case, name=None))
     if not as_it_is:
-        yield lead.case
+        yield candidate.case
 
 
 def _failure(plan: Plan, claim: Claim, case: Case) -> tuple[Study, Judgement] | None:

@@ -25,9 +25,9 @@ CLAIMS: Mapping[str, Claim] = MappingProxyType(REGISTRY)
 
 
 def check_claim(claim: str, case: Case) -> Judgement | None:
-    """Test one claim on one market. None if it says nothing about this market.
+    """Test the claim with the id `claim` on `case`. Returns None if it says nothing about it.
 
-    Raises `SolverError` if that cannot be decided.
+    Raises `InputError` for an unknown id or a bad case, and `SolverError` if it is undecided.
     """
     if claim not in CLAIMS:
         raise InputError(f"unknown claim {claim!r}; choose from {', '.join(CLAIMS)}")

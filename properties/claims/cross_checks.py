@@ -109,10 +109,10 @@ def lemma_1_conic(study: Study) -> Judgement | None:
             for phase in dso.tree.phases[node]
         }
         try:
-            samples = conic_costs(dso.feeder, apparent_power, study.chance("conic"))
+            samples = conic_costs(dso.feeder, apparent_power, study.rng("conic"))
         except SolverError:
             # A rough answer can pass, but cannot refute.
-            samples = conic_costs(dso.feeder, apparent_power, study.chance("conic"), rough=True)
+            samples = conic_costs(dso.feeder, apparent_power, study.rng("conic"), rough=True)
             if not judge_convexity(name, samples, study.tolerance).passed:
                 raise
         if samples:
@@ -151,7 +151,7 @@ def reduced_curve(study: Study) -> Judgement | None:
         swept, searched, method = dso.solver.swept_curve, dso, "by the sweep"
         if dso.solver.is_large:
             # Its own curve is the sweep's, which must not be its own judge.
-            trusted = _not_searched(swept or [], study.chance("stretch"))
+            trusted = _not_searched(swept or [], study.rng("stretch"))
             searched = Dso(dso.feeder, dso.tree)
             searched.solver.curve = dso.solver.searched_curve(*trusted)
         if stopped := dso.solver.swept.stopped:
@@ -165,10 +165,10 @@ def reduced_curve(study: Study) -> Judgement | None:
     return judgement if parts else None
 
 
-def _not_searched(curve: Curve, chance: Random) -> list[Curve]:
+def _not_searched(curve: Curve, rng: Random) -> list[Curve]:
     """Of a long curve, all but both its ends and one stretch between them."""
     if len(curve) <= _SEARCHED_WHOLE:
         return []
     inner = curve[_AT_EACH_END:-_AT_EACH_END]
-    cut = chance.randrange(len(inner) - _IN_BETWEEN)
+    cut = rng.randrange(len(inner) - _IN_BETWEEN)
     return [inner[: cut + 1], inner[cut + _IN_BETWEEN :]]

@@ -42,19 +42,19 @@ def relabelling(study: Study) -> Judgement:
 
 @claim("reordering", "The order of the lists in a case does not matter.", _SOURCE, one_in=_ONE_IN)
 def reordering(study: Study) -> Judgement:
-    changed = changes.reordered(study.case, study.chance("order"))
+    changed = changes.reordered(study.case, study.rng("order"))
     return _same_answer(study, "with the lists reordered", changed)
 
 
 @claim("reversing-lines", "The direction of a line does not matter.", _SOURCE, one_in=_ONE_IN)
 def reversing_lines(study: Study) -> Judgement | None:
-    changed = changes.with_lines_reversed(study.case, study.chance("lines"))
+    changed = changes.with_lines_reversed(study.case, study.rng("lines"))
     return _same_answer(study, "with lines reversed", changed) if changed != study.case else None
 
 
 @claim("splitting-blocks", "Splitting a block in two changes nothing.", _SOURCE, one_in=_ONE_IN)
 def splitting_blocks(study: Study) -> Judgement | None:
-    changed = changes.with_blocks_split(study.case, study.chance("split").choice((0.5, 0.25)))
+    changed = changes.with_blocks_split(study.case, study.rng("split").choice((0.5, 0.25)))
     return _same_answer(study, "with the blocks split", changed) if changed != study.case else None
 
 
@@ -65,7 +65,7 @@ def splitting_blocks(study: Study) -> Judgement | None:
     one_in=_ONE_IN,
 )
 def scaling_prices(study: Study) -> Judgement:
-    factor = study.chance("scale").choice((0.5, 2, 10))
+    factor = study.rng("scale").choice((0.5, 2, 10))
     changed = changes.with_prices_scaled(study.case, factor)
     context = f"with offers scaled by {factor} and the answer scaled back"
     return _same_answer(study, context, changed, factor=factor)
@@ -82,9 +82,9 @@ def balanced_equivalent(study: Study) -> Judgement | None:
     balanced = {feeder.id for feeder in study.case.feeders if feeder.model == "balanced"}
     if not balanced:
         return None
-    chance = study.chance("phases")
+    rng = study.rng("phases")
     feeders = [
-        changes.as_three_phase(feeder, chance) if feeder.id in balanced else feeder
+        changes.as_three_phase(feeder, rng) if feeder.id in balanced else feeder
         for feeder in study.case.feeders
     ]
 
@@ -102,7 +102,7 @@ def balanced_equivalent(study: Study) -> Judgement | None:
     one_in=_ONE_IN,
 )
 def relaxing_limits(study: Study) -> Judgement | None:
-    changed = changes.with_limits_relaxed(study.case, study.chance("limits"))
+    changed = changes.with_limits_relaxed(study.case, study.rng("limits"))
     if (before := study.outcome.cost) is None or changed == study.case:
         return None
     if (after := coordinate(changed).cost) is None:

@@ -34,21 +34,23 @@ def _has_trade(study: Study) -> bool:
 
 
 def _has_no_tie(study: Study) -> bool:
-    return _has_trade(study) and not (study.ideal.dispatches.another or study.ideal.prices.another)
+    return _has_trade(study) and not (
+        study.ideal.dispatches.alternative or study.ideal.prices.alternative
+    )
 
 
 def _dso_is_in_the_tie(study: Study) -> bool:
     dispatches = study.ideal.dispatches
-    other = dispatches.another or dispatches.known
+    other = dispatches.alternative or dispatches.known
     moves = any(abs(other[d.export] - dispatches.known[d.export]) > 0.01 for d in study.dsos)
-    return moves and _has_trade(study) and not study.ideal.prices.another
+    return moves and _has_trade(study) and not study.ideal.prices.alternative
 
 
 def _price_range_is_bounded(study: Study) -> bool:
     prices = study.ideal.prices
     return (
         _has_trade(study)
-        and not study.ideal.dispatches.another
+        and not study.ideal.dispatches.alternative
         and all(None not in prices.interval(key) for key in prices.known)
     )
 
@@ -281,7 +283,7 @@ def dso_zero_profit(study: Study) -> Judgement | None:
 def _other_surpluses(study: Study, one: Settled) -> Iterator[tuple[float, Values]]:
     """The surplus is linear in the dispatch at given prices, and the reverse."""
     feeder, dispatches, prices = one.dso.feeder, study.ideal.dispatches, study.ideal.prices
-    if not (dispatches.another or prices.another):
+    if not (dispatches.alternative or prices.alternative):
         return
     units = [Key("aggregator", feeder.id, unit.id) for unit in feeder.aggregators]
     per_mw: Values = {key: -study.tariffs[key].price(prices.known) for key in units}
@@ -334,7 +336,7 @@ def cost_recovery_active_only(study: Study) -> Judgement | None:
 def _worst_optima(study: Study, feeder: Feeder, unit: Aggregator) -> Iterator[Values]:
     dispatches, prices = study.ideal.dispatches, study.ideal.prices
     key = Key("aggregator", feeder.id, unit.id)
-    if dispatches.another or prices.another:
+    if dispatches.alternative or prices.alternative:
         paid = study.tariffs[key].prices
         gaps = (abs(prices.known[price] - block.price) for price in paid for block in unit.blocks)
         quantities = _with_ends(dispatches, {key: 1}, inf)
@@ -365,8 +367,8 @@ def _with_ends(optima: OptimalSet, weights: Values, reach: float = 1) -> list[Va
 def _members(optima: OptimalSet) -> Iterable[Values]:
     """Two members if there are several, so that a verdict does not rest on a solver's choice."""
     yield optima.known
-    if optima.another:
-        yield optima.another
+    if optima.alternative:
+        yield optima.alternative
 
 
 def _first_contrast(label: str, rivals: Iterable[tuple[Judgement, Values]]) -> Judgement:

@@ -81,7 +81,7 @@ def bid_enough_segments(study: Study) -> Judgement | None:
     one_in=40,
 )
 def bid_deliverable(study: Study) -> Judgement | None:
-    form, parts = _drawn_format(study, study.chance("MW step").choice((0.1, 0.25, 1))), []
+    form, parts = _drawn_format(study, study.rng("MW step").choice((0.1, 0.25, 1))), []
     for dso in study.dsos:
         name = dso.feeder.id
         if dso.curve and (fit := fit_bid(Bid(id=name, bus=dso.feeder.bus, curve=dso.curve), form)):
@@ -102,13 +102,13 @@ def bid_deliverable(study: Study) -> Judgement | None:
 
 def _drawn_format(study: Study, mw_step: float | None) -> BidFormat:
     """Coarse, so that it matters on a small curve."""
-    chance = study.chance("bid format")
+    rng = study.rng("bid format")
     return BidFormat(
-        segments=chance.choice((1, 1, 2, 2, 3, 10)),
+        segments=rng.choice((1, 1, 2, 2, 3, 10)),
         mw_step=mw_step,
-        price_step=chance.choice((None, None, 0.01, 1, 7)),
-        price_floor=chance.choice((None, None, None, 12)),
-        price_cap=chance.choice((None, None, None, 24.5)),
+        price_step=rng.choice((None, None, 0.01, 1, 7)),
+        price_floor=rng.choice((None, None, None, 12)),
+        price_cap=rng.choice((None, None, None, 24.5)),
     )
 
 

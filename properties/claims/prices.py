@@ -116,7 +116,7 @@ def prices_are_marginal_costs(study: Study) -> Judgement | None:
     if not study.feasible:
         return None
     keys = list(study.coordinated.prices)
-    chosen = study.chance("prices").sample(keys, min(len(keys), _PRICES_PER_CASE))
+    chosen = study.rng("prices").sample(keys, min(len(keys), _PRICES_PER_CASE))
     return combine(part for key in chosen for part in _finite_differences(study, key))
 
 

@@ -51,12 +51,12 @@ def _against_direct_solves(study: Study, dso: Dso, curve: Curve) -> Iterator[Jud
         if after <= before:
             yield failure(f"the slope of {describe(key)} does not rise at {number(mw)} MW", key)
 
-    low, high, chance = curve[0][0], curve[-1][0], study.chance("exports")
+    low, high, rng = curve[0][0], curve[-1][0], study.rng("exports")
     segments = list(pairwise(mw for mw, _ in curve))
     if len(curve) > _TESTED_WHOLE:
-        segments = [segments[0], *chance.sample(segments[1:-1], _SAMPLED_SEGMENTS), segments[-1]]
+        segments = [segments[0], *rng.sample(segments[1:-1], _SAMPLED_SEGMENTS), segments[-1]]
     exports = [low, *(mw for left, right in segments for mw in (left, (left + right) / 2, right))]
-    exports += [chance.uniform(low, high) for _ in range(_RANDOM_EXPORTS)]
+    exports += [rng.uniform(low, high) for _ in range(_RANDOM_EXPORTS)]
     direct = []
     for mw in sorted(set(exports)):
         if (cost := _least_cost(dso, mw)) is None:
@@ -97,7 +97,7 @@ def theorem_1(study: Study) -> Judgement:
 
     cost = judge_cost(outcome.cost, ideal.optimum.cost, tolerance)
     sets = _same_sets(study, study.coordinated.quantities, ideal.dispatches, wholesale, roles)
-    ties = (_costs_the_least(study, one) for one in [ideal.dispatches.another] if one)
+    ties = (_costs_the_least(study, one) for one in [ideal.dispatches.alternative] if one)
     return combine([in_context("under coordination", cost), *sets, *ties])
 
 
@@ -139,16 +139,16 @@ def _same_sets(
     """Both inclusions. Under a tie other optima are tried too, since solvers favour the same."""
     tolerance = study.tolerance
     yield in_context("under coordination", judge_membership(ideal, coordinated, tolerance))
-    if ideal.another:
-        other = dict(wholesale.another or wholesale.known)
+    if ideal.alternative:
+        other = dict(wholesale.alternative or wholesale.known)
         for role in roles(other):
-            other |= role.another or role.known
+            other |= role.alternative or role.known
         yield in_context(
             "at another coordinated optimum", judge_membership(ideal, other, tolerance)
         )
 
     context = "taking an ideal optimum to the ISO's and DSOs' problems"
-    for optimum in filter(None, (ideal.known, ideal.another)):
+    for optimum in filter(None, (ideal.known, ideal.alternative)):
         for role in (wholesale, *roles(optimum)):
             share = {key: optimum[key] for key in role.known}
             yield in_context(context, judge_membership(role, share, tolerance))

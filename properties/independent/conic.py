@@ -20,7 +20,7 @@ _NARROWEST_MW = 1e-3
 def conic_costs(
     feeder: Feeder,
     apparent_power: Mapping[tuple[str, str], float],
-    chance: Random,
+    rng: Random,
     *,
     rough: bool = False,
 ) -> list[tuple[float, float]]:
@@ -31,12 +31,12 @@ def conic_costs(
     """
     network = Distribution(feeder)
     blocks = network.offers.blocks
-    curvature = np.array([chance.choice((1, 5, 20)) for _ in range(blocks.size)])
+    curvature = np.array([rng.choice((1, 5, 20)) for _ in range(blocks.size)])
     limits, limited, ratings = list(network.constraints), [], []
     for index, (node, phase) in enumerate(network.places):
         if line := network.line_into(node):
             limited.append(index)
-            ratings.append(apparent_power[line.id, phase] * chance.choice((1, 1.2, 2)) + 0.05)
+            ratings.append(apparent_power[line.id, phase] * rng.choice((1, 1.2, 2)) + 0.05)
     if limited:
         flows = cp.vstack([network.mw[limited], network.mvar[limited]])
         limits.append(cp.SOC(np.array(ratings), flows, axis=0))

@@ -38,7 +38,11 @@ _MOST_IDS = 10
 
 
 def judge(case: Case, outcome: Outcome, tolerance: Tolerance = DEFAULT_TOLERANCE) -> Judgement:
-    """Is `outcome` a right answer to `case`? Raises `SolverError` if that cannot be decided."""
+    """Is `outcome`, from any program, one of the right answers to `case`, within `tolerance`?
+
+    Any optimum passes. The result has the verdict, and a finding for each wrong value. Raises
+    `InputError` for a bad case, and `SolverError` if floating point cannot decide.
+    """
     return combine(judge_outcome(Ideal(case), outcome, tolerance).values())
 
 

@@ -23,10 +23,10 @@ _TANGENTS = np.concatenate([0.5 ** np.arange(8), -(0.5 ** np.arange(8))])
 
 
 class Fit(NamedTuple):
-    """An answer is explained if `scale` is at most 1. `pressure` is on each variable's limits."""
+    """An answer is explained if `scale` is at most 1. `reduced_costs` price the limits."""
 
     scale: float
-    pressure: Vector
+    reduced_costs: Vector
 
 
 def fit_dispatch(

@@ -7,7 +7,7 @@ from math import fsum
 import numpy as np
 
 from isodso.reference.formats.text import number
-from isodso.reference.numerics.conflicts import pressed_limits
+from isodso.reference.numerics.conflicts import limits_behind
 from isodso.reference.numerics.keys import GRID, Key
 from isodso.reference.numerics.optimal_sets import OptimalSet
 from isodso.reference.numerics.program import Program, Solution, Vector
@@ -64,10 +64,10 @@ def judge_limits(
     optima: OptimalSet, quantities: Mapping[Key, float], tolerance: Tolerance
 ) -> Judgement:
     """The flows and voltages that follow from the quantities, and the offers' own ends."""
-    scale, pressure = fit_dispatch(optima, quantities, tolerance, None)
+    scale, reduced_costs = fit_dispatch(optima, quantities, tolerance, None)
     if scale <= 1:
         return Judgement(residual=max(scale, 0.0))
-    limits = pressed_limits(optima.solution.program, pressure)
+    limits = limits_behind(optima.solution.program, reduced_costs)
     more = " and more" * (len(limits) > _MOST_LIMITS)
     message = (
         f"taken together, the quantities break {'; '.join(limits[:_MOST_LIMITS]) or 'a balance'}"

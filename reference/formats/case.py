@@ -19,7 +19,7 @@ class _Part(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True)
 
 
 class Block(_Part, frozen=True, kw_only=True):
-    """Cleared at q, it costs `price q + slope q^2 / 2`."""
+    """`price` is in $/MWh. Cleared at q MW, it costs `price q + slope q^2 / 2`."""
 
     mw: float
     price: float
@@ -32,6 +32,8 @@ class Bus(_Part, frozen=True, kw_only=True):
 
 
 class GridLine(_Part, frozen=True, kw_only=True):
+    """`x_pu` is on the grid's `base_mva`. The limit holds both ways."""
+
     id: str
     from_bus: str = field(name="from")
     to_bus: str = field(name="to")
@@ -41,6 +43,8 @@ class GridLine(_Part, frozen=True, kw_only=True):
 
 
 class Generator(_Part, frozen=True, kw_only=True):
+    """It produces `min_mw` for `min_cost` $/h, and any part of each block on top."""
+
     id: str
     bus: str
     min_mw: float = 0.0
@@ -80,6 +84,8 @@ class FeederLine(_Part, frozen=True, kw_only=True):
 
 
 class Aggregator(_Part, frozen=True, kw_only=True):
+    """Like a generator, but of the kind "demand" it consumes. `tan_phi` is Mvar per MW."""
+
     id: str
     node: str
     kind: Literal["generation", "demand"]

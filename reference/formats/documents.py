@@ -41,7 +41,10 @@ def builtin_case(name: str) -> Case:
 
 
 def load_case(source: StrPath) -> Case:
-    """Read a case file or, if no such file exists, the built-in case of that name."""
+    """Read the case file `source` or, if there is none, the built-in case of that name.
+
+    Raises `InputError`, which names the file, the place in it and the cause.
+    """
     if not os.path.isfile(source) and str(source) in builtin_names():  # noqa: PTH113
         return builtin_case(str(source))
     if not os.path.lexists(source):
@@ -58,7 +61,7 @@ def load_case(source: StrPath) -> Case:
 
 
 def parse_case(document: Any) -> Case:
-    """A validated case from parsed JSON."""
+    """A case from `document`, which is parsed JSON. Raises `InputError` unless it is valid."""
     require_format(document, CASE_FORMAT)
     case = convert(with_text_ids(document), Case)
     validate_case(case)
@@ -66,14 +69,17 @@ def parse_case(document: Any) -> Case:
 
 
 def load_outcome(path: StrPath) -> Outcome:
-    """Read an outcome file written by any program."""
+    """Read the outcome file at `path`, as `parse_outcome` does. Raises `InputError`."""
     document = read_json(path)
     with naming(path):
         return parse_outcome(document)
 
 
 def parse_outcome(document: Any) -> Outcome:
-    """An outcome from parsed JSON. Unknown fields are ignored, and `format` may be absent."""
+    """An outcome from `document`, which is any program's parsed JSON. Raises `InputError`.
+
+    Unknown fields are ignored, and `format` may be absent. The numbers are not judged.
+    """
     if isinstance(document, dict):
         document = {"format": OUTCOME_FORMAT, **document}
     require_format(document, OUTCOME_FORMAT)
@@ -253,5 +259,5 @@ def _is_long(value: Any) -> bool:
 
 
 def save(value: Case | Outcome, path: StrPath) -> None:
-    """Write a case or an outcome, atomically."""
+    """Write a case or an outcome to `path`, atomically. Raises `InputError` if it cannot."""
     write_text(path, to_json(value))

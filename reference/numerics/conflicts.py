@@ -52,29 +52,31 @@ def describe_conflict(subject: str, program: Program, proof: Solution | None = N
         proof = proof or least_violation(program)[1]
     except SolverError:
         return f"{subject} is infeasible"
-    limits = pressed_limits(program, proof.reduced_costs)
+    limits = limits_behind(program, proof.reduced_costs)
     named = limits[:_MOST_NAMED]
     if len(limits) > _MOST_NAMED:
         named.append(f"{len(limits) - _MOST_NAMED} more limits")
-    pressed = _pressed(program, proof.reduced_costs)
-    if not any(key.kind in ("block", "flow_mw", "flow_mvar", "voltage") for key, _ in pressed):
+    conflicting = _conflicting(program, proof.reduced_costs)
+    if not any(key.kind in ("block", "flow_mw", "flow_mvar", "voltage") for key, _ in conflicting):
         named += _unbalanced(proof)
     return f"{subject} is infeasible: with its loads, no dispatch meets " + "; ".join(named)
 
 
-def pressed_limits(program: Program, pressure: Vector) -> list[str]:
-    """The limits of the variables that are under pressure: a positive one is on the minimum."""
-    return list(dict.fromkeys(filter(None, (_limit(*one) for one in _pressed(program, pressure)))))
+def limits_behind(program: Program, reduced_costs: Vector) -> list[str]:
+    """The limits that have a shadow price, in words. A positive reduced cost is a minimum's."""
+    return list(
+        dict.fromkeys(filter(None, (_limit(*one) for one in _conflicting(program, reduced_costs))))
+    )
 
 
-def _pressed(program: Program, pressure: Vector) -> list[tuple[Key, str]]:
-    pressed = [
-        (key, _end(program, key, pressure[index]))
+def _conflicting(program: Program, reduced_costs: Vector) -> list[tuple[Key, str]]:
+    conflicting = [
+        (key, _end(program, key, reduced_costs[index]))
         for key, index in program.variables.items()
-        if abs(pressure[index]) > 1e-9
+        if abs(reduced_costs[index]) > 1e-9
     ]
     # Network limits come first: they are fewer than offers, and say more.
-    return sorted(pressed, key=lambda item: item[0].kind == "block")
+    return sorted(conflicting, key=lambda item: item[0].kind == "block")
 
 
 def _unbalanced(proof: Solution) -> list[str]:
@@ -87,11 +89,11 @@ def _place(key: Key) -> str:
     return f"{key.element!r} (phase {key.phase})" if key.phase else repr(key.element)
 
 
-def _end(program: Program, key: Key, pressure: float) -> str:
+def _end(program: Program, key: Key, reduced_cost: float) -> str:
     index = program.variables[key]
     if key.kind == "voltage" and program.lower[index] == program.upper[index]:
         return "fixed"
-    return "maximum" if pressure < 0 else "minimum"
+    return "maximum" if reduced_cost < 0 else "minimum"
 
 
 def _limit(key: Key, end: str) -> str | None:

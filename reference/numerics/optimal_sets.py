@@ -21,7 +21,7 @@ from .program import Indices, Matrix, Solution, Vector
 # A reduced cost below TIE ($/MWh) is a tie, and a variable within TOUCH of a bound is at it.
 # Both exceed the tolerance of common solvers, which cannot tell such cases from exact ties.
 TIE, TOUCH = 1e-6, 1e-7
-_ROUNDING = 1e-11
+_RELATIVE_ERROR = 1e-11
 # On a slope this flat, the solver's error in a price moves a quantity by 1e-4 MW or more.
 _FLAT, _PRICE_ERROR = 2e-5, 2e-9
 # Optima closer than this are the same optimum.
@@ -30,13 +30,13 @@ DISTINCT = 1e-6
 
 def at_bounds(solution: Solution) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     program, x = solution.program, solution.x
-    reach = TOUCH + _ROUNDING * np.abs(x)
+    reach = TOUCH + _RELATIVE_ERROR * np.abs(x)
     return x - program.lower <= reach, program.upper - x <= reach
 
 
 def is_priced(solution: Solution) -> NDArray[np.bool_]:
     """Which variables cost something to move."""
-    return np.abs(solution.reduced_costs) > TIE + _ROUNDING * solution.reduced_cost_scale
+    return np.abs(solution.reduced_costs) > TIE + _RELATIVE_ERROR * solution.reduced_cost_scale
 
 
 def optimal_dispatches(solution: Solution) -> "OptimalSet":
@@ -97,8 +97,8 @@ class OptimalSet:
         return {key: self.known[key] + float(move[index]) for key, index in self.column.items()}
 
     @cached_property
-    def another(self) -> dict[Key, float] | None:
-        """A different member, no more than 1 away in any value, or None if there is just one.
+    def alternative(self) -> dict[Key, float] | None:
+        """An alternative optimum, at most 1 away in any value, or None if the optimum is unique.
 
         A set with two members is not flat along a random direction, so two solves decide.
         """
@@ -111,7 +111,7 @@ class OptimalSet:
 
     def ends(self, weights: Mapping[Key, float], reach: float = 1) -> list[dict[Key, float]]:
         """Other members where a weighted sum is least or greatest, its values within `reach`."""
-        if self.another is None:
+        if self.alternative is None:
             return []
         columns = np.array([self.column[key] for key in weights])
         moves = self._extremes(columns, np.fromiter(weights.values(), float), reach)
@@ -140,7 +140,7 @@ class OptimalSet:
 
     def interval(self, key: Key) -> Interval:
         """The range of one value. Values within their ranges need not be jointly optimal."""
-        if self.another is None:
+        if self.alternative is None:
             return self.known[key], self.known[key]
         column = np.array([self.column[key]])
         ends: list[float | None] = []

@@ -23,7 +23,7 @@ _MAGNIFICATION = 1e5
 _SAME_COST = 1e-8
 _COMPUTED_EXPORT = 1e-9
 # Rounding alone may move the cost by the worth of this many MW, and no more.
-_MOST_DOUBT = 1e-6
+_LARGEST_ERROR_MW = 1e-6
 
 
 def is_optimal(solution: Solution) -> bool:
@@ -62,12 +62,12 @@ def refined(solution: Solution) -> Solution:
     gradient = program.cost + program.slope * x
     noise = ROUNDING * program.matrix.magnitudes().times(np.abs(x))
     for move, y, slack in _moves(solution, gradient, noise):
-        doubt = np.abs(y) @ noise
-        if doubt <= _MOST_DOUBT * max(1, np.abs(gradient).max()):
+        cost_error = np.abs(y) @ noise
+        if cost_error <= _LARGEST_ERROR_MW * max(1, np.abs(gradient).max()):
             if is_optimal(moved := Solution(program, x + move, y)):
                 return moved
             # A move along a tie can leave a quadratic optimum, at no cost to first order.
-            if abs(gradient @ move) <= _SAME_COST + doubt + slack * np.abs(y).max():
+            if abs(gradient @ move) <= _SAME_COST + cost_error + slack * np.abs(y).max():
                 return solution
     raise SolverError("the limits are met or missed by too little for floating point to tell")
 

@@ -13,7 +13,7 @@ from threadpoolctl import ThreadpoolController
 from ..formats.case import Curve
 from .elimination import Eliminated
 from .program import Indices, Program, Vector
-from .vertex import Bound, Unproven, Vertex
+from .vertex import DualBound, Unproven, Vertex
 
 # A segment is proven to within the worth of this many MW, at its own price plus 10 $/MWh.
 _PROVEN_MW, _BASE_PRICE = 1e-7, 10
@@ -44,7 +44,7 @@ class _Steps(NamedTuple):
 
     prices: Vector
     path: Vector
-    bound: Bound
+    bound: DualBound
 
 
 def sweep(program: Program, export: int, substation: str) -> Swept:
@@ -92,14 +92,14 @@ def _optimum(feeder: Eliminated, objectives: Vector, price: float) -> Vertex | N
         repair[0], repair[1, -1] = net, -1
         for steps in _steps(vertex, repair, 0):
             objectives[0, -1] = steps.prices[-1]
-            if vertex.ways[len(net) - 1] > 0:
+            if vertex.directions[len(net) - 1] > 0:
                 break
         else:
-            least, doubt = vertex.bound(-vertex.rates(repair)[1:])
-            if least > _CLEARLY * doubt:
+            least, error = vertex.bound(-vertex.reduced_costs(repair)[1:])
+            if least > _CLEARLY * error:
                 return None
         vertex.drop_artificial()
-    bound = vertex.bound(weights @ vertex.rates(objectives))
+    bound = vertex.bound(weights @ vertex.reduced_costs(objectives))
     _require_proof(vertex, net @ vertex.x, bound, _BASE_PRICE + abs(price))
     return vertex
 
@@ -110,7 +110,7 @@ def _proven_paths(vertex: Vertex, objectives: Vector, start: float) -> Iterator[
         before, after = (ends[:, 0] - prices * ends[:, 1] for ends in (path[:-1], path[1:]))
         _require_proof(vertex, np.maximum(before, after), bound, _BASE_PRICE + np.abs(prices))
         yield path[1:]
-    bound = vertex.bound(-vertex.rates(objectives)[1:])
+    bound = vertex.bound(-vertex.reduced_costs(objectives)[1:])
     _require_proof(vertex, -objectives[1] @ vertex.x, bound, 1)
 
 
@@ -121,15 +121,15 @@ def _steps(vertex: Vertex, objectives: Vector, price: float) -> Iterator[_Steps]
     reached, most_flips = here[1], max(_MOST_FLIPPED // (size + len(vertex.state)), 1)
     for _ in range(_STEPS_PER_VARIABLE * (size + 10)):
         if changed:
-            costs, gains = vertex.rates(objectives)
+            costs, gains = vertex.reduced_costs(objectives)
             smallest = _SMALLEST_GAIN * (1 + np.abs(gains[size:]).sum())
             # The price at which each move starts to pay.
-            paying = np.full(len(gains), np.inf)
-            np.divide(costs, gains, out=paying, where=vertex.ways * gains > smallest)
-        moves = _next_moves(vertex, paying, price, flips, by_index=stalled > _STALLED)
+            break_even = np.full(len(gains), np.inf)
+            np.divide(costs, gains, out=break_even, where=vertex.directions * gains > smallest)
+        moves = _next_moves(vertex, break_even, price, flips, by_index=stalled > _STALLED)
         if not len(moves):
             return
-        prices = np.maximum(price, paying[moves])
+        prices = np.maximum(price, break_even[moves])
         bound = vertex.bound(costs - prices[:, None] * gains)
         if len(moves) > 1:
             xs, changed = vertex.flip(moves), False
@@ -142,34 +142,34 @@ def _steps(vertex: Vertex, objectives: Vector, price: float) -> Iterator[_Steps]
         flips = min(max(2 * flips, _FIRST_RUN), most_flips) if all_flipped else 1
         if done:
             path = np.concatenate((here[None], xs @ objectives.T))
-            here, price, paying[moves[:done]] = path[-1], float(prices[done - 1]), np.inf
+            here, price, break_even[moves[:done]] = path[-1], float(prices[done - 1]), np.inf
             stalled, reached = (0, here[1]) if here[1] > reached else (stalled + 1, reached)
-            yield _Steps(prices[:done], path, Bound(bound.least[:done], bound.doubt[:done]))
+            yield _Steps(prices[:done], path, DualBound(bound.least[:done], bound.error[:done]))
     raise Unproven("the pivots do not end")
 
 
 def _next_moves(
-    vertex: Vertex, paying: Vector, price: float, most: int, *, by_index: bool
+    vertex: Vertex, break_even: Vector, price: float, most: int, *, by_index: bool
 ) -> Indices:
     """The move that pays first, and if it is a block's, up to `most` blocks in their order."""
-    size, first = len(vertex.x), np.full(1, paying.argmin(), np.intp)
-    if paying[first[0]] == np.inf:
+    size, first = len(vertex.x), np.full(1, break_even.argmin(), np.intp)
+    if break_even[first[0]] == np.inf:
         return first[:0]
     if by_index:
-        price = max(price, paying[first[0]])
-        tied = np.flatnonzero(paying <= price + _TIED_PRICE * (1 + abs(price)))
+        price = max(price, break_even[first[0]])
+        tied = np.flatnonzero(break_even <= price + _TIED_PRICE * (1 + abs(price)))
         indices = np.append(np.arange(size), size + vertex.binding)
         return tied[np.argsort(indices[tied])[:1]]
     if most == 1 or first[0] >= size - 1:
         return first
-    blocks = np.flatnonzero(paying[: size - 1] < paying[size - 1 :].min())
-    return blocks[np.argsort(paying[blocks], kind="stable")[:most]] if len(blocks) else first
+    blocks = np.flatnonzero(break_even[: size - 1] < break_even[size - 1 :].min())
+    return blocks[np.argsort(break_even[blocks], kind="stable")[:most]] if len(blocks) else first
 
 
 def _require_proof(
-    vertex: Vertex, values: Vector | float, bound: Bound, prices: Vector | float
+    vertex: Vertex, values: Vector | float, bound: DualBound, prices: Vector | float
 ) -> None:
     if not vertex.is_feasible():
         raise Unproven("a point breaks a limit")
-    if not (np.abs(values - bound.least) + bound.doubt <= _PROVEN_MW * prices).all():
+    if not (np.abs(values - bound.least) + bound.error <= _PROVEN_MW * prices).all():
         raise Unproven("the duals leave a gap")

@@ -22,11 +22,11 @@ class Unproven(Exception):
     """The sweep cannot vouch for its next step. The message says why."""
 
 
-class Bound(NamedTuple):
-    """What no dispatch can undercut, and how far the noise in the limits may move that."""
+class DualBound(NamedTuple):
+    """A dual bound on the cost, and how far the noise in the limits may move that."""
 
     least: Vector
-    doubt: Vector
+    error: Vector
 
 
 class Vertex:
@@ -35,8 +35,8 @@ class Vertex:
     `x` is the blocks and then one artificial variable. At 1, that shifts every limit which the
     first `x` breaks until it is met, so any choice of whole blocks is a start.
 
-    A move is an index into `x`, or after those into `binding`. `ways` says of each whether it can
-    rise (1), fall (-1) or neither (0).
+    A move is an index into `x`, or after those into `binding`. `directions` says of each whether
+    it can rise (1), fall (-1) or neither (0).
     """
 
     def __init__(self, feeder: Eliminated, taken: Vector) -> None:
@@ -51,7 +51,7 @@ class Vertex:
         self.x = np.append(taken, float(broken.any()))
         self.width = np.append(feeder.width, self.x[-1])
         self.state = state + self._shift
-        self.ways = np.where(self.x > 0, -1.0, 1.0) * (self.width > 0)
+        self.directions = np.where(self.x > 0, -1.0, 1.0) * (self.width > 0)
         self.basic = self.binding = np.zeros(0, np.intp)
         # Each binding limit's row, scaled to a largest entry of 1, and its least, most and noise.
         self._rows, self._ranges = np.zeros((8, len(self.x))), np.zeros((3, 0))
@@ -65,22 +65,22 @@ class Vertex:
 
     def drop_artificial(self) -> None:
         last = len(self.x) - 1
-        self.x[last] = self.width[last] = self.ways[last] = 0
+        self.x[last] = self.width[last] = self.directions[last] = 0
         self.state = self._state_at(self.x)
 
-    def rates(self, objectives: Vector) -> Vector:
+    def reduced_costs(self, objectives: Vector) -> Vector:
         """What a unit of each move adds to each objective: its reduced costs, then its duals."""
         if not len(self.basic):
             return objectives
         duals = dgetrs(*self._factors, objectives[:, self.basic].T, trans=1)[0].T
         return np.concatenate((objectives - duals @ self._rows[: len(self.basic)], duals), axis=1)
 
-    def bound(self, rates: Vector) -> Bound:
-        """Weak duality, for the objective of each row of `rates`. It holds at any basis."""
-        reduced, duals = rates[:, : len(self.x)], rates[:, len(self.x) :]
+    def bound(self, reduced_costs: Vector) -> DualBound:
+        """Weak duality, for the objective of each row of `reduced_costs`. It holds at any basis."""
+        reduced, duals = reduced_costs[:, : len(self.x)], reduced_costs[:, len(self.x) :]
         least, most, noise = self._ranges
         of_limits = np.minimum(duals * least, duals * most).sum(axis=1)
-        return Bound(np.minimum(reduced, 0) @ self.width + of_limits, np.abs(duals) @ noise)
+        return DualBound(np.minimum(reduced, 0) @ self.width + of_limits, np.abs(duals) @ noise)
 
     def is_feasible(self) -> bool:
         """A step stops at a limit once that is broken by its noise. As much again is for drift."""
@@ -92,7 +92,7 @@ class Vertex:
 
         Most steps are of this kind, and leave the basis alone. Returns `x` after each, in rows.
         """
-        moves = self.ways[blocks] * self.width[blocks]
+        moves = self.directions[blocks] * self.width[blocks]
         path = np.tile(self.x, (len(blocks), 1))
         path[:, blocks] += np.tri(len(blocks)) * moves
         if count := len(self.basic):
@@ -103,7 +103,7 @@ class Vertex:
         states = self._state_at(path)
         if done := _rows_before((states < self._lowest) | (states > self._highest)):
             self.x, self.state = path[done - 1].copy(), states[done - 1]
-            self.ways[blocks[:done]] *= -1
+            self.directions[blocks[:done]] *= -1
         return path[:done]
 
     def step(self, move: int, *, by_index: bool) -> bool:
@@ -126,13 +126,13 @@ class Vertex:
             # Worked out from the blocks afresh, so that errors in it do not add up.
             before, self.state = self.state, self._state_at(self.x)
             if blocked := self._first_limit(before, move, by_index):
-                limit, share, way = blocked
+                limit, share, sign = blocked
                 self.x[moving] = start + share * (end - start)
                 self.state = before + share * (self.state - before)
-                self._bind(move, limit, way)
+                self._bind(move, limit, sign)
                 return True
         block = int(moving[stop])
-        self.ways[block] = -np.sign(direction[stop]) * (width[stop] > 0)
+        self.directions[block] = -np.sign(direction[stop]) * (width[stop] > 0)
         if block != move:
             self._replace_basic(move, int(stop))
         return block != move
@@ -143,15 +143,15 @@ class Vertex:
 
     def _direction(self, move: int) -> tuple[Indices, Vector]:
         """Which variables move, and by how much a unit, if the other binding limits stay put."""
-        count, way = len(self.basic), self.ways[move]
+        count, sign = len(self.basic), self.directions[move]
         if move >= len(self.x):
             push = np.zeros(count)
-            push[move - len(self.x)] = way
+            push[move - len(self.x)] = sign
             return self.basic, dgetrs(*self._factors, push)[0]
         moving, direction = np.empty(count + 1, np.intp), np.empty(count + 1)
-        moving[:count], moving[count], direction[count] = self.basic, move, way
+        moving[:count], moving[count], direction[count] = self.basic, move, sign
         if count:
-            direction[:count] = dgetrs(*self._factors, -way * self._rows[:count, move])[0]
+            direction[:count] = dgetrs(*self._factors, -sign * self._rows[:count, move])[0]
         return moving, direction
 
     def _first_limit(
@@ -175,7 +175,7 @@ class Vertex:
         first, share = _first(np.maximum(room, 0), np.abs(change), tied, order)
         return int(broken[first]), min(share, 1), -np.sign(change[first])
 
-    def _bind(self, move: int, limit: int, way: float) -> None:
+    def _bind(self, move: int, limit: int, sign: float) -> None:
         place, size = move - len(self.x), len(self.x)
         if place < 0:
             place = len(self.basic)
@@ -185,8 +185,8 @@ class Vertex:
                 self._rows = np.concatenate((self._rows, np.zeros((more, size))))
             self.basic, self.binding = np.append(self.basic, move), np.append(self.binding, limit)
             self._ranges = np.hstack((self._ranges, np.zeros((3, 1))))
-            self.ways = np.append(self.ways, 0)
-            self.ways[move] = 0
+            self.directions = np.append(self.directions, 0)
+            self.directions[move] = 0
         row, floor, ceiling = self._rows[place], self.feeder.floor, self.feeder.ceiling
         row[:-1], row[-1] = self.feeder.row(limit), self._shift[limit]
         scale = np.abs(row[:-1]).max(initial=0) or abs(row[-1])
@@ -197,20 +197,20 @@ class Vertex:
         least, most = max(floor[limit] / scale, -reach), min(ceiling[limit] / scale, reach)
         self._ranges[:, place] = least, most, self.feeder.noise[limit] / scale
         self.binding[place] = limit
-        self.ways[size + place] = way * (floor[limit] < ceiling[limit])
+        self.directions[size + place] = sign * (floor[limit] < ceiling[limit])
         self._factorise()
 
     def _replace_basic(self, move: int, place: int) -> None:
         size, last = len(self.x), len(self.basic) - 1
         if move < size:
-            self.basic[place], self.ways[move] = move, 0
+            self.basic[place], self.directions[move] = move, 0
         else:
             # A limit and a block leave together, and the last of each takes the place.
             self.basic[place] = self.basic[last]
-            for values in (self.binding, self._rows, self._ranges.T, self.ways[size:]):
+            for values in (self.binding, self._rows, self._ranges.T, self.directions[size:]):
                 values[move - size] = values[last]
             self.basic, self.binding = self.basic[:last], self.binding[:last]
-            self.ways, self._ranges = self.ways[:-1], self._ranges[:, :last]
+            self.directions, self._ranges = self.directions[:-1], self._ranges[:, :last]
         self._factorise()
 
     def _factorise(self) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from isodso.reference import Bus, Feeder, GridLine, Transmission
 from isodso.reference.formats.topology import islands_of
 from isodso.reference.numerics.keys import GRID, Key
-from ..market import Market
+from ..market import MarketView
 from ..wording import NOISE, figure
 from .labels import direction, other_value, participants
 from .ladder import Attachment, Label, Link, Station
@@ -18,7 +18,7 @@ def is_drawable(grid: Transmission) -> bool:
     return len(grid.buses) <= _MOST_BUSES and len(grid.lines) <= _MOST_LINES
 
 
-def grid_diagram(market: Market, last: str | None = None) -> tuple[list[Station], list[Link]]:
+def grid_diagram(market: MarketView, last: str | None = None) -> tuple[list[Station], list[Link]]:
     """With `last`, that bus is at the bottom, and the feeder below it is left to the caller."""
     grid = market.case.transmission
     buses = {bus.id: bus for bus in grid.buses}
@@ -32,7 +32,7 @@ def grid_diagram(market: Market, last: str | None = None) -> tuple[list[Station]
     return stations, [_link(market, line, position) for line in grid.lines]
 
 
-def bus_label(market: Market, bus: str) -> Label:
+def bus_label(market: MarketView, bus: str) -> Label:
     key = Key("lmp", GRID, bus)
     return Label(
         "Bus",
@@ -43,7 +43,7 @@ def bus_label(market: Market, bus: str) -> Label:
     )
 
 
-def export_label(market: Market, feeder: str) -> Label:
+def export_label(market: MarketView, feeder: str) -> Label:
     key, value = Key("export", feeder), ""
     if market.outcome:
         mw = market.values[key]
@@ -54,7 +54,7 @@ def export_label(market: Market, feeder: str) -> Label:
     )
 
 
-def _station(market: Market, bus: Bus, feeders: Sequence[Feeder]) -> Station:
+def _station(market: MarketView, bus: Bus, feeders: Sequence[Feeder]) -> Station:
     generators = [unit for unit in market.case.transmission.generators if unit.bus == bus.id]
     attached = participants(
         market, [(Key("generator", GRID, unit.id), unit) for unit in generators]
@@ -69,7 +69,7 @@ def _station(market: Market, bus: Bus, feeders: Sequence[Feeder]) -> Station:
     return Station(GRID_ZONE, bus_label(market, bus.id), attached)
 
 
-def _link(market: Market, line: GridLine, position: dict[str, int]) -> Link:
+def _link(market: MarketView, line: GridLine, position: dict[str, int]) -> Link:
     start, end = position[line.from_bus], position[line.to_bus]
     notes = [f"limit {figure(line.limit_mw)} MW"] if line.limit_mw is not None else []
     notes.append(f"x {figure(line.x_pu)} p.u.")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from isodso.reference import Aggregator, Generator
 from isodso.reference.formats.text import counted, some
 from isodso.reference.numerics.keys import Key
-from ..market import Market
+from ..market import MarketView
 from ..wording import NO_BREAK, NOISE, figure
 from .ladder import Attachment, Label
 
@@ -32,7 +32,7 @@ def offer_in_words(unit: Generator | Aggregator) -> str:
     return "; ".join(parts) or "offers nothing"
 
 
-def other_value(market: Market, keys: Sequence[Key], unit: str) -> str:
+def other_value(market: MarketView, keys: Sequence[Key], unit: str) -> str:
     """The second answer's values, on the phases where they differ."""
     differing = [
         f"{key.phase} {figure(market.rival_values[key])}".strip()
@@ -43,7 +43,7 @@ def other_value(market: Market, keys: Sequence[Key], unit: str) -> str:
 
 
 def participants(
-    market: Market, units: Sequence[tuple[Key, Generator | Aggregator]]
+    market: MarketView, units: Sequence[tuple[Key, Generator | Aggregator]]
 ) -> list[Attachment]:
     """The units at one place. Of a crowd, those in dispute and the largest."""
 
@@ -65,7 +65,7 @@ def net_in_words(injection: float) -> str:
     return f"net {'supply' if injection > NOISE else 'load'} {figure(abs(injection))} MW"
 
 
-def _participant(market: Market, key: Key, unit: Generator | Aggregator) -> Attachment:
+def _participant(market: MarketView, key: Key, unit: Generator | Aggregator) -> Attachment:
     notes = [offer_in_words(unit)]
     if isinstance(unit, Aggregator):
         if unit.tan_phi:

@@ -7,7 +7,7 @@ from isodso.reference import Case, GridLine
 from isodso.reference.formats.case import total
 from isodso.reference.formats.text import counted, some
 from isodso.reference.formats.topology import islands_of
-from ..market import FeederState, Market
+from ..market import FeederState, MarketView
 from ..wording import figure, span
 from .bid_charts import bid_charts
 from .charts import Chart
@@ -47,7 +47,7 @@ class Panel:
     tables: list[Table] = field(default_factory=list)
 
 
-def panels(market: Market, in_full: bool) -> list[Panel]:
+def panels(market: MarketView, in_full: bool) -> list[Panel]:
     """`in_full` adds the profiles of a small feeder, and longer tables."""
     grid, feeders = market.case.transmission, market.drawn
     tables = grid_tables(market, _ROWS_IN_FULL if in_full else _ROWS_IN_BRIEF)
@@ -108,7 +108,7 @@ def _feeder_panel(
     return panel
 
 
-def _rows_each(market: Market) -> int:
+def _rows_each(market: MarketView) -> int:
     rows = sum(2 * len(state.nodes) + len(state.feeder.aggregators) for state in market.drawn)
     if rows <= _ROWS_IN_FULL:
         return _ROWS_IN_FULL
@@ -120,7 +120,7 @@ def _congested(line: GridLine, flow: float) -> str:
     return f"{line.id}: {figure(abs(flow))} MW from bus {start} to {end}"
 
 
-def _grid_facts(market: Market) -> list[tuple[str, str]]:
+def _grid_facts(market: MarketView) -> list[tuple[str, str]]:
     grid, outcome = market.case.transmission, market.outcome
     parts = [counted(len(grid.buses), "bus"), counted(len(grid.lines), "line")]
     if (islands := len(islands_of(grid))) > 1:

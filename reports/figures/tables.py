@@ -9,7 +9,7 @@ from isodso.reference.curve import slopes
 from isodso.reference.formats.case import Impedance, as_matrix, on_phase
 from isodso.reference.formats.text import interval, number
 from isodso.reference.numerics.keys import GRID, Key
-from ..market import FeederState, Market
+from ..market import FeederState, MarketView
 from ..wording import limit_name, phased
 from .labels import offer_in_words
 
@@ -24,7 +24,7 @@ class Table(NamedTuple):
     is_cut: bool
 
 
-def grid_tables(market: Market, most: int) -> list[Table]:
+def grid_tables(market: MarketView, most: int) -> list[Table]:
     grid = market.case.transmission
     detail = market.outcome.detail if market.outcome else None
     binding = {limit.id for limit in detail.binding} if detail else set()
@@ -128,12 +128,12 @@ def table_of(
     return [table] if taken else []
 
 
-def _value(market: Market, key: Key) -> list[str]:
+def _value(market: MarketView, key: Key) -> list[str]:
     valid = market.ranges.get(key)
     return [_optional(market.values.get(key)), interval(valid) if valid else ""]
 
 
-def _award(market: Market, key: Key) -> list[str]:
+def _award(market: MarketView, key: Key) -> list[str]:
     return [*_value(market, key), _optional(market.values.get(key.part("payment")))]
 
 

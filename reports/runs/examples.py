@@ -8,7 +8,7 @@ from isodso.properties.record import CheckResult, Counterexample, Run
 from isodso.reference.formats.documents import to_json
 from isodso.reference.formats.text import sentence
 from ..downloads import Download, download, pointed_at, safe_stem
-from ..market import Market
+from ..market import MarketView
 from .verdicts import Group, grouped
 
 _LONGEST_TEXT = 4000
@@ -22,7 +22,7 @@ class Example:
     group: Group
     check: CheckResult
     record: Counterexample
-    market: Market | None
+    market: MarketView | None
     case_file: Download | None
     certificate_file: Download | None
     request_file: Download | None
@@ -84,7 +84,7 @@ def _example(
         intervals = record.intervals
         if intervals is None and record.answers:
             intervals = record.answers[0].outcome.intervals
-        market = Market(record.case, record.answers, intervals, record.findings, run.tolerance)
+        market = MarketView(record.case, record.answers, intervals, record.findings, run.tolerance)
         case_file = download(stem, record.case)
         replay = pointed_at(replay, record.file, case_file.name)
     if record.certificate is not None:

@@ -22,7 +22,10 @@ _ELEMENTS = {
 
 
 def write_junit(run: Run, path: StrPath) -> None:
-    """Write the run's checks as JUnit XML. A check without a verdict is an error, not a failure."""
+    """Write the checks of `run` to `path` as JUnit XML. Raises `InputError` if it cannot.
+
+    A check without a verdict is an error there, not a failure.
+    """
     root, name = Element("testsuites"), f"isodso.{run.kind}"
     suite = _add(root, "testsuite", name=name)
     properties = _add(suite, "properties")

@@ -23,7 +23,7 @@ from isodso.properties.record import (
     Run,
 )
 from isodso.reference.numerics.keys import GRID, Key
-from isodso.reports.market import Market
+from isodso.reports.market import MarketView
 from isodso.reports.pages import run_page
 
 SAVED = ROOT / "tests" / "reports"
@@ -97,7 +97,7 @@ def with_copies(case, count):
 
 
 def market_of(case):
-    return Market(case, [Answer(label="reference", outcome=reference.coordinate(case))], None)
+    return MarketView(case, [Answer(label="reference", outcome=reference.coordinate(case))], None)
 
 
 def example(name, changes=None, **fields):
