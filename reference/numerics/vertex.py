@@ -59,7 +59,7 @@ class Vertex:
 
     def copy(self) -> "Vertex":
         twin = copy(self)
-        for name in ("x", "ways", "basic", "binding", "_rows", "_ranges"):
+        for name in ("x", "directions", "basic", "binding", "_rows", "_ranges"):
             setattr(twin, name, getattr(self, name).copy())
         return twin
 
