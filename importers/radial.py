@@ -1,11 +1,11 @@
 """Ordering a network from its substation outward, or saying why it is not radial."""
 
-from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from itertools import pairwise
 
 from isodso.reference.formats.errors import InputError
 from isodso.reference.formats.text import some
+from isodso.reference.formats.topology import adjacency, path_to_root, spanning_tree
 from .reading import listed
 
 _MOST_SWITCHES = 20
@@ -16,29 +16,12 @@ def outward(roots: Iterable[str], links: Mapping[frozenset[str], str]) -> list[t
 
     `links` gives the name of what joins each pair of buses.
     """
-    neighbours: dict[str, list[str]] = defaultdict(list)
-    for one, other in map(sorted, links):
-        neighbours[one].append(other)
-        neighbours[other].append(one)
-    feeding: dict[str, str | None] = dict.fromkeys(roots)
-    reached, order = list(feeding), []
-
-    def path_up(bus: str) -> list[str]:
-        path = [bus]
-        while (upstream := feeding[path[-1]]) is not None:
-            path.append(upstream)
-        return path
-
-    for bus in reached:
-        for far in neighbours[bus]:
-            if far == feeding[bus]:
-                continue
-            if far in feeding:
-                raise meshed([far, *path_up(bus)], path_up(far), links)
-            feeding[far] = bus
-            reached.append(far)
-            order.append((bus, far))
-    return order
+    leaving = adjacency((pair, min(pair), max(pair)) for pair in links)
+    feeding, chords = spanning_tree(leaving, dict.fromkeys(roots))
+    if chords:
+        _, bus, far = chords[0]
+        raise meshed([far, *path_to_root(feeding, bus)], path_to_root(feeding, far), links)
+    return [(upstream, downstream) for _, upstream, downstream in feeding.values()]
 
 
 def meshed(

@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from isodso.reference.formats.topology import adjacency, spanning_tree
 from ..profiles import USUAL_PRICE, tidy
 
 Part: TypeAlias = dict[str, Any]
@@ -153,15 +154,9 @@ def _merge_nodes(run: slice, feeder: Part) -> None:
 
 def _branches(feeder: Part) -> list[tuple[Part, str, str]]:
     """Each line with its upstream and downstream node, branch by branch and tips first."""
-    touching = defaultdict(list)
-    for line in feeder["lines"]:
-        touching[line["from"]].append((line, line["from"], line["to"]))
-        touching[line["to"]].append((line, line["to"], line["from"]))
-    found, waiting = [], list(touching[feeder["substation"]])
-    while waiting:
-        found.append(branch := waiting.pop())
-        waiting += [onward for onward in touching[branch[2]] if onward[0] is not branch[0]]
-    return found[::-1]
+    leaving = adjacency((line, line["from"], line["to"]) for line in feeder["lines"])
+    feeding, _ = spanning_tree(leaving, [feeder["substation"]], depth_first=True)
+    return list(feeding.values())[::-1]
 
 
 def _cut_branches(run: slice, feeder: Part) -> None:
