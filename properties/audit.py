@@ -8,6 +8,8 @@ function of earlier ones. Decisions that keep every limit show that their cost c
 (`Problem.bound`). Where the two meet, both are optimal. Every proof below is made of these two.
 """
 
+from __future__ import annotations
+
 import hashlib
 import json
 import re
@@ -32,6 +34,9 @@ MAX_FILE_BYTES, MAX_VALUES, MAX_DIGITS, MAX_CASE_DIGITS = 64 * 2**20, 3 * 10**6,
 MAX_WORK, MAX_POINT_QUANTITIES = 3 * 10**8, 25 * 10**6
 TOO_LARGE = f"is larger than the limit of {MAX_FILE_BYTES >> 20} MiB or {MAX_VALUES:,} values"
 ZERO, ONE, FRACTION = Fraction(0), Fraction(1), re.compile("(-?[0-9]++)(?:/([1-9][0-9]*+))?")
+THEOREMS = ("theorem-1-as-printed", "theorem-2-as-printed")
+CLAIMS = (*THEOREMS, "pricing-sign-as-printed", "dso-zero-profit", "cost-recovery-active-only",
+          "prices-from-dispatch-duals", "dispatch-from-pricing-problem")  # fmt: skip
 
 Json: TypeAlias = dict[str, Any]
 Vector: TypeAlias = dict[str, Fraction]
@@ -76,253 +81,6 @@ def same(what: str, found: Fraction, expected: Fraction) -> None:
         raise Invalid(f"{what} is {apart(found, ', not', expected)}")
 
 
-# A reader takes a JSON value and its place, and returns it checked, with exact numbers.
-def number(value: Any, place: str) -> Fraction:
-    """A number of the case. A float stands for its shortest decimal."""
-    require(type(value) in (int, float, Decimal), f"{place}: must be a number")
-    too_long = isinstance(value, int) and value.bit_length() > 4 * MAX_CASE_DIGITS
-    decimal = Decimal(0 if too_long else str(value))
-    require(decimal.is_finite(), f"{place}: must be finite")
-    if too_long or max(len(decimal.as_tuple().digits), abs(decimal.adjusted())) > MAX_CASE_DIGITS:
-        raise Unreadable(f"{place}: longer than the limit of {MAX_CASE_DIGITS} digits")
-    return Fraction(*decimal.as_integer_ratio())
-
-
-def rational(value: Any, place: str) -> Fraction:
-    if not (match := isinstance(value, str) and FRACTION.fullmatch(value)):
-        raise Invalid(f'{place}: must be a fraction in quotes, like "-3/4"')
-    if max(map(len, digits := match.groups("1"))) > MAX_DIGITS:
-        raise Unreadable(f"{place}: longer than the limit of {MAX_DIGITS:,} digits")
-    # Decimal, because int() refuses long text.
-    return Fraction(*map(int, digits if len(value) < 600 else map(Decimal, digits)))
-
-
-def where(read: Reader, holds: Callable[[Any], object], rule: str) -> Reader:
-    def checked(value: Any, place: str) -> Any:
-        result = read(value, place)
-        require(holds(result), f"{place}: must be {rule}")
-        return result
-
-    return checked
-
-
-def anything(value: Any, _: str) -> Any:
-    return value
-
-
-def one_of(*words: str) -> Reader:
-    return where(anything, lambda value: value in words, " or ".join(map(repr, words)))
-
-
-def either(kind: type, read: Reader, otherwise: Reader) -> Reader:
-    return lambda value, place: (read if isinstance(value, kind) else otherwise)(value, place)
-
-
-def listed(read: Reader) -> Reader:
-    check = where(anything, lambda value: isinstance(value, list), "a list")
-    return lambda value, at: [read(x, f"{at}[{n}]") for n, x in enumerate(check(value, at))]
-
-
-def keyed(read: Reader) -> Reader:
-    check = where(OBJECT, lambda value: set(map(type, value)) <= {str}, "keyed by text")
-    return lambda value, at: {k: read(x, f"{at}[{k!r:.80}]") for k, x in check(value, at).items()}
-
-
-def unique(cause: str, error: type[Invalid], pairs: list[tuple[str, Any]]) -> Json:
-    if len(found := dict(pairs)) < len(pairs):
-        raise error(f"{cause} {Counter(key for key, _ in pairs).most_common(1)[0][0]!r:.80}")
-    return found
-
-
-def by_id(read: Reader) -> Reader:
-    pairs = listed(lambda value, at: ((item := read(value, at))["id"], item))
-    return lambda value, at: unique(f"{at}: duplicate id", Invalid, pairs(value, at))
-
-
-def per_phase(read: Reader) -> Reader:
-    phases = where(keyed(read), lambda value: set(value) <= set("abc"), "keyed by a, b or c")
-    return either(dict, phases, read)
-
-
-def record(**fields: Reader | tuple[Reader, Any]) -> Reader:
-    """An object with these fields and no others. An optional field is (reader, default)."""
-
-    def read(value: Any, place: str) -> Json:
-        for key in OBJECT(value, place):
-            require(key in fields, f"{place}: unknown field {key!r:.80}")
-        result = {}
-        for key, field in fields.items():
-            reader, *default = field if isinstance(field, tuple) else (field,)
-            require(key in value or default, f"{place}: missing field {key!r}")
-            result[key] = reader(value[key], f"{place}.{key}") if key in value else default[0]
-        return result
-
-    return read
-
-
-text = where(anything, lambda value: isinstance(value, str), "text")
-nullable = partial(either, type(None), anything)
-OBJECT = where(anything, lambda value: isinstance(value, dict), "an object")
-ID = where(text, lambda value: 0 < len(value) <= 200, "1 to 200 characters")
-POSITIVE = where(number, lambda value: value > 0, "above 0")
-SIZE = where(number, lambda value: value >= 0, "0 or more")
-AMOUNT, LOAD, LIMIT = (number, ZERO), (per_phase(number), ZERO), (nullable(SIZE), None)
-PHASES = (nullable(one_of("abc", "ab", "ac", "bc", "a", "b", "c")), None)
-IMPEDANCE = either(list, listed(listed(number)), number)
-ENDS: Json = {"id": ID, "from": ID, "to": ID}
-BLOCKS = listed(record(mw=SIZE, price=number, slope=(SIZE, ZERO)))
-OFFER: Json = {"id": ID, "min_mw": AMOUNT, "min_cost": AMOUNT, "blocks": (BLOCKS, [])}
-# fmt: off
-GRID = record(
-    base_mva=(POSITIVE, Fraction(100)),
-    buses=by_id(record(id=ID, load_mw=AMOUNT)),
-    lines=(by_id(record(
-        **ENDS, x_pu=where(number, bool, "other than 0"), limit_mw=LIMIT, shift_deg=AMOUNT)), {}),
-    generators=by_id(record(**OFFER, bus=ID)))
-FEEDER = record(
-    id=ID, bus=ID, model=one_of("balanced", "three_phase"), base_kv=POSITIVE, substation=ID,
-    exchange=(one_of("equal", "free"), "equal"), substation_v_pu=(POSITIVE, ONE),
-    v_min_pu=(nullable(SIZE), Fraction("0.95")), v_max_pu=(nullable(SIZE), Fraction("1.05")),
-    nodes=by_id(record(id=ID, load_mw=LOAD, load_mvar=LOAD, v_min_pu=LIMIT, v_max_pu=LIMIT)),
-    lines=(by_id(record(
-        **ENDS, phases=PHASES, r_ohm=IMPEDANCE, x_ohm=IMPEDANCE, limit_mw=LIMIT, limit_mvar=LIMIT,
-        tap=(per_phase(POSITIVE), ONE))), {}),
-    aggregators=(by_id(record(
-        **OFFER, node=ID, kind=one_of("generation", "demand"), phases=PHASES, tan_phi=AMOUNT)), {}))
-CASE = record(
-    format=one_of("isodso-case/1"), name=(nullable(text), None), source=(nullable(text), None),
-    transmission=GRID, feeders=by_id(FEEDER))
-VECTOR = keyed(rational)
-SOLUTION, RAY = record(decisions=VECTOR, multipliers=VECTOR), record(ray=VECTOR)
-CURVE = record(
-    points=listed(record(mw=rational, cost=rational, decisions=VECTOR)),
-    segments=listed(VECTOR), lowest=VECTOR, highest=VECTOR)
-AWARD: Json = {"mw": rational, "payment": rational}
-OUTCOME = record(
-    cost=rational, lmp=VECTOR, generators=keyed(record(**AWARD)),
-    feeders=keyed(record(
-        **AWARD, dlmp=keyed(per_phase(rational)), aggregators=keyed(record(**AWARD)))))
-HEAD: Json = {
-    "format": text, "case": CASE, "case_sha256": text, "sqrt3": rational, "pi": rational,
-    "status": one_of("optimal", "infeasible"), "curves": keyed(anything)}
-INFEASIBLE = record(**HEAD, ideal=RAY, clearing=(RAY, None))
-WITNESS = record(
-    claim=text, optimum=SOLUTION, feeder=(ID, None), aggregator=(ID, None),
-    solution=(SOLUTION, None))
-OPTIMAL = record(
-    **HEAD, ideal=SOLUTION, clearing=SOLUTION, settlements=keyed(SOLUTION), outcome=OUTCOME,
-    refutation=(WITNESS, None))
-THEOREMS = ("theorem-1-as-printed", "theorem-2-as-printed")
-CLAIMS = (*THEOREMS, "pricing-sign-as-printed", "dso-zero-profit", "cost-recovery-active-only",
-          "prices-from-dispatch-duals", "dispatch-from-pricing-problem")
-# fmt: on
-
-
-def digest(case: Json) -> str:
-    """Of the case as read, so that neither spelling out a default nor `1.0` for `1` changes it."""
-    market = [case["transmission"], case["feeders"]]
-    return hashlib.sha256(json.dumps(market, sort_keys=True, default=str).encode()).hexdigest()
-
-
-class Meter:
-    """Counts work, in products of short integers, so that no file can keep the audit busy."""
-
-    work = 0
-
-    def charge(self, count: int, bits: int = 0, other_bits: int = 0) -> None:
-        self.work += count * (1 + (bits + 64) * (other_bits + 64) // 50_000)
-        if self.work > MAX_WORK or bits > 20 * MAX_DIGITS:
-            raise Unreadable("it is beyond the audit's limits on size and work")
-
-    def reading(self, value: Any, each: int = 30) -> None:
-        """Charge for a JSON value before it is read. A long number takes quadratic time."""
-        for item in (found := [value]):
-            if isinstance(item, dict | list):
-                self.charge(each * len(item))
-                found += item.values() if isinstance(item, dict) else item
-            elif isinstance(item, str) and len(item) > 50:
-                self.charge(1, *[8 * min(len(item), 2 * MAX_DIGITS)] * 2)
-
-
-class Table:
-    """Vectors side by side, as integers, which is many times faster than each alone as fractions.
-
-    A row `(tops, bottom, bits)` is `tops[i] / (bottom * units[i])` in vector i, with no top longer
-    than `bits`. An error in vector i begins with `places[i]`.
-    """
-
-    def __init__(self, meter: Meter, vectors: Sequence[Vector], places: Sequence[str]) -> None:
-        self.meter, self.places, self.size, self.units = meter, places, 0, [1] * len(vectors)
-        tops: dict[str, list[int]] = defaultdict(lambda: [0] * len(vectors))
-        # A lone vector keeps its own denominators, whose common multiple may be vast.
-        bottoms = {} if vectors[1:] else {key: x.denominator for key, x in vectors[0].items()}
-        for i, vector in enumerate(vectors):
-            for bottom in () if bottoms else {x.denominator for x in vector.values()}:
-                self.units[i] = lcm(self.units[i], bottom)
-                meter.charge(1, self.units[i].bit_length(), bottom.bit_length())
-            meter.charge(5 * len(vector), *[self.units[i].bit_length()] * 2)
-            for key, x in vector.items():
-                tops[key][i] = x.numerator * (1 if bottoms else self.units[i] // x.denominator)
-        self.rows = {key: self._row(row, bottoms.get(key, 1)) for key, row in tops.items()}
-        self.zeros, self.ones = self._row([0] * len(vectors), 1), self._row(self.units, 1)
-
-    def __getitem__(self, key: str) -> Fraction:
-        return self.value(self.rows[key])
-
-    def value(self, row: Row, i: int = 0) -> Fraction:
-        self.meter.charge(20, row[2], (bottom := row[1] * self.units[i]).bit_length())
-        return Fraction(row[0][i], bottom)
-
-    def holds(self, key: str, what: str, expected: list[Fraction]) -> None:
-        for i, place in enumerate(self.places):
-            same(place + what, self.value(self.rows[key], i), expected[i])
-
-    def of(self, terms: Terms) -> Fraction:
-        return self.value(self.total([(factor, self.rows[key]) for factor, key in terms]))
-
-    def total(self, products: Sequence[tuple[Fraction, Row]]) -> Row:
-        self.meter.charge(20 * len(products) + 20)
-        tops, bottom, longest = self.zeros[0], 1, 0
-        for factor, (other, below, bits) in products:
-            if bits and factor:
-                shared = gcd(bottom, below := below * factor.denominator)
-                old, new = below // shared, factor.numerator * (bottom // shared)
-                bottom, longest = bottom * old, max(longest, bits + below.bit_length())
-                self.meter.charge(len(tops), longest, old.bit_length() + new.bit_length())
-                tops = [old * a + new * b for a, b in zip(tops, other, strict=True)]
-        return self._row(tops, bottom) if longest else self.zeros
-
-    def keeps(self, key: str, limit: Fraction, sign: int) -> None:
-        """Require `sign * (quantity - limit) >= 0`."""
-        tops, bottom, bits = self.rows[key]
-        left, right = sign * limit.denominator, sign * limit.numerator * bottom
-        self.meter.charge(
-            len(tops), max(bits, self.ones[2]), left.bit_length() + right.bit_length()
-        )
-        for i, unit in enumerate(self.units):
-            if tops[i] * left < right * unit:
-                gap = show(abs(self.value(self.rows[key], i) - limit))
-                raise Invalid(f"{self.places[i]}{key!r} is beyond its limit {show(limit)} by {gap}")
-
-    def cheapest(self, key: str, quantity: "Quantity", rate: Row) -> Iterator[tuple[Fraction, Row]]:
-        """The least `rate x + slope x^2 / 2` within the quantity's limits, as products."""
-        low, high, slope = quantity.low, quantity.high, quantity.slope
-        if slope and low is not None and high is not None:
-            best = min(max(-self.value(rate) / slope, low), high)
-            yield from ((best, rate), (slope * best**2 / 2, self.ones))
-        for limit, sign in () if slope else ((low, 1), (high, -1)):
-            if limit != 0 and any(tops := [top if top * sign > 0 else 0 for top in rate[0]]):
-                if limit is None:
-                    place = self.places[tops.index(next(filter(None, tops)))]
-                    raise Invalid(f"{place}the multipliers need a limit on {key!r} that it lacks")
-                yield limit, (tops, *rate[1:])
-
-    def _row(self, tops: list[int], bottom: int) -> Row:
-        self.size += len(tops) * (bits := max(map(int.bit_length, tops))) + bottom.bit_length()
-        require(self.size < 2**32, "its numbers are beyond the audit's limits", Unreadable)
-        return tops, bottom, bits
-
-
 class Quantity(NamedTuple):
     """`constant` plus `terms`; or, without terms, a decision x costing `cost x + slope x^2 / 2`."""
 
@@ -346,11 +104,11 @@ class Problem:
     quantities: dict[str, Quantity]
     fixed_costs: list[Fraction]
 
-    def changed(self, key: str, **fields: Any) -> "Problem":
+    def changed(self, key: str, **fields: Any) -> Problem:
         quantity = self.quantities[key]._replace(**fields)
         return replace(self, quantities=self.quantities | {key: quantity})
 
-    def costless(self) -> "Problem":
+    def costless(self) -> Problem:
         free = {k: Quantity(*q[:4]) for k, q in self.quantities.items() if q.terms is None}
         return Problem(self.meter, self.quantities | free, [])
 
@@ -844,6 +602,250 @@ class Audit:
 def audit(certificate: Json) -> list[str]:
     """The statements that a certificate proves. Raises `Invalid` if any of them fails."""
     return Audit(certificate).proved
+
+
+class Meter:
+    """Counts work, in products of short integers, so that no file can keep the audit busy."""
+
+    work = 0
+
+    def charge(self, count: int, bits: int = 0, other_bits: int = 0) -> None:
+        self.work += count * (1 + (bits + 64) * (other_bits + 64) // 50_000)
+        if self.work > MAX_WORK or bits > 20 * MAX_DIGITS:
+            raise Unreadable("it is beyond the audit's limits on size and work")
+
+    def reading(self, value: Any, each: int = 30) -> None:
+        """Charge for a JSON value before it is read. A long number takes quadratic time."""
+        for item in (found := [value]):
+            if isinstance(item, dict | list):
+                self.charge(each * len(item))
+                found += item.values() if isinstance(item, dict) else item
+            elif isinstance(item, str) and len(item) > 50:
+                self.charge(1, *[8 * min(len(item), 2 * MAX_DIGITS)] * 2)
+
+
+class Table:
+    """Vectors side by side, as integers, which is many times faster than each alone as fractions.
+
+    A row `(tops, bottom, bits)` is `tops[i] / (bottom * units[i])` in vector i, with no top longer
+    than `bits`. An error in vector i begins with `places[i]`.
+    """
+
+    def __init__(self, meter: Meter, vectors: Sequence[Vector], places: Sequence[str]) -> None:
+        self.meter, self.places, self.size, self.units = meter, places, 0, [1] * len(vectors)
+        tops: dict[str, list[int]] = defaultdict(lambda: [0] * len(vectors))
+        # A lone vector keeps its own denominators, whose common multiple may be vast.
+        bottoms = {} if vectors[1:] else {key: x.denominator for key, x in vectors[0].items()}
+        for i, vector in enumerate(vectors):
+            for bottom in () if bottoms else {x.denominator for x in vector.values()}:
+                self.units[i] = lcm(self.units[i], bottom)
+                meter.charge(1, self.units[i].bit_length(), bottom.bit_length())
+            meter.charge(5 * len(vector), *[self.units[i].bit_length()] * 2)
+            for key, x in vector.items():
+                tops[key][i] = x.numerator * (1 if bottoms else self.units[i] // x.denominator)
+        self.rows = {key: self._row(row, bottoms.get(key, 1)) for key, row in tops.items()}
+        self.zeros, self.ones = self._row([0] * len(vectors), 1), self._row(self.units, 1)
+
+    def __getitem__(self, key: str) -> Fraction:
+        return self.value(self.rows[key])
+
+    def value(self, row: Row, i: int = 0) -> Fraction:
+        self.meter.charge(20, row[2], (bottom := row[1] * self.units[i]).bit_length())
+        return Fraction(row[0][i], bottom)
+
+    def holds(self, key: str, what: str, expected: list[Fraction]) -> None:
+        for i, place in enumerate(self.places):
+            same(place + what, self.value(self.rows[key], i), expected[i])
+
+    def of(self, terms: Terms) -> Fraction:
+        return self.value(self.total([(factor, self.rows[key]) for factor, key in terms]))
+
+    def total(self, products: Sequence[tuple[Fraction, Row]]) -> Row:
+        self.meter.charge(20 * len(products) + 20)
+        tops, bottom, longest = self.zeros[0], 1, 0
+        for factor, (other, below, bits) in products:
+            if bits and factor:
+                shared = gcd(bottom, below := below * factor.denominator)
+                old, new = below // shared, factor.numerator * (bottom // shared)
+                bottom, longest = bottom * old, max(longest, bits + below.bit_length())
+                self.meter.charge(len(tops), longest, old.bit_length() + new.bit_length())
+                tops = [old * a + new * b for a, b in zip(tops, other, strict=True)]
+        return self._row(tops, bottom) if longest else self.zeros
+
+    def keeps(self, key: str, limit: Fraction, sign: int) -> None:
+        """Require `sign * (quantity - limit) >= 0`."""
+        tops, bottom, bits = self.rows[key]
+        left, right = sign * limit.denominator, sign * limit.numerator * bottom
+        self.meter.charge(
+            len(tops), max(bits, self.ones[2]), left.bit_length() + right.bit_length()
+        )
+        for i, unit in enumerate(self.units):
+            if tops[i] * left < right * unit:
+                gap = show(abs(self.value(self.rows[key], i) - limit))
+                raise Invalid(f"{self.places[i]}{key!r} is beyond its limit {show(limit)} by {gap}")
+
+    def cheapest(self, key: str, quantity: Quantity, rate: Row) -> Iterator[tuple[Fraction, Row]]:
+        """The least `rate x + slope x^2 / 2` within the quantity's limits, as products."""
+        low, high, slope = quantity.low, quantity.high, quantity.slope
+        if slope and low is not None and high is not None:
+            best = min(max(-self.value(rate) / slope, low), high)
+            yield from ((best, rate), (slope * best**2 / 2, self.ones))
+        for limit, sign in () if slope else ((low, 1), (high, -1)):
+            if limit != 0 and any(tops := [top if top * sign > 0 else 0 for top in rate[0]]):
+                if limit is None:
+                    place = self.places[tops.index(next(filter(None, tops)))]
+                    raise Invalid(f"{place}the multipliers need a limit on {key!r} that it lacks")
+                yield limit, (tops, *rate[1:])
+
+    def _row(self, tops: list[int], bottom: int) -> Row:
+        self.size += len(tops) * (bits := max(map(int.bit_length, tops))) + bottom.bit_length()
+        require(self.size < 2**32, "its numbers are beyond the audit's limits", Unreadable)
+        return tops, bottom, bits
+
+
+# A reader takes a JSON value and its place, and returns it checked, with exact numbers.
+def number(value: Any, place: str) -> Fraction:
+    """A number of the case. A float stands for its shortest decimal."""
+    require(type(value) in (int, float, Decimal), f"{place}: must be a number")
+    too_long = isinstance(value, int) and value.bit_length() > 4 * MAX_CASE_DIGITS
+    decimal = Decimal(0 if too_long else str(value))
+    require(decimal.is_finite(), f"{place}: must be finite")
+    if too_long or max(len(decimal.as_tuple().digits), abs(decimal.adjusted())) > MAX_CASE_DIGITS:
+        raise Unreadable(f"{place}: longer than the limit of {MAX_CASE_DIGITS} digits")
+    return Fraction(*decimal.as_integer_ratio())
+
+
+def rational(value: Any, place: str) -> Fraction:
+    if not (match := isinstance(value, str) and FRACTION.fullmatch(value)):
+        raise Invalid(f'{place}: must be a fraction in quotes, like "-3/4"')
+    if max(map(len, digits := match.groups("1"))) > MAX_DIGITS:
+        raise Unreadable(f"{place}: longer than the limit of {MAX_DIGITS:,} digits")
+    # Decimal, because int() refuses long text.
+    return Fraction(*map(int, digits if len(value) < 600 else map(Decimal, digits)))
+
+
+def where(read: Reader, holds: Callable[[Any], object], rule: str) -> Reader:
+    def checked(value: Any, place: str) -> Any:
+        result = read(value, place)
+        require(holds(result), f"{place}: must be {rule}")
+        return result
+
+    return checked
+
+
+def anything(value: Any, _: str) -> Any:
+    return value
+
+
+def one_of(*words: str) -> Reader:
+    return where(anything, lambda value: value in words, " or ".join(map(repr, words)))
+
+
+def either(kind: type, read: Reader, otherwise: Reader) -> Reader:
+    return lambda value, place: (read if isinstance(value, kind) else otherwise)(value, place)
+
+
+def listed(read: Reader) -> Reader:
+    check = where(anything, lambda value: isinstance(value, list), "a list")
+    return lambda value, at: [read(x, f"{at}[{n}]") for n, x in enumerate(check(value, at))]
+
+
+def keyed(read: Reader) -> Reader:
+    check = where(OBJECT, lambda value: set(map(type, value)) <= {str}, "keyed by text")
+    return lambda value, at: {k: read(x, f"{at}[{k!r:.80}]") for k, x in check(value, at).items()}
+
+
+def unique(cause: str, error: type[Invalid], pairs: list[tuple[str, Any]]) -> Json:
+    if len(found := dict(pairs)) < len(pairs):
+        raise error(f"{cause} {Counter(key for key, _ in pairs).most_common(1)[0][0]!r:.80}")
+    return found
+
+
+def by_id(read: Reader) -> Reader:
+    pairs = listed(lambda value, at: ((item := read(value, at))["id"], item))
+    return lambda value, at: unique(f"{at}: duplicate id", Invalid, pairs(value, at))
+
+
+def per_phase(read: Reader) -> Reader:
+    phases = where(keyed(read), lambda value: set(value) <= set("abc"), "keyed by a, b or c")
+    return either(dict, phases, read)
+
+
+def record(**fields: Reader | tuple[Reader, Any]) -> Reader:
+    """An object with these fields and no others. An optional field is (reader, default)."""
+
+    def read(value: Any, place: str) -> Json:
+        for key in OBJECT(value, place):
+            require(key in fields, f"{place}: unknown field {key!r:.80}")
+        result = {}
+        for key, field in fields.items():
+            reader, *default = field if isinstance(field, tuple) else (field,)
+            require(key in value or default, f"{place}: missing field {key!r}")
+            result[key] = reader(value[key], f"{place}.{key}") if key in value else default[0]
+        return result
+
+    return read
+
+
+text = where(anything, lambda value: isinstance(value, str), "text")
+nullable = partial(either, type(None), anything)
+OBJECT = where(anything, lambda value: isinstance(value, dict), "an object")
+ID = where(text, lambda value: 0 < len(value) <= 200, "1 to 200 characters")
+POSITIVE = where(number, lambda value: value > 0, "above 0")
+SIZE = where(number, lambda value: value >= 0, "0 or more")
+AMOUNT, LOAD, LIMIT = (number, ZERO), (per_phase(number), ZERO), (nullable(SIZE), None)
+PHASES = (nullable(one_of("abc", "ab", "ac", "bc", "a", "b", "c")), None)
+IMPEDANCE = either(list, listed(listed(number)), number)
+ENDS: Json = {"id": ID, "from": ID, "to": ID}
+BLOCKS = listed(record(mw=SIZE, price=number, slope=(SIZE, ZERO)))
+OFFER: Json = {"id": ID, "min_mw": AMOUNT, "min_cost": AMOUNT, "blocks": (BLOCKS, [])}
+# fmt: off
+GRID = record(
+    base_mva=(POSITIVE, Fraction(100)),
+    buses=by_id(record(id=ID, load_mw=AMOUNT)),
+    lines=(by_id(record(
+        **ENDS, x_pu=where(number, bool, "other than 0"), limit_mw=LIMIT, shift_deg=AMOUNT)), {}),
+    generators=by_id(record(**OFFER, bus=ID)))
+FEEDER = record(
+    id=ID, bus=ID, model=one_of("balanced", "three_phase"), base_kv=POSITIVE, substation=ID,
+    exchange=(one_of("equal", "free"), "equal"), substation_v_pu=(POSITIVE, ONE),
+    v_min_pu=(nullable(SIZE), Fraction("0.95")), v_max_pu=(nullable(SIZE), Fraction("1.05")),
+    nodes=by_id(record(id=ID, load_mw=LOAD, load_mvar=LOAD, v_min_pu=LIMIT, v_max_pu=LIMIT)),
+    lines=(by_id(record(
+        **ENDS, phases=PHASES, r_ohm=IMPEDANCE, x_ohm=IMPEDANCE, limit_mw=LIMIT, limit_mvar=LIMIT,
+        tap=(per_phase(POSITIVE), ONE))), {}),
+    aggregators=(by_id(record(
+        **OFFER, node=ID, kind=one_of("generation", "demand"), phases=PHASES, tan_phi=AMOUNT)), {}))
+CASE = record(
+    format=one_of("isodso-case/1"), name=(nullable(text), None), source=(nullable(text), None),
+    transmission=GRID, feeders=by_id(FEEDER))
+VECTOR = keyed(rational)
+SOLUTION, RAY = record(decisions=VECTOR, multipliers=VECTOR), record(ray=VECTOR)
+CURVE = record(
+    points=listed(record(mw=rational, cost=rational, decisions=VECTOR)),
+    segments=listed(VECTOR), lowest=VECTOR, highest=VECTOR)
+AWARD: Json = {"mw": rational, "payment": rational}
+OUTCOME = record(
+    cost=rational, lmp=VECTOR, generators=keyed(record(**AWARD)),
+    feeders=keyed(record(
+        **AWARD, dlmp=keyed(per_phase(rational)), aggregators=keyed(record(**AWARD)))))
+HEAD: Json = {
+    "format": text, "case": CASE, "case_sha256": text, "sqrt3": rational, "pi": rational,
+    "status": one_of("optimal", "infeasible"), "curves": keyed(anything)}
+INFEASIBLE = record(**HEAD, ideal=RAY, clearing=(RAY, None))
+WITNESS = record(
+    claim=text, optimum=SOLUTION, feeder=(ID, None), aggregator=(ID, None),
+    solution=(SOLUTION, None))
+OPTIMAL = record(
+    **HEAD, ideal=SOLUTION, clearing=SOLUTION, settlements=keyed(SOLUTION), outcome=OUTCOME,
+    refutation=(WITNESS, None))
+# fmt: on
+
+
+def digest(case: Json) -> str:
+    """Of the case as read, so that neither spelling out a default nor `1.0` for `1` changes it."""
+    market = [case["transmission"], case["feeders"]]
+    return hashlib.sha256(json.dumps(market, sort_keys=True, default=str).encode()).hexdigest()
 
 
 def fits(content: bytes) -> bool:
