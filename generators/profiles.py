@@ -21,6 +21,8 @@ Values: TypeAlias = tuple[float, ...]
 # The price, in $/MWh, around which a market of homes is built.
 USUAL_PRICE = 30
 _HOME_MW, _FEWEST_NODES, _FEWEST_HOMES = 0.02, 30, 50
+# Digits beyond these are rounding error.
+DECIMALS = 10
 
 
 @dataclass(frozen=True)
@@ -86,8 +88,8 @@ PROFILES = {
 
 
 def tidy(value: float) -> float:
-    """The short decimal that a sum of short decimals stands for."""
-    return round(value, 10) + 0.0
+    """Without rounding error or a negative zero: 0.1 + 0.2 gives 0.3."""
+    return round(value, DECIMALS) + 0.0
 
 
 def profile_named(name: str, features: Collection[str] = FEATURES) -> Profile:

@@ -42,7 +42,7 @@ def _leaving_no_files() -> Iterator[None]:
 def _run(
     strategy: SearchStrategy[Case], count: int, seed: int, visit: Callable[[Case], None]
 ) -> None:
-    # Every setting is spelt out, since the CI variable and users' profiles change the defaults.
+    # Every setting is given, since the CI variable and users' profiles change the defaults.
     @hypothesis.seed(seed)
     @hypothesis.settings(
         max_examples=_DRAWS_PER_CASE * count,
@@ -64,7 +64,10 @@ def _run(
 
 
 def draw_cases(strategy: SearchStrategy[Case], count: int, seed: int) -> list[Case]:
-    """`count` distinct cases, the same for the same seed; fewer only if the strategy runs out."""
+    """A list of `count` distinct cases from `strategy`; fewer only if the strategy runs out.
+
+    They are the same for the same `seed`. Raises whatever the strategy raises.
+    """
     cases: dict[str, Case] = {}
 
     def keep(case: Case) -> None:

@@ -1,7 +1,7 @@
 """Small pieces that the strategies share."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import TypeAlias, TypeVar
 
@@ -16,6 +16,10 @@ Source: TypeAlias = st.DrawFn | Iterator[int]
 # seed's cases would depend on what is imported. Short constants are common.
 FEWEST_BYTES = 11
 SEED_CHOICES = 5
+# Every count up to 6 divides it, so that a position modulo such a count is uniform.
+POSITIONS = 60
+# A scaled value that is an integer to this many decimals is that integer, and is not rounded up.
+_SIGNIFICANT_DECIMALS = 7
 
 
 @cache
@@ -29,7 +33,7 @@ def _index(source: Source, count: int) -> int:
 
 @cache
 def packed(choices: int) -> st.SearchStrategy[Iterator[int]]:
-    """One draw for all of a part's choices, a byte each. A draw costs far more than its use."""
+    """Several choices in one draw, a byte each, because Hypothesis's draws are slow."""
     size = max(choices, FEWEST_BYTES)
     return st.binary(min_size=size, max_size=size).map(iter)
 
@@ -39,34 +43,29 @@ def packed_list(choices: int, fewest: int, most: int) -> st.SearchStrategy[list[
     return st.lists(packed(choices), min_size=fewest, max_size=most)
 
 
-def pick(draw: Source, values: tuple[T, ...]) -> T:
+def pick(draw: Source, values: Sequence[T]) -> T:
     """One of `values`, shrinking to the first. A repeated value is more likely."""
     return values[_index(draw, len(values))] if len(values) > 1 else values[0]
 
 
 def one_in(draw: Source, count: int) -> bool:
-    """Rarely true, and false once shrunk."""
+    """True one time in `count`. It shrinks to false."""
     return _index(draw, count) == count // 2
 
 
-def shrinking_to_false(draw: Source, sixteenths: int) -> bool:
-    """True so many times in 16."""
-    return _index(draw, 16) >= 16 - sixteenths
-
-
 def position(draw: Source) -> int:
-    """To be taken modulo a length, so that it stays valid when shrinking deletes items."""
-    return _index(draw, 60)
+    """An index to take modulo a length, so that it stays valid when shrinking deletes items."""
+    return _index(draw, POSITIONS)
 
 
-def draw_seed(draw: Source) -> int:
-    """For what is too large to draw, and is derived instead."""
-    return sum(position(draw) * 60**place for place in range(SEED_CHOICES))
+def draw_seed(source: Source) -> int:
+    """A seed for `Random`, which builds what is too large for Hypothesis to draw."""
+    digits = source(packed(SEED_CHOICES)) if callable(source) else source
+    return sum(position(digits) * POSITIONS**place for place in range(SEED_CHOICES))
 
 
 def round_up(value: float, decimals: int) -> float:
-    """Rounding error in `value` does not push an exact decimal to the next one."""
-    return tidy(math.ceil(round(value * 10**decimals, 7)) / 10**decimals)
+    return tidy(math.ceil(round(value * 10**decimals, _SIGNIFICANT_DECIMALS)) / 10**decimals)
 
 
 def limit_above(flow: float, margin: float | None) -> float | None:

@@ -1,6 +1,5 @@
 """Radial feeders. A dispatch is drawn first and the limits are set around it, so it is feasible."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,17 +8,19 @@ from msgspec.structs import replace
 
 from isodso.reference import Feeder, FeederLine, Node
 from isodso.reference.formats.case import Impedance, PerPhase, on_phase
-from isodso.reference.formats.topology import BALANCED, Tree, tree_of
+from isodso.reference.formats.topology import BALANCED, tree_of
 from ..profiles import Profile, tidy
-from .choices import Source, limit_above, one_in, packed_list, pick, position, round_up
-from .offers import OFFER_CHOICES, Site, draw_site, spread
+from .choices import POSITIONS, Source, limit_above, one_in, packed_list, pick, position, round_up
+from .offers import OFFER_CHOICES, Unplaced, draw_unplaced, spread
 from .power_flow import FeederState, sweep
 
 _MOST_NODES = 300
 _TAPS = (1.0, 1.025, 0.975, 1.0125)
+# The squared voltages of a working feeder, in per unit, lie between these.
+_LOWEST_SQUARED, _HIGHEST_SQUARED = 0.65, 1.6
 
 
-class _Span(NamedTuple):
+class _LineChoices(NamedTuple):
     """One line and the node that it feeds. `variety` decides the details that matter least."""
 
     parent: int
@@ -31,8 +32,8 @@ class _Span(NamedTuple):
     mvar_margin: float | None
 
 
-def _span(draw: Source, profile: Profile) -> _Span:
-    return _Span(
+def _line_choices(draw: Source, profile: Profile) -> _LineChoices:
+    return _LineChoices(
         position(draw),
         position(draw),
         pick(draw, profile.ohms),
@@ -45,15 +46,12 @@ def _span(draw: Source, profile: Profile) -> _Span:
 
 def draw_feeder(draw: st.DrawFn, profile: Profile, name: str, bus: str) -> tuple[Feeder, float]:
     """A feeder, and an export that it can deliver."""
-    lines = draw(packed_list(len(_Span._fields), *pick(draw, profile.line_counts)))
-    spans = [_span(one, profile) for one in lines]
+    lines = draw(packed_list(len(_LineChoices._fields), *pick(draw, profile.line_counts)))
+    spans = [_line_choices(one, profile) for one in lines]
     fewest = pick(draw, (0, 1, 2, 2, 3, profile.most_aggregators - 2))
-    units = [
-        draw_site(one, profile) for one in draw(packed_list(OFFER_CHOICES, fewest, fewest + 2))
-    ]
-    feeder = _draw_network(draw, profile, spans, name, bus)
-    tree = tree_of(feeder)
-    feeder = _with_aggregators(feeder, tree, units)
+    sources = draw(packed_list(OFFER_CHOICES, fewest, fewest + 2))
+    units = [draw_unplaced(source, profile) for source in sources]
+    feeder = _with_aggregators(_draw_network(draw, profile, spans, name, bus), units)
     quantities = [unit.offer.feasible_mw for unit in units]
 
     feeder, state = _with_plausible_voltages(feeder, quantities)
@@ -65,7 +63,7 @@ def draw_feeder(draw: st.DrawFn, profile: Profile, name: str, bus: str) -> tuple
 
 
 def _draw_network(
-    draw: st.DrawFn, profile: Profile, spans: list[_Span], name: str, bus: str
+    draw: st.DrawFn, profile: Profile, spans: list[_LineChoices], name: str, bus: str
 ) -> Feeder:
     three_phase = "three_phase" in profile.features and one_in(draw, 3)
     tapped = "tap" in profile.features and one_in(draw, 3)
@@ -82,26 +80,15 @@ def _draw_network(
         parent = {"chain": index - 1, "star": 0, "bushy": index - 1 - span.parent % index}[shape]
         phases.append(lateral(phases[parent], span.variety if index <= len(spans) else 0))
         reactive = tidy(span.load_mw * (0, 0.5, 0.5, 1, 0.2, -0.5, 0.3)[span.variety % 7])
-        nodes.append(
-            Node(
-                id=f"{node_prefix}{index}",
-                load_mw=spread(span.load_mw, phases[index], span.variety),
-                load_mvar=spread(reactive, phases[index], span.parent),
-            )
-        )
+        mw = spread(span.load_mw, phases[index], span.variety)
+        mvar = spread(reactive, phases[index], span.parent)
+        nodes.append(Node(id=f"{node_prefix}{index}", load_mw=mw, load_mvar=mvar))
         ends = [nodes[parent].id, nodes[index].id][:: -1 if span.parent % 4 == 3 else 1]
+        r_ohm = impedance(span.r_ohm * ohm_scale, phases[index], span.parent)
+        x_ohm = impedance(span.x_ohm * ohm_scale, phases[index], span.variety // 2)
+        line = feeder_line(f"{line_prefix}{index}", ends, phases[index], r_ohm, x_ohm)
         has_tap = tapped and index <= min(len(spans), 6) and span.variety % 2 == 0
-        lines.append(
-            FeederLine(
-                id=f"{line_prefix}{index}",
-                from_node=ends[0],
-                to_node=ends[1],
-                phases=None if phases[index] in (BALANCED, "abc") else "".join(phases[index]),
-                r_ohm=impedance(span.r_ohm * ohm_scale, phases[index], span.parent),
-                x_ohm=impedance(span.x_ohm * ohm_scale, phases[index], span.variety // 2),
-                tap=tap(phases[index], span.variety // 2) if has_tap else 1,
-            )
-        )
+        lines.append(replace(line, tap=tap(phases[index], span.variety // 2) if has_tap else 1))
     return Feeder(
         id=name,
         bus=bus,
@@ -115,7 +102,15 @@ def _draw_network(
     )
 
 
+def feeder_line(
+    name: str, ends: Sequence[str], phases: Sequence[str], r: Impedance, x: Impedance
+) -> FeederLine:
+    named = None if phases in (BALANCED, "abc") else "".join(phases)
+    return FeederLine(id=name, from_node=ends[0], to_node=ends[1], phases=named, r_ohm=r, x_ohm=x)
+
+
 def lateral(upstream: Sequence[str], variety: int) -> Sequence[str]:
+    """A line's phases: those upstream or, for two varieties in five, some of them."""
     if variety < 36 or len(upstream) == 1:
         return upstream
     subsets = ("a", "bc", "b", "ac", "c", "ab") if len(upstream) == 3 else tuple(upstream)
@@ -143,9 +138,9 @@ def tap(phases: Sequence[str], variety: int) -> PerPhase:
     return {phase: tap for phase, tap in taps.items() if tap != 1}
 
 
-def _with_aggregators(feeder: Feeder, tree: Tree, units: list[Site]) -> Feeder:
-    aggregators = []
-    stride = 1 + len(feeder.nodes) // 60
+def _with_aggregators(feeder: Feeder, units: list[Unplaced]) -> Feeder:
+    aggregators, tree = [], tree_of(feeder)
+    stride = 1 + len(feeder.nodes) // POSITIONS
     for number, unit in enumerate(units, 1):
         # Counted from the far end, where limits matter most.
         node = feeder.nodes[-1 - unit.where * stride % len(feeder.nodes)].id
@@ -163,7 +158,8 @@ def _with_plausible_voltages(feeder: Feeder, quantities: list[float]) -> tuple[F
 
     while True:
         state = sweep(feeder, tree_of(feeder), quantities)
-        if all(0.65 < u < 1.6 for node in state.squared_voltage.values() for u in node.values()):
+        squared = (u for node in state.squared_voltage.values() for u in node.values())
+        if all(_LOWEST_SQUARED < u < _HIGHEST_SQUARED for u in squared):
             return feeder, state
         lines = [
             replace(line, r_ohm=tenth(line.r_ohm), x_ohm=tenth(line.x_ohm)) for line in feeder.lines
@@ -185,18 +181,17 @@ def with_exchange_met(feeder: Feeder, state: FeederState) -> tuple[Feeder, float
 
 
 def _with_limits(
-    draw: st.DrawFn, profile: Profile, feeder: Feeder, spans: list[_Span], state: FeederState
+    draw: st.DrawFn, profile: Profile, feeder: Feeder, spans: list[_LineChoices], state: FeederState
 ) -> Feeder:
     lines = []
     for index, (line, node) in enumerate(zip(feeder.lines, feeder.nodes[1:], strict=True)):
-        span, flows = spans[index % len(spans)], state.inflow[node.id].values()
-        limit_mw = limit_above(max(abs(flow.real) for flow in flows), span.mw_margin)
-        limit_mvar = limit_above(max(abs(flow.imag) for flow in flows), span.mvar_margin)
+        span, (mw, mvar) = spans[index % len(spans)], state.peak_flow(node.id)
+        limit_mw, limit_mvar = limit_above(mw, span.mw_margin), limit_above(mvar, span.mvar_margin)
         lines.append(replace(line, limit_mw=limit_mw, limit_mvar=limit_mvar))
 
     def band(nodes: list[Node]) -> tuple[float, float]:
-        levels = [math.sqrt(u) for node in nodes for u in state.squared_voltage[node.id].values()]
-        low, high = -round_up(-min(levels, default=1), 3), round_up(max(levels, default=1), 3)
+        levels = state.voltages(nodes) or [1]
+        low, high = -round_up(-min(levels), 3), round_up(max(levels), 3)
         below, above = pick(draw, profile.voltage_margins), pick(draw, profile.voltage_margins)
         return (
             min(0.95, -round_up(-low, 2)) if below is None else tidy(low - below),
@@ -209,12 +204,8 @@ def _with_limits(
         index = -1 - position(draw) % len(nodes)
         low, high = band([nodes[index]])
         # The substation is exempt from the feeder's band, so its own must be whole.
-        own = (
-            "both" if nodes[index].id == feeder.substation else pick(draw, ("both", "low", "high"))
-        )
-        nodes[index] = replace(
-            nodes[index],
-            v_min_pu=None if own == "high" else low,
-            v_max_pu=None if own == "low" else high,
-        )
+        is_root = nodes[index].id == feeder.substation
+        own = "both" if is_root else pick(draw, ("both", "low", "high"))
+        limits = {"low": (low, None), "high": (None, high), "both": (low, high)}[own]
+        nodes[index] = replace(nodes[index], v_min_pu=limits[0], v_max_pu=limits[1])
     return replace(feeder, v_min_pu=v_min_pu, v_max_pu=v_max_pu, nodes=nodes, lines=lines)

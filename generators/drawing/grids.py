@@ -32,15 +32,8 @@ def draw_grid(
         own = draw(packed(OFFER_CHOICES))
         bus, consumes = names[position(own) % count], 1 if one_in(own, 8) else 0
         offer = draw_offer(own, profile, "generation", quadratic)
-        generators.append(
-            Generator(
-                id=f"G{number + 1}",
-                bus=bus,
-                min_mw=tidy(offer.min_mw - consumes),
-                min_cost=offer.min_cost,
-                blocks=offer.blocks,
-            )
-        )
+        terms = {"min_mw": tidy(offer.min_mw - consumes), "min_cost": offer.min_cost}
+        generators.append(Generator(id=f"G{number + 1}", bus=bus, blocks=offer.blocks, **terms))
         injections[bus] += offer.feasible_mw - consumes
 
     grid = Transmission(

@@ -23,7 +23,7 @@ class Size(NamedTuple):
     feeders: int = 1
 
 
-# Mostly small, since the largest takes as long to check as hundreds of toys.
+# Mostly small, since the largest takes as long to check as hundreds of default markets.
 SIZES = (
     Size(30, 50, 6), Size(40, 60, 14), Size(30, 100, 9), Size(60, 50, 5), Size(35, 50, 30),
     Size(100, 150, 30), Size(30, 50, 9, 2), Size(50, 80, 14), Size(30, 60, 3), Size(300, 500, 118),
@@ -42,9 +42,9 @@ def homes_market(
 
     It has every one of `features` that its sizes leave room for, and no other.
     """
-    chance = Random(f"{seed} {nodes} {offers} {buses}")
-    built = [home_feeder(chance, f"F{n + 1}", nodes, offers, features) for n in range(feeders)]
-    grid, sites = large_grid(chance, buses, [export for _, export in built], features)
+    rng = Random(f"{seed} {nodes} {offers} {buses}")
+    built = [home_feeder(rng, f"F{n + 1}", nodes, offers, features) for n in range(feeders)]
+    grid, sites = large_grid(rng, buses, [export for _, export in built], features)
     placed = [replace(feeder, bus=bus) for (feeder, _), bus in zip(built, sites, strict=True)]
     return Case(format=CASE_FORMAT, transmission=grid, feeders=placed)
 
@@ -54,12 +54,12 @@ def nth_homes_market(seed: int, number: int, cheap: bool = False) -> Case:
 
     If `cheap`, only the smaller ones have three phases: certifying a larger can take minutes.
     """
-    chance, size = Random(f"{seed} {number}"), SIZES[number % len(SIZES)]
-    features = [name for name, rarity in _RARITY.items() if chance.randrange(rarity) == 0]
+    rng, size = Random(f"{seed} {number}"), SIZES[number % len(SIZES)]
+    features = [name for name, rarity in _RARITY.items() if rng.randrange(rarity) == 0]
     if cheap and size.offers > _MOST_CHEAP_OFFERS:
         features = [name for name in features if name != "three_phase"]
     return homes_market(
-        chance.getrandbits(64), size.nodes, size.offers, size.buses, features, size.feeders
+        rng.getrandbits(64), size.nodes, size.offers, size.buses, features, size.feeders
     )
 
 

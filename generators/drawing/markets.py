@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from isodso.reference import CASE_FORMAT, Case, Feeder, Transmission
 from ..profiles import FEATURES, Profile, profile_named, tidy
-from .choices import one_in, pick, position, shrinking_to_false
+from .choices import one_in, pick, position
 from .feeders import draw_feeder
 from .grids import draw_grid
 from .homes import draw_homes
@@ -22,13 +22,20 @@ def markets(
     features: Collection[str] = FEATURES,
     infeasible: bool = True,
 ) -> Case:
-    """Markets that use only `features`, and are feasible by construction.
+    """A strategy for valid markets, in MW and $/MWh.
 
-    With `infeasible`, about one in ten then has a limit or a load pushed too far.
+    Args:
+        profile: Their sizes and numbers: "default", "large", "homes" or "stress".
+        features: Those of `FEATURES` that they may use.
+        infeasible: Whether about one in ten has a limit or a load pushed too far. The others are
+            feasible by construction.
+
+    Raises:
+        InputError: At the first draw, if the profile or a feature is unknown.
     """
     sizes = profile_named(profile, features)
     case = draw_homes(draw, sizes) if sizes.of_homes else _draw_market(draw, sizes)
-    return _draw_strain(draw, case) if infeasible and one_in(draw, 10) else case
+    return _draw_overload(draw, case) if infeasible and one_in(draw, 10) else case
 
 
 @st.composite
@@ -40,7 +47,8 @@ def feeders(
     profile: str = "default",
     features: Collection[str] = FEATURES,
 ) -> Feeder:
-    """Feasible feeders: chains, stars and bushy trees, balanced or with laterals."""
+    """A strategy for feasible feeders named `id`, at the grid's `bus`: chains, stars and bushy
+    trees. `profile`, `features`, the units and the errors are as in `markets`."""
     sizes = profile_named(profile, features)
     if sizes.of_homes:
         return replace(draw_homes(draw, sizes, feeders=1).feeders[0], id=id, bus=bus)
@@ -51,7 +59,8 @@ def feeders(
 def grids(
     draw: st.DrawFn, *, profile: str = "default", features: Collection[str] = FEATURES
 ) -> Transmission:
-    """Grids that are feasible on their own: radial or meshed, and often congested."""
+    """A strategy for grids that are feasible on their own: radial or meshed, and often congested.
+    `profile`, `features`, the units and the errors are as in `markets`."""
     sizes = profile_named(profile, features)
     if sizes.of_homes:
         return draw_homes(draw, sizes, feeders=0).transmission
@@ -59,7 +68,7 @@ def grids(
 
 
 def _draw_market(draw: st.DrawFn, sizes: Profile) -> Case:
-    drawn = [one for odds in (15, 5, 2) if (one := draw(_maybe_feeder(sizes, odds)))]
+    drawn = [one for sixteenths in (15, 5, 2) if (one := draw(_maybe_feeder(sizes, sixteenths)))]
     grid, buses = draw_grid(draw, sizes, [(where, export) for _, export, where in drawn])
     feeders = [
         replace(feeder, id=f"F{number}", bus=bus)
@@ -70,14 +79,16 @@ def _draw_market(draw: st.DrawFn, sizes: Profile) -> Case:
 
 @cache
 @st.composite
-def _maybe_feeder(draw: st.DrawFn, sizes: Profile, odds: int) -> tuple[Feeder, float, int] | None:
-    """A feeder, its export and its place. Drawn as one piece, it can shrink away as one."""
-    if not shrinking_to_false(draw, odds):
+def _maybe_feeder(
+    draw: st.DrawFn, sizes: Profile, sixteenths: int
+) -> tuple[Feeder, float, int] | None:
+    """So many times in 16, a feeder with its export and its place. It shrinks away as a whole."""
+    if pick(draw, range(16)) < 16 - sixteenths:
         return None
     return *draw_feeder(draw, sizes, "", ""), position(draw)
 
 
-def _draw_strain(draw: st.DrawFn, case: Case) -> Case:
+def _draw_overload(draw: st.DrawFn, case: Case) -> Case:
     cause, where = pick(draw, ("shortage", "voltage", "line", "glut")), position(draw)
     grid = case.transmission
     if cause in ("voltage", "line") and case.feeders and case.feeders[0].lines:

@@ -27,7 +27,7 @@ class Offer(NamedTuple):
     feasible_mw: float
 
 
-class Site(NamedTuple):
+class Unplaced(NamedTuple):
     """An aggregator that has yet to be placed on a feeder."""
 
     kind: Kind
@@ -70,10 +70,10 @@ def draw_offer(draw: Source, profile: Profile, kind: Kind, quadratic: bool = Fal
     return Offer(min_mw, min_cost, blocks, tidy(min_mw + share * sum(block.mw for block in blocks)))
 
 
-def draw_site(draw: Source, profile: Profile) -> Site:
+def draw_unplaced(draw: Source, profile: Profile) -> Unplaced:
     kind, tan_phi = pick(draw, _KINDS), pick(draw, profile.tan_phi)
     where, phasing = position(draw), position(draw)
-    return Site(kind, draw_offer(draw, profile, kind), tan_phi, where, phasing)
+    return Unplaced(kind, draw_offer(draw, profile, kind), tan_phi, where, phasing)
 
 
 def spread(amount: float, phases: Sequence[str], pattern: int) -> PerPhase:
@@ -88,12 +88,16 @@ def spread(amount: float, phases: Sequence[str], pattern: int) -> PerPhase:
 def offers(
     draw: st.DrawFn, kind: Kind = "generation", *, quadratic: bool = False, profile: str = "default"
 ) -> list[Block]:
-    """The blocks of a convex offer. Only a generator's may be quadratic."""
+    """A strategy for the blocks (MW, $/MWh) of a convex offer of `kind` "generation" or "demand".
+
+    With `quadratic`, generation may have slopes. `profile` and its error are as in `markets`.
+    """
     return draw_blocks(draw, profile_named(profile), kind, quadratic and kind == "generation")
 
 
 @st.composite
 def loads(draw: st.DrawFn, phases: str | None = None, *, profile: str = "default") -> PerPhase:
-    """A node's load: a number, or with `phases` such as "ac", a load per phase."""
+    """A strategy for a node's load in MW, positive if consumed: a number, or with `phases` such as
+    "ac", 0 or a dict by phase. `profile` and its error are as in `markets`."""
     amount = pick(draw, profile_named(profile).load_mw)
     return spread(amount, phases or BALANCED, position(draw))

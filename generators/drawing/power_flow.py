@@ -1,17 +1,22 @@
-"""Flows and voltages at a given dispatch, around which feasible limits are built."""
+"""Flows and voltages at a given dispatch, around which feasible limits are built.
+
+They are evaluated directly, since solving the reference's equations would slow every draw.
+"""
 
 import cmath
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from isodso.reference import Feeder, Transmission
+from isodso.reference import Feeder, Node, Transmission
 from isodso.reference.formats.case import as_matrix, on_phase
 from isodso.reference.formats.topology import Tree
 
 _ANGLE = {"": 0.0, "a": 0.0, "b": -2 * math.pi / 3, "c": 2 * math.pi / 3}
+# Singular values below this share of the largest are 0: each island's angles have a free offset.
+_RANK_CUTOFF = 1e-13
 
 
 class FeederState(NamedTuple):
@@ -20,8 +25,17 @@ class FeederState(NamedTuple):
     inflow: dict[str, dict[str, complex]]
     squared_voltage: dict[str, dict[str, float]]
 
+    def peak_flow(self, node: str) -> tuple[float, float]:
+        """The largest MW and the largest MVAr on any phase into the node, in either direction."""
+        flows = self.inflow[node].values()
+        return max(abs(flow.real) for flow in flows), max(abs(flow.imag) for flow in flows)
+
+    def voltages(self, nodes: Iterable[Node]) -> list[float]:
+        return [math.sqrt(max(u, 0)) for n in nodes for u in self.squared_voltage[n.id].values()]
+
 
 def sweep(feeder: Feeder, tree: Tree, quantities: Sequence[float]) -> FeederState:
+    """A backward/forward sweep of (9), with each aggregator at its quantity in MW."""
     inflow = {
         node.id: {
             phase: complex(on_phase(node.load_mw, phase), on_phase(node.load_mvar, phase))
@@ -55,8 +69,6 @@ def sweep(feeder: Feeder, tree: Tree, quantities: Sequence[float]) -> FeederStat
 
 def dc_flows(grid: Transmission, injections: Mapping[str, float]) -> list[float]:
     """Each line's flow, for injections that add up to the load in every island."""
-    if not grid.lines:
-        return []
     index = {bus.id: position for position, bus in enumerate(grid.buses)}
     incidence = np.zeros((len(grid.lines), len(index)))
     for row, line in enumerate(grid.lines):
@@ -65,5 +77,5 @@ def dc_flows(grid: Transmission, injections: Mapping[str, float]) -> list[float]
     shifted = susceptance * np.radians([line.shift_deg for line in grid.lines])
     net = np.array([injections.get(bus.id, 0) - bus.load_mw for bus in grid.buses])
     weighted = susceptance[:, None] * incidence
-    angles = np.linalg.lstsq(incidence.T @ weighted, net + incidence.T @ shifted, rcond=1e-13)[0]
+    angles = np.linalg.lstsq(incidence.T @ weighted, net + incidence.T @ shifted, _RANK_CUTOFF)[0]
     return [float(flow) for flow in weighted @ angles - shifted]

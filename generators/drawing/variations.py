@@ -1,8 +1,8 @@
 """Random offers and load levels on a network that the user brings."""
 
-import math
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import cycle
 from random import Random
 from statistics import median
 from typing import NamedTuple
@@ -14,19 +14,10 @@ from isodso.reference import Aggregator, Block, Case, Feeder, SolverError, Trans
 from isodso.reference.formats.case import PerPhase, by_phase
 from isodso.reference.formats.topology import Tree, tree_of
 from ..profiles import Profile, is_home, profile_named, tidy
-from .choices import (
-    SEED_CHOICES,
-    draw_seed,
-    limit_above,
-    packed,
-    packed_list,
-    pick,
-    position,
-    round_up,
-)
+from .choices import POSITIONS, draw_seed, limit_above, packed_list, pick, position, round_up
 from .feeders import with_exchange_met
 from .home_feeders import PRICE_STEPS, SOLAR_SHARES, home
-from .offers import OFFER_CHOICES, Site, draw_site
+from .offers import OFFER_CHOICES, Unplaced, draw_unplaced
 from .power_flow import FeederState, sweep
 
 _LOAD_LEVELS = (1, 0.8, 0.6, 0.9, 0.4, 1.1, 0.7, 0.2)
@@ -34,27 +25,27 @@ _MARGINS = (0.01, 0.002, 0, 0.02)
 _TYPICAL_PRICE = 20
 _MOST_OFFERS = 12
 # Hypothesis allows only so many draws for a case, so further feeders borrow these feeders' draws.
-_MOST_RECIPES = 4
+_MOST_DRAWN_FEEDERS = 4
 
 
-class _Recipe(NamedTuple):
-    """All that is drawn for a feeder. It fits any feeder."""
+class _FeederChoices(NamedTuple):
+    """All that is drawn for one feeder, in a form that suits any other."""
 
     size: float
-    sites: list[tuple[int, Site]]
+    sites: list[tuple[int, Unplaced]]
     balancing_price: float
     level: int
     margin: float
 
 
 def variations(case: Case, *, profile: str = "default") -> st.SearchStrategy[Case]:
-    """Markets on `case`'s lines and limits, with other load levels, prices and aggregators.
+    """A strategy for markets on the lines and limits of `case`, with other loads and offers.
 
     A feeder of homes, or one with over twelve offers, keeps them, at other sizes and prices. The
-    "homes" profile gives homes to all the others too.
+    "homes" profile gives homes to all the others too. Where a feeder breaks its limits at every
+    load level, they are widened just enough, because an infeasible market tests almost nothing.
 
-    Where a feeder breaks its limits at every load level, those limits are widened just enough,
-    because an infeasible market tests almost nothing.
+    `profile` and the units are as in `markets`. Raises `InputError` if the profile is unknown.
     """
     # Offers far from the price at their bus would only ever clear at a curve's ends.
     shifts = [round(price - _TYPICAL_PRICE) for price in _usual_prices(case)]
@@ -71,25 +62,25 @@ def _usual_prices(case: Case) -> list[float]:
     return [lmp.get(feeder.bus) or median(prices) for feeder in case.feeders]
 
 
-def _markets(case: Case, palette: Profile, shifts: list[int]) -> st.SearchStrategy[Case]:
-    with_homes = [palette.of_homes or _keeps_its_offers(feeder) for feeder in case.feeders]
+def _markets(case: Case, profile: Profile, shifts: list[int]) -> st.SearchStrategy[Case]:
+    with_homes = [profile.of_homes or _keeps_its_offers(feeder) for feeder in case.feeders]
 
     @st.composite
     def market(draw: st.DrawFn) -> Case:
-        derives = any(with_homes) or len(shifts) > _MOST_RECIPES
-        seed = draw_seed(draw(packed(SEED_CHOICES))) if derives else 0
-        recipes: list[_Recipe] = []
+        derives = any(with_homes) or len(shifts) > _MOST_DRAWN_FEEDERS
+        seed = draw_seed(draw) if derives else 0
+        drawn: list[_FeederChoices] = []
         feeders = []
         for index, (feeder, shift) in enumerate(zip(case.feeders, shifts, strict=True)):
-            chance = Random(f"{seed} {index}")
+            rng = Random(f"{seed} {index}")
             if with_homes[index]:
-                feeders.append(_with_homes(chance, feeder, shift))
-            elif len(recipes) < _MOST_RECIPES:
-                recipes.append(_draw_recipe(draw, palette))
-                feeders.append(_with_offers(recipes[-1], feeder, shift))
+                feeders.append(_with_homes(rng, feeder, shift))
+            elif len(drawn) < _MOST_DRAWN_FEEDERS:
+                drawn.append(_draw_choices(draw, profile))
+                feeders.append(_with_offers(drawn[-1], feeder, shift))
             else:
-                recipe = chance.choice(recipes)._replace(level=chance.randrange(60))
-                feeders.append(_with_offers(recipe, feeder, shift))
+                choices = rng.choice(drawn)._replace(level=rng.randrange(POSITIONS))
+                feeders.append(_with_offers(choices, feeder, shift))
         grid = _draw_grid(draw, case.transmission)
         return replace(case, name=None, replay=None, transmission=grid, feeders=feeders)
 
@@ -100,37 +91,28 @@ def _draw_grid(draw: st.DrawFn, grid: Transmission) -> Transmission:
     level = pick(draw, (1, 0.95, 0.9, 1, 0.8, 0.85))
     markups = [pick(draw, (0, 1, -1, 5, -5, 0.5, 10)) for _ in grid.generators[:7]]
     generators = [
-        replace(
-            unit,
-            blocks=[replace(b, price=b.price + markups[index % len(markups)]) for b in unit.blocks],
-        )
-        for index, unit in enumerate(grid.generators)
+        replace(unit, blocks=[replace(block, price=block.price + markup) for block in unit.blocks])
+        for unit, markup in zip(grid.generators, cycle(markups))
     ]
     buses = [replace(bus, load_mw=tidy(bus.load_mw * level)) for bus in grid.buses]
     return replace(grid, buses=buses, generators=generators)
 
 
-def _draw_recipe(draw: st.DrawFn, palette: Profile) -> _Recipe:
-    return _Recipe(
-        pick(draw, (1, 3, 5, 10)),
-        [
-            (position(one), draw_site(one, palette))
-            for one in draw(packed_list(OFFER_CHOICES, 1, _MOST_OFFERS))
-        ],
-        pick(draw, palette.prices),
-        position(draw),
-        pick(draw, _MARGINS),
-    )
+def _draw_choices(draw: st.DrawFn, profile: Profile) -> _FeederChoices:
+    size, sources = pick(draw, (1, 3, 5, 10)), draw(packed_list(OFFER_CHOICES, 1, _MOST_OFFERS))
+    sites = [(position(source), draw_unplaced(source, profile)) for source in sources]
+    price, level = pick(draw, profile.prices), position(draw)
+    return _FeederChoices(size, sites, price, level, pick(draw, _MARGINS))
 
 
-def _with_offers(recipe: _Recipe, feeder: Feeder, price_shift: float) -> Feeder:
+def _with_offers(choices: _FeederChoices, feeder: Feeder, price_shift: float) -> Feeder:
     tree = tree_of(feeder)
     load = sum(abs(mw) for node in feeder.nodes for mw in by_phase(node.load_mw).values())
     # Offers beyond the feeder's own load are what reach the limits of a stiff network.
-    size = tidy((float(f"{load / 3:.1g}") or 1) * recipe.size)
+    size = tidy((float(f"{load / 3:.1g}") or 1) * choices.size)
     aggregators = []
-    for number, (finer, site) in enumerate(recipe.sites, 1):
-        fraction = (site.where + finer / 60) / 60
+    for number, (finer, site) in enumerate(choices.sites, 1):
+        fraction = (site.where + finer / POSITIONS) / POSITIONS
         node = feeder.nodes[-1 - int(fraction * len(feeder.nodes))].id
         blocks = [
             Block(mw=tidy(block.mw * size), price=tidy(block.price + price_shift))
@@ -140,17 +122,11 @@ def _with_offers(recipe: _Recipe, feeder: Feeder, price_shift: float) -> Feeder:
         aggregators.append(replace(unit, min_mw=tidy(unit.min_mw * size / 10), blocks=blocks))
     if feeder.model == "three_phase" and feeder.exchange == "equal":
         # Unbalanced loads meet an equal exchange only if something can act on each phase.
-        aggregators += [
-            Aggregator(
-                id=f"B{phase}",
-                node=feeder.substation,
-                kind="generation",
-                phases=phase,
-                blocks=[Block(mw=tidy(5 * size), price=recipe.balancing_price + price_shift)],
-            )
-            for phase in "abc"
-        ]
-    return _made_feasible(replace(feeder, aggregators=aggregators), recipe.level, recipe.margin)[0]
+        block = Block(mw=tidy(5 * size), price=choices.balancing_price + price_shift)
+        unit = Aggregator(id="", node=feeder.substation, kind="generation")
+        aggregators += [replace(unit, id=f"B{p}", phases=p, blocks=[block]) for p in "abc"]
+    offered = replace(feeder, aggregators=aggregators)
+    return _made_feasible(offered, choices.level, choices.margin)[0]
 
 
 def _keeps_its_offers(feeder: Feeder) -> bool:
@@ -159,27 +135,27 @@ def _keeps_its_offers(feeder: Feeder) -> bool:
     return len(units) > _MOST_OFFERS or (bool(units) and all(map(is_home, units)))
 
 
-def _with_homes(chance: Random, feeder: Feeder, price_shift: float) -> Feeder:
+def _with_homes(rng: Random, feeder: Feeder, price_shift: float) -> Feeder:
     """The feeder's own, with other sizes and prices; or new ones, if it has none."""
-    step, usual = chance.choice(PRICE_STEPS), _TYPICAL_PRICE + price_shift
+    step, usual = rng.choice(PRICE_STEPS), _TYPICAL_PRICE + price_shift
     if _keeps_its_offers(feeder):
-        markup = chance.choice((0, 0, -5, 5, -10))
-        units = [_varied(chance, unit, markup, step) for unit in feeder.aggregators]
+        markup = rng.choice((0, 0, -5, 5, -10))
+        units = [_varied(rng, unit, markup, step) for unit in feeder.aggregators]
     else:
-        phases, solar = tree_of(feeder).phases, chance.choice(SOLAR_SHARES)
-        nodes = chance.choices(list(phases), k=min(max(len(phases), 50), 500))
+        phases, solar = tree_of(feeder).phases, rng.choice(SOLAR_SHARES)
+        nodes = rng.choices(list(phases), k=min(max(len(phases), 50), 500))
         units = [
-            home(chance, f"h{number}", node, phases[node], solar, step, usual)
+            home(rng, f"h{number}", node, phases[node], solar, step, usual)
             for number, node in enumerate(nodes, 1)
         ]
-    level, margin = chance.randrange(60), chance.choice(_MARGINS)
+    level, margin = rng.randrange(POSITIONS), rng.choice(_MARGINS)
     # Homes are too small to even out the phases, so the substation's load does.
     return with_exchange_met(*_made_feasible(replace(feeder, aggregators=units), level, margin))[0]
 
 
-def _varied(chance: Random, unit: Aggregator, markup: float, step: float) -> Aggregator:
+def _varied(rng: Random, unit: Aggregator, markup: float, step: float) -> Aggregator:
     """All of its prices move alike and are rounded alike, so the offer stays convex."""
-    markup, share = markup + chance.uniform(-5, 5), chance.choice((1, 1, 1, 0.8, 0.5))
+    markup, share = markup + rng.uniform(-5, 5), rng.choice((1, 1, 1, 0.8, 0.5))
     blocks = [
         Block(mw=tidy(block.mw * share), price=tidy(step * round((block.price + markup) / step)))
         for block in unit.blocks
@@ -188,7 +164,7 @@ def _varied(chance: Random, unit: Aggregator, markup: float, step: float) -> Agg
 
 
 def _made_feasible(offered: Feeder, first_level: int, margin: float) -> tuple[Feeder, FeederState]:
-    """With a state that keeps its limits."""
+    """The feeder at a load level that it can serve, and a state within its limits."""
     tree, first = tree_of(offered), first_level % len(_LOAD_LEVELS)
     levels = _LOAD_LEVELS[first:] + _LOAD_LEVELS[:first]
     optional = replace(offered, aggregators=[replace(u, min_mw=0) for u in offered.aggregators])
@@ -249,14 +225,13 @@ def _widened(feeder: Feeder, tree: Tree, state: FeederState, margin: float) -> F
     lines = {line.id: line for line in feeder.lines}
     for line, _, name in tree.branches:
         low, high = feeder.voltage_limits(nodes[name])
-        volts = [math.sqrt(max(squared, 0)) for squared in state.squared_voltage[name].values()]
+        volts = state.voltages([nodes[name]])
         if low is not None and min(volts) < low:
             floor = tidy(-round_up(-min(volts), 3) - margin)
             nodes[name] = replace(nodes[name], v_min_pu=max(floor, 0))
         if high is not None and max(volts) > high:
             nodes[name] = replace(nodes[name], v_max_pu=tidy(round_up(max(volts), 3) + margin))
-        for field, part in (("limit_mw", "real"), ("limit_mvar", "imag")):
-            most = max(abs(getattr(flow, part)) for flow in state.inflow[name].values())
+        for field, most in zip(("limit_mw", "limit_mvar"), state.peak_flow(name), strict=True):
             if (limit := getattr(line, field)) is not None and most > limit:
                 lines[line.id] = replace(lines[line.id], **{field: limit_above(most, margin)})
     return replace(feeder, nodes=list(nodes.values()), lines=list(lines.values()))

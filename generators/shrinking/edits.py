@@ -1,4 +1,4 @@
-"""The edits that `simplify` tries, boldest first. They work on a case as plain JSON.
+"""The edits that `simplify` tries, largest first. They work on a case as plain JSON.
 
 A family yields (path, edit): `edit` changes, in place, the part of a copy found at `path`.
 An edit may leave the case invalid, and is then skipped.
@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from isodso.reference.formats.topology import adjacency, spanning_tree
-from ..profiles import USUAL_PRICE, tidy
+from ..profiles import DECIMALS, USUAL_PRICE, tidy
 
 Part: TypeAlias = dict[str, Any]
 Path: TypeAlias = tuple[str | int, ...]
@@ -107,22 +107,22 @@ def _merge(
 ) -> None:
     """Make each pair one point: the first, or the substation. It inherits all from the other."""
     by_id = {point["id"]: point for point in network[points]}
-    heirs: dict[str, str] = {}
+    merged_into: dict[str, str] = {}
 
-    def heir(name: str) -> str:
-        while name in heirs:
-            name = heirs[name]
+    def survivor(name: str) -> str:
+        while name in merged_into:
+            name = merged_into[name]
         return name
 
     for pair in pairs:
-        keep, gone = sorted(map(heir, pair), key=lambda name: name != network.get("substation"))
+        keep, gone = sorted(map(survivor, pair), key=lambda name: name != network.get("substation"))
         if keep != gone:
-            heirs[gone] = keep
+            merged_into[gone] = keep
             _add_load(by_id[keep], by_id.pop(gone))
     network[points] = list(by_id.values())
     for part in (*network["lines"], *attached):
         for name in part.keys() & ("from", "to", "bus", "node"):
-            part[name] = heir(part[name])
+            part[name] = survivor(part[name])
     network["lines"] = [other for other in network["lines"] if other["from"] != other["to"]]
 
 
@@ -142,7 +142,7 @@ def _merge_buses(case: Part) -> Edits:
 
 
 def _on_feeders(edit: Callable[[slice, Part], None], items: str, case: Part) -> Edits:
-    """`edit` on runs of each feeder's `items`: every feeder's boldest run before any second one."""
+    """`edit` on runs of each feeder's `items`: every feeder's largest run before any second one."""
     runs = [_runs(len(feeder.get(items, []))) for feeder in case["feeders"]]
     for row in zip_longest(*runs):
         yield from ((("feeders", i), partial(edit, run)) for i, run in enumerate(row) if run)
@@ -153,14 +153,14 @@ def _merge_nodes(run: slice, feeder: Part) -> None:
 
 
 def _branches(feeder: Part) -> list[tuple[Part, str, str]]:
-    """Each line with its upstream and downstream node, branch by branch and tips first."""
+    """Each line with its upstream and downstream node, branch by branch and leaves first."""
     leaving = adjacency((line, line["from"], line["to"]) for line in feeder["lines"])
     feeding, _ = spanning_tree(leaving, [feeder["substation"]], depth_first=True)
     return list(feeding.values())[::-1]
 
 
 def _cut_branches(run: slice, feeder: Part) -> None:
-    """Cut the tips, with all that is on them."""
+    """Cut the leaves, with all that is on them."""
     branches = _branches(feeder)
     onward = Counter(upstream for _, upstream, _ in branches)
     gone = set()
@@ -174,7 +174,7 @@ def _cut_branches(run: slice, feeder: Part) -> None:
 
 
 def _fold_nodes(downstream: bool, run: slice, feeder: Part) -> None:
-    """Fold tips into their parents and join lines in series, which keeps limits and drops.
+    """Fold leaves into their parents and join lines in series, which keeps limits and drops.
 
     What lay between two such lines moves to their upstream or their `downstream` end.
     """
@@ -195,7 +195,7 @@ def _fold_nodes(downstream: bool, run: slice, feeder: Part) -> None:
         gone, kept = (after, line) if downstream else (line, after)
         if gone.get("phases") == kept.get("phases") and not gone.keys() & _LIMITS:
             for ohms in ("r_ohm", "x_ohm"):
-                kept[ohms] = np.round(np.add(kept[ohms], gone[ohms]), 10).tolist()
+                kept[ohms] = np.round(np.add(kept[ohms], gone[ohms]), DECIMALS).tolist()
             pairs.append((end if downstream else upstream, node))
             del onward[upstream][node]
             onward[upstream][end] = kept
@@ -279,4 +279,4 @@ FAMILIES: tuple[Family, ...] = (
     partial(_drop_fields, ("load_mw", "load_mvar")),
 )
 # These remove no part, and a large case has thousands of them to try.
-FINISHES: tuple[Family, ...] = (_defaults, _round_numbers)
+FINAL_FAMILIES: tuple[Family, ...] = (_defaults, _round_numbers)

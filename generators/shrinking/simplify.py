@@ -35,8 +35,8 @@ def simplify(case: Case, fails: Callable[[Case], bool], budget: int = 500) -> Ca
     tried, patience = {fingerprint(case)}, _PATIENCE
     while True:
         before, gave_up = complexity(case), False
-        for family in (*edits.FAMILIES, *edits.FINISHES):
-            if gave_up and family in edits.FINISHES:
+        for family in (*edits.FAMILIES, *edits.FINAL_FAMILIES):
+            if gave_up and family in edits.FINAL_FAMILIES:
                 break
             # After a success the same family goes on from the same place in the new case.
             skip: int | None = 0
