@@ -10,20 +10,15 @@ from typing import Any
 
 from flint import fmpq
 
+from isodso.reference import load_case, parse_case, parse_outcome, to_document
 from isodso.reference.formats.case import CASE_FORMAT, Bus, Case, Curve, Feeder, Transmission
-from isodso.reference.formats.documents import (
-    load_case,
-    parse_case,
-    parse_outcome,
-    to_document,
-    to_json,
-)
+from isodso.reference.formats.documents import to_json
 from isodso.reference.formats.errors import InputError, SolverError
 from isodso.reference.formats.files import decode, naming, parse_json, read_bytes
 from isodso.reference.formats.outcome import Outcome
 from isodso.reference.formats.validation import validate_case
 from .. import audit
-from ..audit import Json, Market, Problem
+from ..audit import Json, MarketModel, Problem
 from .curve import at_export, trace_curve
 from .program import to_flint, to_text
 from .solver import Infeasible, Solver
@@ -32,7 +27,7 @@ from .witness import Optima, find_witness
 # Bases are solved as dense matrices.
 MAX_BUSES = 1_000
 MAX_ENTRIES = 20_000_000
-# A curve has about one point a price, and each point lists about half of the feeder's blocks.
+# A curve has about one point a price, and each point lists about kind of the feeder's blocks.
 MAX_PRICES_TIMES_BLOCKS = 3_000_000
 
 
@@ -55,20 +50,20 @@ class Proof:
         validate_case(case)
         document = to_document(case)
         document.pop("replay", None)
-        with _explained():
+        with _as_cannot_certify():
             exact = audit.CASE(document, "case")
-            self._market = Market(exact)
+            self._market = MarketModel(exact)
             proof, self._find_witness = _prove(self._market)
             written = _as_text({"sqrt3": audit.SQRT3, "pi": audit.PI} | proof)
         head = {"format": audit.FORMAT, "case": document, "case_sha256": audit.digest(exact)}
         self._certificate: Json = head | written
 
     def certificate(self, refutes: str | None = None) -> Json:
-        """The certificates of one proof share their parts."""
+        """With a witness against `refutes`, if given. Do not change it: its parts are shared."""
         if refutes is None:
             return self._certificate
         self._market.meter.work = 0
-        with _explained():
+        with _as_cannot_certify():
             if found := self._find_witness(refutes):
                 return self._certificate | {"refutation": _as_text(found)}
         raise NotRefuted(f"in exact arithmetic this case does not refute {refutes}")
@@ -76,13 +71,13 @@ class Proof:
     def audited(self, refutes: str | None = None) -> tuple[Json, list[str]]:
         """A certificate that passes the audit, and what it proves."""
         certificate = self.certificate(refutes)
-        with _explained("the new certificate fails its audit: "):
+        with _as_cannot_certify("the new certificate fails its audit: "):
             checker, work = self._audit
             if refutes is None:
                 return certificate, checker.proved
             # The work is counted as an audit of this certificate alone would count it.
             checker.market.meter.work = work
-            checker.market.meter.reading({"refutation": certificate["refutation"]})
+            checker.market.meter.charge_for_reading({"refutation": certificate["refutation"]})
             witness = audit.WITNESS(certificate["refutation"], "refutation")
             return certificate, [*checker.proved, checker.refutation(witness)]
 
@@ -93,7 +88,7 @@ class Proof:
 
 
 @contextmanager
-def _explained(preface: str = "") -> Iterator[None]:
+def _as_cannot_certify(preface: str = "") -> Iterator[None]:
     try:
         yield
     except CannotCertify:
@@ -105,7 +100,17 @@ def _explained(preface: str = "") -> Iterator[None]:
 
 
 def certify(case: Case, refutes: str | None = None) -> dict[str, Any]:
-    """A JSON-ready certificate for the case and, given a claim's id, a witness against it."""
+    """An exact proof of how a market clears, as JSON values. It is not yet audited.
+
+    Args:
+        case: The market. Each of its floats stands for its shortest decimal.
+        refutes: The id of a claim, to add a witness against it.
+
+    Raises:
+        InputError: The case is invalid, or no witness is defined for that claim.
+        NotRefuted: No optimum of this case refutes the claim.
+        CannotCertify: The case is beyond the limits on size, or no exact optimum was reached.
+    """
     _require_known(refutes)
     return Proof(case).certificate(refutes)
 
@@ -116,7 +121,9 @@ def _require_known(claim: str | None) -> None:
 
 
 def certified_outcome(certificate: dict[str, Any]) -> Outcome:
-    """The coordinated outcome that a certificate states, rounded to floats. It is not audited."""
+    """The coordinated outcome that `certificate` states, in floats: MW, $/MWh and $/h, with exports
+    and payments to a participant positive. It is not audited, so a malformed certificate raises
+    KeyError, TypeError or ValueError."""
     if certificate["status"] == "infeasible":
         return parse_outcome({"status": "infeasible"})
     outcome = _as_floats(certificate["outcome"])
@@ -145,7 +152,7 @@ def audited_text(case: Case, refutes: str | None) -> tuple[str, list[str]]:
 
 
 def read_case(source: str) -> tuple[Case, list[str]]:
-    """A case, and those decimals of its file that did not survive as doubles."""
+    """A case, and the decimals in its file that change when read as doubles."""
     if not os.path.exists(source) or os.path.isdir(source):  # noqa: PTH110, PTH112
         return load_case(source), []
     with naming(source):
@@ -158,7 +165,7 @@ def read_case(source: str) -> tuple[Case, list[str]]:
     return case, [d for d in decimals if Decimal(d, quiet) != Decimal(repr(float(d)))]
 
 
-def _prove(market: Market) -> tuple[Json, Callable[[str], Json | None]]:
+def _prove(market: MarketModel) -> tuple[Json, Callable[[str], Json | None]]:
     """The certificate's parts, and the search for a witness against a claim."""
     _require_size(market)
     solvers = {key: Solver(feeder.problem) for key, feeder in market.feeders.items()}
@@ -178,13 +185,13 @@ def _prove(market: Market) -> tuple[Json, Callable[[str], Json | None]]:
     if "ray" in solved["clearing"]:
         return {"status": "infeasible"} | solved, lambda _: None
 
-    awards, lmps = iso.optimum(solved["clearing"])
+    awards, lmps = iso.check_optimal(solved["clearing"])
     settlements = {}
     for key, feeder in market.feeders.items():
         dispatch = at_export(solvers[key], feeder.export, awards[feeder.export])
-        pricing = solvers[key].minimise({feeder.export: -lmps[feeder.bus]})
+        pricing = solvers[key].minimise({feeder.export: -lmps[feeder.balance]})
         settlements[key] = {"decisions": dispatch.decisions(), "multipliers": pricing.multipliers()}
-    optima = Optima(market.ideal, market.joined(solved["clearing"], settlements))
+    optima = Optima(market.ideal, market.join(solved["clearing"], settlements))
     outcome = market.outcome(optima.values, optima.prices)
     parts = {"status": "optimal", "outcome": outcome} | solved | {"settlements": settlements}
     return parts, lambda claim: find_witness(claim, market, iso, optima)
@@ -197,7 +204,7 @@ def _solve(problem: Problem) -> Json:
         return {"ray": proof.ray}
 
 
-def _require_size(market: Market) -> None:
+def _require_size(market: MarketModel) -> None:
     quantities = market.ideal.quantities.values()
     buses, decisions = len(market.grid["buses"]), sum(q.terms is None for q in quantities)
     if buses > MAX_BUSES:

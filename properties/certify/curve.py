@@ -3,12 +3,12 @@
 from fractions import Fraction
 
 from ..audit import MAX_POINT_QUANTITIES, MAX_VALUES, ONE, Json, Unreadable, Vector
-from .program import NOTHING, Rational, to_fraction, to_text
-from .solver import Solved, Solver
+from .program import Rational, to_fraction, to_text
+from .solver import Solution, Solver
 
 
 def trace_curve(solver: Solver, export: str) -> Json:
-    """Raises `Infeasible` if the feeder is. The decisions, most of a proof, are already text."""
+    """The curve's proof, with its decisions already as text. Raises `Infeasible`."""
     program, place = solver.program, solver.program.index[export]
     lowest = solver.minimise({export: ONE}, own_cost=False)
     values, decisions = lowest.values, dict[str, str]()
@@ -17,7 +17,7 @@ def trace_curve(solver: Solver, export: str) -> Json:
     def point(before: list[Rational], moved: list[int]) -> Json:
         nonlocal cost
         for k in moved:
-            cost += program.cost.get(k, NOTHING) * (values[k] - before[k])
+            cost += program.cost.get(k, 0) * (values[k] - before[k])
             decisions[program.names[k]] = to_text(values[k])
             if not values[k]:
                 del decisions[program.names[k]]
@@ -46,8 +46,8 @@ def trace_curve(solver: Solver, export: str) -> Json:
     }
 
 
-def at_export(solver: Solver, export: str, mw: Fraction) -> Solved:
-    """(3)."""
+def at_export(solver: Solver, export: str, mw: Fraction) -> Solution:
+    """Solves (3), the least cost at this export."""
     solver.fix(export, mw)
     try:
         return solver.minimise()

@@ -11,7 +11,7 @@ from ..audit import MAX_DIGITS, Problem, Unreadable, Vector
 
 Rational: TypeAlias = Any
 Sparse: TypeAlias = dict[int, Rational]
-NOTHING, UNIT = fmpq(0), fmpq(1)
+ZERO, ONE = fmpq(0), fmpq(1)
 
 
 def to_flint(value: Fraction) -> Rational:
@@ -41,7 +41,7 @@ class ExactProgram:
         self.high = [None if q.high is None else to_flint(q.high) for q in quantities]
         self.cost = {k: to_flint(q.cost) for k, q in enumerate(quantities) if q.cost}
         self.slope = {k: to_flint(q.slope) for k, q in enumerate(quantities) if q.slope}
-        self.fixed_cost = sum(map(to_flint, problem.fixed_costs), NOTHING)
+        self.fixed_cost = sum(map(to_flint, problem.fixed_costs), ZERO)
         self.decisions = [k for k, q in enumerate(quantities) if q.terms is None]
         self.terms = {
             k: [(to_flint(factor), self.index[other]) for factor, other in q.terms if factor]
@@ -55,11 +55,11 @@ class ExactProgram:
 
     def values(self, decisions: Sparse, *, constants: bool = True) -> list[Rational]:
         """Every quantity or, without the constants, its change along a direction."""
-        values = [NOTHING] * len(self.names)
+        values = [ZERO] * len(self.names)
         for k, value in decisions.items():
             values[k] = value
         for k, terms in self.terms.items():
-            value = self.constant[k] if constants else NOTHING
+            value = self.constant[k] if constants else ZERO
             for factor, other in terms:
                 if values[other]:
                     value = value + factor * values[other]
@@ -69,11 +69,11 @@ class ExactProgram:
     def gradient(self, k: int) -> Sparse:
         """A quantity's change per unit of each decision."""
         if k not in self._gradients:
-            rates = {k: UNIT}
+            rates = {k: ONE}
             for j in range(k, -1, -1):
                 if j in rates and j in self.terms and (rate := rates.pop(j)):
                     for factor, other in self.terms[j]:
-                        rates[other] = rates.get(other, NOTHING) + factor * rate
+                        rates[other] = rates.get(other, ZERO) + factor * rate
             self._gradients[k] = rates
         return self._gradients[k]
 
@@ -82,10 +82,10 @@ class ExactProgram:
         total: Sparse = {}
         for k, weight in weights.items():
             if k not in self.terms:
-                total[k] = total.get(k, NOTHING) + weight
+                total[k] = total.get(k, ZERO) + weight
             elif weight:
                 for j, rate in self.gradient(k).items():
-                    total[j] = total.get(j, NOTHING) + weight * rate
+                    total[j] = total.get(j, ZERO) + weight * rate
         return total
 
     def matrix(self, rows: list[int], columns: list[int]) -> Any:
@@ -96,16 +96,16 @@ class ExactProgram:
                 matrix[row, place[j]] = rates[j]
         return matrix
 
-    def is_settled(self, weights: Vector) -> bool:
-        """Whether the limits that are equalities leave this weighted sum just one value."""
+    def is_constant(self, weights: Vector) -> bool:
+        """Whether the equality constraints alone fix the value of this weighted sum."""
         free, equations = self._equations
         gradient = self.combined({self.index[key]: to_flint(x) for key, x in weights.items()})
-        rest = {k: rate for k, rate in gradient.items() if k in free}
+        residual = {k: rate for k, rate in gradient.items() if k in free}
         for leading, equation in equations.items():
-            if times := rest.get(leading):
+            if times := residual.get(leading):
                 for k, rate in equation.items():
-                    rest[k] = rest.get(k, NOTHING) - times * rate
-        return not any(rest.values())
+                    residual[k] = residual.get(k, ZERO) - times * rate
+        return not any(residual.values())
 
     @cached_property
     def _equations(self) -> tuple[set[int], dict[int, Sparse]]:
@@ -121,61 +121,64 @@ class ExactProgram:
 
 
 class Basis:
-    """Some quantities are pinned to values, and the decisions that are not pinned follow.
+    """An active set: the quantities held at given values. The other decisions are solved for.
 
-    At a vertex the pins settle every decision. With fewer pins, quadratic costs settle the rest.
-    Solving raises ZeroDivisionError if neither does.
+    At a vertex the active set determines them. With fewer active, the quadratic costs must, or
+    solving raises ZeroDivisionError.
     """
 
-    def __init__(self, program: ExactProgram, pins: Mapping[int, Rational]) -> None:
-        self.program, self.pins = program, dict(pins)
-        self.rows = sorted(k for k in pins if k in program.terms)
-        self.free = [k for k in program.decisions if k not in pins]
+    def __init__(self, program: ExactProgram, active: Mapping[int, Rational]) -> None:
+        self.program, self.active = program, dict(active)
+        self.rows = sorted(k for k in active if k in program.terms)
+        self.free = [k for k in program.decisions if k not in active]
         self.is_vertex = len(self.rows) == len(self.free)
         self.matrix = program.matrix(self.rows, self.free)
 
-    def point(self, cost: Sparse) -> Sparse:
-        """The cheapest decisions that meet the pins, whatever the other limits."""
-        origin = self.program.at_origin
-        return self._meeting({k: value - origin[k] for k, value in self.pins.items()}, cost)
+    def without(self, released: set[int]) -> Sparse:
+        return {k: value for k, value in self.active.items() if k not in released}
 
-    def direction(self, pin: int, sign: int) -> Sparse:
-        """How that point moves as one pin does."""
-        return self._meeting({pin: fmpq(sign)}, {})
+    def point(self, cost: Sparse) -> Sparse:
+        """The cheapest decisions that keep the active quantities, ignoring all other limits."""
+        origin = self.program.at_origin
+        return self._solve_for({k: value - origin[k] for k, value in self.active.items()}, cost)
+
+    def direction(self, entering: int, sign: int) -> Sparse:
+        """The change in the decisions as one active quantity moves by `sign`."""
+        return self._solve_for({entering: fmpq(sign)}, {})
 
     def multipliers(self, gradient: Sparse) -> Sparse:
-        """The weights on the pinned quantities that cancel this gradient of the cost."""
+        """The active quantities' Lagrange multipliers: minus their reduced costs."""
         if self.is_vertex:
-            found = _solve(self.matrix.transpose(), [-gradient.get(k, NOTHING) for k in self.free])
+            found = _solve(self.matrix.transpose(), [-gradient.get(k, ZERO) for k in self.free])
         else:
-            found = self._stationary(gradient, [NOTHING] * len(self.rows))[len(self.free) :]
+            found = self._solve_kkt(gradient, [ZERO] * len(self.rows))[len(self.free) :]
         weights = dict(zip(self.rows, found, strict=True))
-        pull = self.program.combined(weights)
-        for k in self.pins.keys() - weights.keys():
-            weights[k] = -gradient.get(k, NOTHING) - pull.get(k, NOTHING)
+        from_rows = self.program.combined(weights)
+        for k in self.active.keys() - weights.keys():
+            weights[k] = -gradient.get(k, ZERO) - from_rows.get(k, ZERO)
         return weights
 
-    def _meeting(self, targets: Sparse, cost: Sparse) -> Sparse:
+    def _solve_for(self, targets: Sparse, cost: Sparse) -> Sparse:
         fixed = {k: value for k, value in targets.items() if value and k not in self.program.terms}
-        rest = []
+        residual = []
         for k in self.rows:
             rates = self.program.gradient(k)
-            used = sum((rates[j] * value for j, value in fixed.items() if j in rates), NOTHING)
-            rest.append(targets.get(k, NOTHING) - used)
-        found = _solve(self.matrix, rest) if self.is_vertex else self._stationary(cost, rest)
+            used = sum((rates[j] * value for j, value in fixed.items() if j in rates), ZERO)
+            residual.append(targets.get(k, ZERO) - used)
+        found = _solve(self.matrix, residual) if self.is_vertex else self._solve_kkt(cost, residual)
         return fixed | dict(zip(self.free, found, strict=False))
 
-    def _stationary(self, cost: Sparse, rest: list[Rational]) -> list[Rational]:
-        """The optimality conditions: the free decisions, then the rows' multipliers."""
+    def _solve_kkt(self, cost: Sparse, residual: list[Rational]) -> list[Rational]:
+        """Solves the KKT equations for the free decisions, then the rows' multipliers."""
         width = len(self.free)
-        system = fmpq_mat(width + len(rest), width + len(rest))
+        system = fmpq_mat(width + len(residual), width + len(residual))
         for column, k in enumerate(self.free):
-            system[column, column] = self.program.slope.get(k, NOTHING)
+            system[column, column] = self.program.slope.get(k, ZERO)
         for row, rates in enumerate(self.matrix.tolist(), width):
             for column, rate in enumerate(rates):
                 if rate:
                     system[row, column] = system[column, row] = rate
-        return _solve(system, [-cost.get(k, NOTHING) for k in self.free] + rest)
+        return _solve(system, [-cost.get(k, ZERO) for k in self.free] + residual)
 
 
 def _solve(matrix: Any, right: list[Rational]) -> list[Rational]:

@@ -1,4 +1,4 @@
-"""HiGHS's guess at an optimal basis. Nothing rests on its being right, or even there."""
+"""HiGHS's guess at an optimal basis. The exact solver only gets slower if it is wrong or absent."""
 
 from contextlib import suppress
 
@@ -7,14 +7,15 @@ import numpy as np
 from isodso.reference.formats.errors import SolverError
 from isodso.reference.numerics.highs import Simplex
 from isodso.reference.numerics.program import Matrix, Vector
-from .program import NOTHING, ExactProgram, Rational, Sparse
+from .program import ZERO, ExactProgram, Rational, Sparse
 
 # HiGHS sees a quadratic block as this many linear steps.
 _STEPS = 64
+# Costs are scaled down to this, since HiGHS's tolerance is absolute and a curve can be very steep.
 _LARGEST_COST = 1e4
 
 
-class Proposer:
+class StartingBasis:
     """The program in floating point: a column for each decision, a row for each other limit."""
 
     def __init__(self, program: ExactProgram) -> None:
@@ -28,13 +29,11 @@ class Proposer:
             self._rows = self._sensitivities()
             self._origin = np.array([float(program.at_origin[k]) for k in program.limited])
             low, high = self._limits(program.limited)
-            self._row_limits = (low - self._origin, high - self._origin)
+            row_limits = (low - self._origin, high - self._origin)
             wide = self._rows[:, self._owner]
             rows, columns = np.nonzero(wide)
             matrix = Matrix(rows, columns, wide[rows, columns], wide.shape)
-            self._simplex = Simplex(
-                np.zeros(len(self._owner)), self._bounds(), matrix, self._row_limits
-            )
+            self._simplex = Simplex(np.zeros(len(self._owner)), self._bounds(), matrix, row_limits)
 
     def limits_changed(self) -> None:
         """Call after changing the limits of decisions."""
@@ -44,8 +43,8 @@ class Proposer:
             except (SolverError, OverflowError):
                 self._simplex = None
 
-    def pins(self, cost: Sparse) -> Sparse | None:
-        """The quantities outside HiGHS's final basis, each at the exact limit that it is near."""
+    def active(self, cost: Sparse) -> Sparse | None:
+        """HiGHS's nonbasic quantities, each at its nearest exact limit. None if HiGHS fails."""
         if self._simplex is None:
             return None
         try:
@@ -58,18 +57,18 @@ class Proposer:
         if not len(steps) == len(basic_steps) == len(self._owner) or not np.isfinite(steps).all():
             return None
         x = np.bincount(self._owner, steps)
-        pins = {}
+        active = {}
         for n in np.flatnonzero(np.bincount(self._owner, basic_steps) == 0).tolist():
-            pins[program.decisions[n]] = self._nearest(program.decisions[n], x[n])
+            active[program.decisions[n]] = self._nearest(program.decisions[n], x[n])
         for n in np.flatnonzero(~basic_rows).tolist():
             value = self._rows[n] @ x + self._origin[n]
-            pins[program.limited[n]] = self._nearest(program.limited[n], value)
-        return pins
+            active[program.limited[n]] = self._nearest(program.limited[n], value)
+        return active
 
     def _nearest(self, k: int, value: float) -> Rational:
         low, high = self._program.low[k], self._program.high[k]
         if low is None or high is None:
-            return next((limit for limit in (low, high) if limit is not None), NOTHING)
+            return next((limit for limit in (low, high) if limit is not None), ZERO)
         if k in self._program.slope and float(high):
             return high * round(min(max(value / float(high), 0), 1) * _STEPS) / _STEPS
         return low if 2 * value <= float(low + high) else high
@@ -85,12 +84,9 @@ class Proposer:
         return rates[program.limited]
 
     def _limits(self, quantities: list[int]) -> tuple[Vector, Vector]:
-        lows = (self._program.low[k] for k in quantities)
-        highs = (self._program.high[k] for k in quantities)
-        return (
-            np.array([-np.inf if low is None else float(low) for low in lows]),
-            np.array([np.inf if high is None else float(high) for high in highs]),
-        )
+        lows = [-np.inf if (x := self._program.low[k]) is None else float(x) for k in quantities]
+        highs = [np.inf if (x := self._program.high[k]) is None else float(x) for k in quantities]
+        return np.array(lows), np.array(highs)
 
     def _bounds(self) -> tuple[Vector, Vector]:
         low, high = self._limits(self._program.decisions)
@@ -104,5 +100,4 @@ class Proposer:
         for k, slope in self._program.slope.items():
             first, rise = self._first[self._column[k]], float(slope * self._program.high[k])
             rates[first : first + _STEPS] += rise * (np.arange(_STEPS) + 0.5) / _STEPS
-        # The solver's tolerance is absolute, and a curve's ends can be very steep.
         return rates / max(1.0, float(np.abs(rates).max()) / _LARGEST_COST)

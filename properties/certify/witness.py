@@ -7,20 +7,8 @@ from itertools import chain
 
 from flint import fmpq_mat
 
-from ..audit import (
-    ONE,
-    ZERO,
-    Feeder,
-    Json,
-    Market,
-    Problem,
-    Quantity,
-    Table,
-    Terms,
-    Vector,
-    name,
-    sign_of,
-)
+from .. import audit
+from ..audit import ONE, ZERO, Feeder, Json, MarketModel, Problem, Quantity, Table, Terms, Vector
 from .program import independent_columns, to_flint, to_fraction
 from .solver import Solver
 
@@ -28,24 +16,23 @@ _TARGET = "target"
 
 
 class Optima:
-    """Every optimum of a problem: any point of its primal face with any of its dual face.
-
-    Each optimum that is reached from this one shares its `faces`.
-    """
+    """One optimum of a problem, from which every other can be reached: any point of the optimal
+    primal face goes with any point of the optimal dual face. They all share one `faces`."""
 
     def __init__(self, problem: Problem, solution: Json, faces: "_Faces | None" = None) -> None:
         self.problem, self.solution, self.faces = problem, solution, faces or _Faces(self)
 
     @cached_property
     def values(self) -> Table:
-        return self.problem.attained(self.solution["decisions"])[1]
+        return self.problem.evaluate(self.solution["decisions"])[1]
 
     @cached_property
     def prices(self) -> Table:
-        return self.problem.bound(self.solution["multipliers"])[1]
+        return self.problem.dual_bound(self.solution["multipliers"])[1]
 
     def lowest_quantity(self, terms: Terms) -> "Optima":
-        if self.faces.primal.program.is_settled(objective := _by_name(terms)):
+        """The optimum with these prices at which this function of the quantities is least."""
+        if self.faces.primal.program.is_constant(objective := _by_name(terms)):
             return self
         decisions = self.faces.primal.minimise(objective, own_cost=False).decisions()
         if decisions == self.solution["decisions"]:
@@ -55,28 +42,27 @@ class Optima:
         return other
 
     def lowest_price(self, terms: Terms, floor: Fraction | None = None) -> "Optima":
-        """Prices can be unbounded. The search stops 1 below the floor or the present value. With
-        no floor it stays near the known multipliers, which shows if the sum can fall at all."""
+        """The same for shadow prices, which can be unbounded. So it stops 1 below `floor` or the
+        present value. With no floor, no multiplier moves by over 1: enough to see if any can."""
         priced = [(factor, f"price {key}") for factor, key in terms]
-        if self.faces.nearby_dual.program.is_settled(objective := _by_name(priced)):
+        if self.faces.nearby_dual.program.is_constant(objective := _by_name(priced)):
             return self
         if floor is None:
             solved = self.faces.nearby_dual.minimise(objective)
         else:
-            target = Quantity(priced, low=min(floor, self.prices.of(terms)) - 1)
+            target = Quantity(priced, low=min(floor, self.prices.dot(terms)) - 1)
             face = Problem(self.problem.meter, self.faces.dual | {_TARGET: target}, [])
             solved = Solver(face).minimise({_TARGET: ONE})
-        other = Optima(
-            self.problem, self.solution | {"multipliers": solved.decisions()}, self.faces
-        )
+        solution = self.solution | {"multipliers": solved.decisions()}
+        other = Optima(self.problem, solution, self.faces)
         other.values = self.values
         return other
 
-    def quantity_ends(self, terms: Terms) -> Iterator["Optima"]:
+    def quantity_extremes(self, terms: Terms) -> Iterator["Optima"]:
         for signed in (terms, _negated(terms)):
             yield self.lowest_quantity(signed)
 
-    def price_ends(self, terms: Terms, reach: Fraction | None = None) -> Iterator["Optima"]:
+    def price_extremes(self, terms: Terms, reach: Fraction | None = None) -> Iterator["Optima"]:
         for signed in (terms, _negated(terms)):
             yield self.lowest_price(signed, reach and -reach)
 
@@ -87,8 +73,8 @@ class Optima:
         while len(known) < len(keys):
             normal = _orthogonal(known, len(keys))
             terms = list(zip(normal, keys, strict=True))
-            for other in self.quantity_ends(terms):
-                if other.values.of(terms) != self.values.of(terms):
+            for other in self.quantity_extremes(terms):
+                if other.values.dot(terms) != self.values.dot(terms):
                     known.append([other.values[key] - self.values[key] for key in keys])
                     yield other
                     break
@@ -97,23 +83,23 @@ class Optima:
 
 
 class _Faces:
-    """One optimal dual describes every optimal primal, and the reverse."""
+    """The optimal faces, by complementary slackness with one known optimum."""
 
     def __init__(self, known: Optima) -> None:
         self.known = known
 
     @cached_property
     def primal(self) -> Solver:
-        """Whatever has a multiplier, a reduced cost or a quadratic cost stays where it is."""
-        known, held = self.known, {}
+        """A quantity with a multiplier, a reduced cost or a quadratic cost keeps its value."""
+        known, face = self.known, {}
         for key, quantity in known.problem.quantities.items():
             if quantity.terms is None:
-                stays = quantity.slope or quantity.cost + known.prices[key]
+                is_fixed = quantity.slope or quantity.cost + known.prices[key]
             else:
-                stays = known.solution["multipliers"].get(key)
-            value = known.values[key] if stays else None
-            held[key] = quantity._replace(low=value, high=value) if stays else quantity
-        return Solver(Problem(known.problem.meter, held, []).costless())
+                is_fixed = known.solution["multipliers"].get(key)
+            value = known.values[key] if is_fixed else None
+            face[key] = quantity._replace(low=value, high=value) if is_fixed else quantity
+        return Solver(Problem(known.problem.meter, face, []).costless())
 
     @cached_property
     def nearby_dual(self) -> Solver:
@@ -131,21 +117,21 @@ class _Faces:
         """Its decisions are the multipliers of the limits that bind, and the prices follow."""
         quantities = self.known.problem.quantities
         face: dict[str, Quantity] = {}
-        owed: dict[str, Terms] = {key: [] for key in quantities}
+        coefficients: dict[str, Terms] = {key: [] for key in quantities}
         for key, quantity in reversed(quantities.items()):
             value = self.known.values[key]
             at_low, at_high = value == quantity.low, value == quantity.high
             if quantity.terms is None:
-                even = -quantity.cost - quantity.slope * value
-                limits = (None if at_high else even, None if at_low else even)
-                face[f"price {key}"] = Quantity(owed[key], ZERO, *limits)
+                break_even = -quantity.cost - quantity.slope * value
+                limits = (None if at_high else break_even, None if at_low else break_even)
+                face[f"price {key}"] = Quantity(coefficients[key], ZERO, *limits)
                 continue
             if at_low or at_high:
                 face[key] = Quantity(low=None if at_low else ZERO, high=None if at_high else ZERO)
-                owed[key].append((ONE, key))
-            face[f"price {key}"] = Quantity(owed[key])
+                coefficients[key].append((ONE, key))
+            face[f"price {key}"] = Quantity(coefficients[key])
             for factor, other in quantity.terms:
-                owed[other].append((factor, f"price {key}"))
+                coefficients[other].append((factor, f"price {key}"))
         return face
 
 
@@ -170,78 +156,76 @@ def _orthogonal(rows: list[list[Fraction]], size: int) -> list[Fraction]:
     return normal
 
 
-def _offers(market: Market) -> Iterator[tuple[str, Terms]]:
+def _offers(market: MarketModel) -> Iterator[tuple[str, Terms]]:
     """Each participant's quantity, and the price that it is paid."""
     for key, unit in market.grid["generators"].items():
-        yield name("generator", key), [(ONE, name("balance", unit["bus"]))]
+        yield audit.name("generator", key), [(ONE, audit.name("balance", unit["bus"]))]
     for feeder in market.feeders.values():
-        yield feeder.export, [(ONE, feeder.bus)]
+        yield feeder.export, [(ONE, feeder.balance)]
         for key, unit in feeder.data["aggregators"].items():
-            yield feeder.key("aggregator", key), feeder.price_of(unit)
+            yield feeder.key("aggregator", key), feeder.dlmp_terms(unit)
 
 
-def _other_dispatch(market: Market, optima: Optima, *, paid: bool = False) -> Iterator[Json]:
+def _other_value(optima: Optima, key: str) -> Iterator[Optima]:
+    """The optima at which this quantity is least and greatest, where that is another value."""
+    extremes = optima.quantity_extremes([(ONE, key)])
+    return (other for other in extremes if other.values[key] != optima.values[key])
+
+
+def _other_dispatch(market: MarketModel, optima: Optima, *, paid: bool = False) -> Iterator[Json]:
     for key, price in _offers(market):
-        if not paid or optima.prices.of(price):
-            for other in optima.quantity_ends([(ONE, key)]):
-                if other.values[key] != optima.values[key]:
-                    yield {"optimum": other.solution}
+        if not paid or optima.prices.dot(price):
+            yield from ({"optimum": other.solution} for other in _other_value(optima, key))
 
 
-def _other_prices(market: Market, optima: Optima) -> Iterator[Json]:
-    keys = [name("balance", bus) for bus in market.grid["buses"]]
+def _other_prices(market: MarketModel, optima: Optima) -> Iterator[Json]:
+    keys = [audit.name("balance", bus) for bus in market.grid["buses"]]
     for feeder in market.feeders.values():
-        keys += [
-            feeder.key("mw", node, p) for node, phases in feeder.phases.items() for p in phases
-        ]
-    # An uneven sum of them all nearly always moves if any one does.
-    uneven = [(ONE + Fraction(n, len(keys)), key) for n, key in enumerate(keys)]
-    for terms in [uneven, *([(ONE, key)] for key in keys)]:
-        for other in optima.price_ends(terms):
-            if other.prices.of(terms) != optima.prices.of(terms):
+        for node, phases in feeder.phases.items():
+            keys += [feeder.key("mw", node, phase) for phase in phases]
+    # A sum with unequal weights nearly always moves if any one price does, so it goes first.
+    weighted = [(ONE + Fraction(n, len(keys)), key) for n, key in enumerate(keys)]
+    for terms in [weighted, *([(ONE, key)] for key in keys)]:
+        for other in optima.price_extremes(terms):
+            if other.prices.dot(terms) != optima.prices.dot(terms):
                 yield {"optimum": other.solution}
     yield from _other_dispatch(market, optima, paid=True)
 
 
 def _dispatch_inside(optima: Optima, feeder: Feeder) -> Iterator[Json]:
     for unit in feeder.data["aggregators"]:
-        key = feeder.key("aggregator", unit)
-        for other in optima.quantity_ends([(ONE, key)]):
-            if other.values[key] != optima.values[key]:
-                yield {"optimum": other.solution}
+        for other in _other_value(optima, feeder.key("aggregator", unit)):
+            yield {"optimum": other.solution}
 
 
 def _payments_inside(optima: Optima, feeder: Feeder) -> Iterator[Json]:
     """Another optimum of (4) at the same LMP, in which a load or an aggregator pays otherwise."""
-    own = _within(feeder.at_price(optima.prices[feeder.bus]), optima)
+    own = _within(feeder.at_price(optima.prices[feeder.balance]), optima)
 
     def whole(other: Optima) -> Json:
-        solution = {
-            half: {
-                k: x for k, x in optima.solution[half].items() if k not in own.problem.quantities
-            }
-            | other.solution[half]
-            for half in optima.solution
-        }
+        solution, inside = {}, own.problem.quantities
+        for kind, vector in optima.solution.items():
+            solution[kind] = {k: x for k, x in vector.items() if k not in inside}
+            solution[kind] |= other.solution[kind]
         return {"optimum": solution}
 
     for node, phases in feeder.phases.items():
         for key in (feeder.key("mw", node, phase) for phase in phases):
             if feeder.problem.quantities[key].constant:
-                ends = own.price_ends([(ONE, key)])
+                ends = own.price_extremes([(ONE, key)])
                 yield from (whole(end) for end in ends if end.prices[key] != own.prices[key])
     for unit in feeder.data["aggregators"].values():
-        key, price = feeder.key("aggregator", unit["id"]), feeder.price_of(unit)
-        for priced in chain([own], own.price_ends(price)):
-            for other in chain([priced], priced.quantity_ends([(ONE, key)])):
-                paid = other.prices.of(price) * other.values[key]
-                if paid != own.prices.of(price) * own.values[key]:
+        key, price = feeder.key("aggregator", unit["id"]), feeder.dlmp_terms(unit)
+        for priced in chain([own], own.price_extremes(price)):
+            for other in chain([priced], priced.quantity_extremes([(ONE, key)])):
+                paid = other.prices.dot(price) * other.values[key]
+                if paid != own.prices.dot(price) * own.values[key]:
                     yield whole(other)
 
 
 def _printed_sign(optima: Optima, feeder: Feeder) -> Iterator[Json]:
-    for other in chain([optima], optima.price_ends([(ONE, feeder.bus)])):
-        if lmp := other.prices[feeder.bus]:
+    for other in chain([optima], optima.price_extremes([(ONE, feeder.balance)])):
+        if lmp := other.prices[feeder.balance]:
             solution = Solver(feeder.at_price(-lmp)).minimise().solution()
             yield {"optimum": other.solution, "solution": solution}
 
@@ -251,59 +235,62 @@ def _surplus(optima: Optima, feeder: Feeder) -> Iterator[Json]:
     if it is 0 at every price for each of a spanning set of dispatches."""
     units = [feeder.key("aggregator", key) for key in feeder.data["aggregators"]]
     for dispatch in optima.spanning(units):
-        terms = feeder.surplus(dispatch.values)
-        for other in chain([dispatch], dispatch.price_ends(terms)):
-            if other.prices.of(terms):
+        terms = feeder.surplus_terms(dispatch.values)
+        for other in chain([dispatch], dispatch.price_extremes(terms)):
+            if other.prices.dot(terms):
                 yield {"optimum": other.solution}
 
 
 def _below_offer(optima: Optima, feeder: Feeder) -> Iterator[Json]:
-    """The worst price is the worst for every dispatch, since no block clears below 0."""
+    """No block clears below 0, so an aggregator's worst price is the same at any dispatch."""
 
     def margin(unit: Json, at: Optima) -> Terms:
-        price, key = at.prices.of(feeder.price_of(unit)), feeder.key("aggregator", unit["id"])
+        price, key = at.prices.dot(feeder.dlmp_terms(unit)), feeder.key("aggregator", unit["id"])
         blocks = enumerate(unit["blocks"])
-        return [(sign_of(unit) * (price - block["price"]), f"{key}/{n}") for n, block in blocks]
+        return [
+            (audit.sign_of(unit) * (price - block["price"]), f"{key}/{n}") for n, block in blocks
+        ]
 
     def worst(unit: Json) -> Optima:
-        earned = [(sign_of(unit) * share, price) for share, price in feeder.price_of(unit)]
-        cheapest = min((sign_of(unit) * block["price"] for block in unit["blocks"]), default=ZERO)
+        earned = [(audit.sign_of(unit) * share, price) for share, price in feeder.dlmp_terms(unit)]
+        cheapest = min(
+            (audit.sign_of(unit) * block["price"] for block in unit["blocks"]), default=ZERO
+        )
         priced = optima.lowest_price(earned, cheapest)
         return priced.lowest_quantity(margin(unit, priced))
 
     for search in (lambda _: optima, worst):
         for key, unit in feeder.data["aggregators"].items():
-            if (other := search(unit)).values.of(margin(unit, other)) < 0:
+            if (other := search(unit)).values.dot(margin(unit, other)) < 0:
                 yield {"optimum": other.solution, "aggregator": key}
 
 
 def _dispatch_duals(optima: Optima, feeder: Feeder) -> Iterator[Json]:
-    """The valid awards lie on one segment of the curve, so only their ends can be at a kink."""
+    """The valid awards lie on one segment of the curve, so only the extremes can be kinks."""
     export = [(ONE, feeder.export)]
-    for other in optima.quantity_ends(export):
+    for other in optima.quantity_extremes(export):
         problem = feeder.at_export(other.values[feeder.export])
-        for dual in _within(problem, other).price_ends(export):
-            if dual.prices[feeder.export] != other.prices[feeder.bus]:
+        for dual in _within(problem, other).price_extremes(export):
+            if dual.prices[feeder.export] != other.prices[feeder.balance]:
                 yield {"optimum": other.solution, "solution": dual.solution}
 
 
 def _pricing_dispatch(optima: Optima, feeder: Feeder, steepest: Fraction) -> Iterator[Json]:
-    """No slope of the curve lies strictly between two valid LMPs, so their ends are enough."""
-    for other in chain([optima], optima.price_ends([(ONE, feeder.bus)], steepest)):
-        problem = feeder.at_price(other.prices[feeder.bus])
-        for primal in _within(problem, other).quantity_ends([(ONE, feeder.export)]):
-            if primal.values[feeder.export] != other.values[feeder.export]:
-                yield {"optimum": other.solution, "solution": primal.solution}
+    """No slope of the curve lies strictly between two valid LMPs, so the extreme LMPs suffice."""
+    for other in chain([optima], optima.price_extremes([(ONE, feeder.balance)], steepest)):
+        problem = feeder.at_price(other.prices[feeder.balance])
+        for primal in _other_value(_within(problem, other), feeder.export):
+            yield {"optimum": other.solution, "solution": primal.solution}
 
 
 def _within(problem: Problem, whole: Optima) -> Optima:
-    return Optima(problem, problem.share_of(whole.solution))
+    return Optima(problem, problem.restrict(whole.solution))
 
 
-def find_witness(claim: str, market: Market, iso: Problem, optima: Optima) -> Json | None:
+def find_witness(claim: str, market: MarketModel, iso: Problem, optima: Optima) -> Json | None:
     """None if no optimum of this market refutes the claim. `optima` starts at the stated one."""
     steepest = max((abs(quantity.cost) for quantity in iso.quantities.values()), default=ZERO)
-    of_market: dict[str, Callable[[Market, Optima], Iterator[Json]]] = {
+    of_market: dict[str, Callable[[MarketModel, Optima], Iterator[Json]]] = {
         "theorem-1-as-printed": _other_dispatch,
         "theorem-2-as-printed": _other_prices,
     }

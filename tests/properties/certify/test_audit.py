@@ -86,10 +86,10 @@ def test_the_constants_are_the_nearest_doubles():
 
 
 def test_the_equations_match_complex_arithmetic():
-    market = checker.Market(checker.CASE(fixture()["case"], "case"))
+    market = checker.MarketModel(checker.CASE(fixture()["case"], "case"))
     decisions = {"aggregator/F%2F1/A/0": Fraction(1, 4), "angle/1": Fraction(1, 1000)}
     free = {key: q._replace(low=None, high=None) for key, q in market.ideal.quantities.items()}
-    _, values = checker.Problem(market.meter, free, []).attained(decisions)
+    _, values = checker.Problem(market.meter, free, []).evaluate(decisions)
     w = {"a": 1, "c": cmath.exp(2j * math.pi / 3)}
     z = {"aa": 2 + 3j, "ac": 0.5 + 1j, "ca": 0.4 + 1.2j, "cc": 2 + 3j}
     flow = {"a": 0.1 - 0.25 * (1 + 0.2j), "c": 0.05j}
@@ -222,7 +222,7 @@ def test_the_ideal_optimum_is_checked_against_the_curves():
     proved.curves = {"DSO": [(Fraction(0), Fraction(0)), (Fraction(1), Fraction(15))]}
     proved.iso, proved.joined = proved.market.iso(proved.curves), None
     with pytest.raises(Invalid, match=r"problem \(2\): not optimal"):
-        proved._ideal(checker.SOLUTION(certificate["ideal"], "ideal"))
+        proved._check_ideal(checker.SOLUTION(certificate["ideal"], "ideal"))
 
 
 def test_prices_from_the_duals_of_the_dispatch_problem_fail():

@@ -16,7 +16,7 @@ from isodso.properties.certify.certificates import (
     certified_outcome,
     certify,
 )
-from isodso.properties.certify.starting_basis import Proposer
+from isodso.properties.certify.starting_basis import StartingBasis
 from isodso.reference import InputError, load_case, load_outcome, parse_case, to_document
 
 STORED = sorted(path.name.split(".")[0] for path in (DATA / "outcomes").glob("*.outcome.json"))
@@ -87,15 +87,15 @@ def any_proposal(request, monkeypatch):
     """The answer must not depend on the basis proposed, even a singular one."""
     draw = random.Random(1)
 
-    def at_random(proposer, _):
-        program = proposer._program
+    def at_random(start, _):
+        program = start._program
         limits = {k: (program.low[k], program.high[k]) for k in program.decisions + program.limited}
-        pins = {k: draw.choice([*pair, None]) for k, pair in limits.items()}
-        return {k: limit for k, limit in pins.items() if limit is not None}
+        active = {k: draw.choice([*pair, None]) for k, pair in limits.items()}
+        return {k: limit for k, limit in active.items() if limit is not None}
 
     if request.param != "HiGHS":
         monkeypatch.setattr(
-            Proposer, "pins", {"random": at_random}.get(request.param, lambda *_: None)
+            StartingBasis, "active", {"random": at_random}.get(request.param, lambda *_: None)
         )
 
 
@@ -236,7 +236,7 @@ def test_numbers_longer_than_python_will_print():
     ],
 )
 def test_it_says_when_it_gives_up(monkeypatch, module, limit):
-    monkeypatch.setattr(Proposer, "pins", lambda *_: None)
+    monkeypatch.setattr(StartingBasis, "active", lambda *_: None)
     monkeypatch.setattr(module, limit, 0)
     with pytest.raises(CannotCertify, match=r"limit of 0|after 0 pivots"):
         certify(load_case("illustrative"))

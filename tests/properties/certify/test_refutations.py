@@ -157,7 +157,7 @@ def test_a_loss_on_the_blocks_is_told_apart_from_the_whole_offer(fields, money):
 
 def test_a_study_proves_and_audits_its_market_once(monkeypatch):
     calls = []
-    for module, name in ((certificates, "trace_curve"), (checker, "prove_curve")):
+    for module, name in ((certificates, "trace_curve"), (checker, "check_curve")):
 
         def counted(*arguments, original=getattr(module, name), name=name):  # noqa: B008
             calls.append(name)
@@ -168,7 +168,7 @@ def test_a_study_proves_and_audits_its_market_once(monkeypatch):
     claims = ["pricing-sign-as-printed", "dso-zero-profit", "dispatch-from-pricing-problem"]
     assert [study.audited_certificate(one)["refutation"]["claim"] for one in claims] == claims
     assert "refutation" not in study.certificate
-    assert calls == ["trace_curve", "prove_curve"]
+    assert calls == ["trace_curve", "check_curve"]
 
 
 def test_a_witness_is_audited_even_when_its_market_has_been(monkeypatch):
