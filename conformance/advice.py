@@ -32,7 +32,7 @@ def bounds_that_avoid(errors: Sequence[Needs], answered: Sequence[Needs]) -> dic
 
 
 def _candidates(errors: Sequence[Needs], answered: Sequence[Needs]) -> Iterator[tuple[str, float]]:
-    """For each name, the most that an answered request needed, short of what every error did."""
+    """For each name, the widest bound that an answered request met and every error exceeds."""
     for name in (*TRAITS, *BOUNDS):
         erring = {needs[name] for needs in errors if name in needs}
         values = [

@@ -29,11 +29,26 @@ def conform(
     fail_fast: bool = False,
     progress: Callable[[str, int, int], None] | None = None,
 ) -> Run:
-    """Test an object that has the ops as methods, or a command given as a list of words.
+    """Test an ISO or a DSO on the vectors, the stress markets and generated cases.
 
-    The fixed vectors run first, then the ladder of sizes, then `cases` generated ones. With `given`
-    cases, those run alone, followed by `cases` variations on their networks. `timeout` applies only
-    to a command.
+    Args:
+        implementation: An object with the ops as methods, or a command as a list of words.
+        cases: How many to generate: by default 200, or 0 with `given`. 0 omits the stress markets.
+        given: Cases in place of the built-in ones. Generated cases then use their networks.
+        seed: For the generated cases. Random by default, and recorded.
+        checks: Ids or patterns of the checks to run. By default, all.
+        known_failures: Ids or patterns of the checks that may fail without failing the run.
+        tolerance: How far a right answer may be from an optimal one.
+        timeout: The longest wait for one reply from a command, in seconds.
+        shrink_seconds: The time for making counterexamples smaller.
+        fail_fast: Whether to stop testing at the first failure.
+        progress: Called with a stage's name, the cases done and their total.
+
+    Returns:
+        The run record. Its `standing` is "as expected", "failed" or "no verdict".
+
+    Raises:
+        InputError: An argument is invalid, or the command cannot start.
     """
     count = (0 if given else CASES) if cases is None else cases
     if not (count >= 0 and shrink_seconds >= 0):

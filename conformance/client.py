@@ -12,7 +12,7 @@ from .protocol.replies import BadReply, Declined, read_reply
 from .questions.question import Question
 from .results import Result
 
-OF_A_PROCESS = ("protocol.timeout", "protocol.crash", "protocol.flood", "protocol.seq")
+PROCESS_CHECKS = ("protocol.timeout", "protocol.crash", "protocol.flood", "protocol.seq")
 _WITHOUT_ANY_REPLY = 4
 _WITHOUT_A_REPLY_TO_THE_OP = 3
 # A restart is cheap beside a wait.
@@ -28,7 +28,7 @@ class Client:
         """Raises `SolverError` if the reference cannot make the request."""
         result = Result(question, origin)
         if self.channel.command:
-            result.judgements = dict.fromkeys(OF_A_PROCESS, Judgement())
+            result.judgements = dict.fromkeys(PROCESS_CHECKS, Judgement())
         try:
             document = self.channel.ask(question.request)
             result.text = json.dumps(document)
@@ -61,7 +61,7 @@ class NoReplyLimit:
 
     def note(self, result: Result) -> None:
         op, failed = result.question.op, set(result.failed)
-        if failed.isdisjoint(OF_A_PROCESS):
+        if failed.isdisjoint(PROCESS_CHECKS):
             self._replied.add(op)
             return
         self._lost[op] += 1

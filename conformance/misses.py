@@ -1,4 +1,4 @@
-"""What a wrong answer is worth, in the market's own units."""
+"""The size of a wrong answer's error, in MW, $/MWh or $/h."""
 
 from collections.abc import Iterator
 from typing import NamedTuple

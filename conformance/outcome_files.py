@@ -16,7 +16,7 @@ from .checks import FILE_CHECKS, matching, selected
 from .diagnosis.evidence import counterexample
 from .diagnosis.mistakes import likely_cause
 from .misses import largest_miss
-from .questions.question import Market, Question
+from .questions.question import Question, SolvedCase
 from .results import Result, Tally, stale_entries
 
 _EXAMPLES_PER_CHECK = 3
@@ -39,7 +39,7 @@ class FileChecker:
 
     def judge(self, name: str, case: Case, outcome: Outcome) -> None:
         has_curves = any(feeder.curve is not None for feeder in outcome.feeders.values())
-        question = Question("coordinate" if has_curves else "ideal", Market(case))
+        question = Question("coordinate" if has_curves else "ideal", SolvedCase(case))
         result = Result(question, "given", text=json.dumps(to_document(outcome)))
         result.judge("outcome", outcome, self._tolerance)
         self._names.add(name)

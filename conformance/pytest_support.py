@@ -20,10 +20,18 @@ _LONGEST_REQUEST = 6000
 def conformance_tests(
     implementation: object, *, report: StrPath | None = None, **options: Any
 ) -> Callable[[str], None]:
-    """A parametrised test; assign it to a name that starts with `test_`.
+    """A conformance run as pytest tests. The run is made once, when the first test needs it.
 
-    It takes the options of `conform`, with seed 0 by default. The run is made once, when the first
-    test needs it. With `report`, its record and counterexamples are saved in that folder.
+    Args:
+        implementation: As for `conform`.
+        report: A folder in which to save the run record and the counterexamples.
+        **options: Those of `conform`. The default seed is 0.
+
+    Returns:
+        A test with one parameter for each check. Assign it to a name that starts with `test_`.
+
+    Raises:
+        InputError: `checks` names no check. The other errors of `conform` fail the tests.
     """
     import pytest
 

@@ -15,8 +15,8 @@ from .diagnosis.evidence import ReplayNote
 from .protocol.channels import Channel, open_channel
 from .protocol.replies import PROTOCOL, BadReply
 from .protocol.requests import Json
-from .questions.awards import Terms
-from .questions.question import Market, Question
+from .questions.awards import OperatingPoint
+from .questions.question import Question, SolvedCase
 from .run_log import RunLog
 from .runner import Campaign
 
@@ -41,10 +41,10 @@ def replay(
 ) -> Run:
     """Send the saved request to `command`; with none, judge the saved reply again."""
     channel: Channel = open_channel(list(command), timeout) if command else _Recording(note)
-    terms = Terms(note.mw or 0.0, note.lmp or 0.0) if note.op == "settle" else None
+    point = OperatingPoint(note.mw or 0.0, note.lmp or 0.0) if note.op == "settle" else None
     campaign = Campaign(Client(channel, tolerance), RunLog(selected([note.op]), ()))
     times = _TIMES_IF_UNREPEATABLE if note.check == "protocol.repeatable" else 1
-    return campaign.replay(Question(note.op, Market(case), 0, terms), times)
+    return campaign.replay(Question(note.op, SolvedCase(case), 0, point), times)
 
 
 class _Recording:

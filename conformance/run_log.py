@@ -15,15 +15,14 @@ from isodso.reference import Case, SolverError
 from isodso.reference.formats.text import counted
 from .advice import bounds_that_avoid
 from .checks import subject_of
-from .client import OF_A_PROCESS
+from .client import PROCESS_CHECKS
 from .misses import Miss, largest_miss
 from .protocol.limits import BOUNDS, Limits, Needs
 from .protocol.replies import Hello, shown
 from .protocol.requests import OPS, Json
-from .questions.question import Market, Question
-from .questions.regimes import regimes_put
-from .questions.scope import Scope, features_for, features_needed
-from .questions.sources import telling_vectors
+from .questions.question import Question, SolvedCase
+from .questions.scope import Scope, features_for, features_needed, regimes_met
+from .questions.sources import diagnostic_vectors
 from .results import Result, Tally
 
 _FAILURES_PER_KIND, _KINDS_PER_CHECK = 8, 6
@@ -44,8 +43,8 @@ class RunLog:
         self.failures: dict[str, dict[str, list[Result]]] = defaultdict(dict)
         # By check, the worst failure as it was found.
         self.misses: dict[str, Miss] = {}
-        # By op and name, the results on the vectors that tell mistakes apart.
-        self.telling: dict[str, dict[str, list[Result]]] = defaultdict(dict)
+        # By op and name, the results on the diagnostic vectors.
+        self.diagnostic: dict[str, dict[str, list[Result]]] = defaultdict(dict)
         self.undecided: list[Result] = []
         # By check, the largest miss.
         self.inexact: dict[str, Result] = {}
@@ -110,7 +109,7 @@ class RunLog:
         if len(self.undecided) < _UNDECIDED_SHOWN:
             self.undecided.append(result)
 
-    def finish_case(self, name: str, origin: Origin, market: Market, scope: Scope) -> None:
+    def finish_case(self, name: str, origin: Origin, market: SolvedCase, scope: Scope) -> None:
         case, results, self._of_this_case = market.case, self._of_this_case, []
         if origin == "given":
             self._note_parts_left_out(case.name or name, market, scope)
@@ -129,15 +128,15 @@ class RunLog:
         # The whole market shows all that its parts do, at one solve.
         whole = [one for one in asked if one.market is market and one.op in ("ideal", "coordinate")]
         with suppress(SolverError):
-            self._regimes.update({one for put in whole[:1] or asked for one in regimes_put(put)})
+            self._regimes.update({one for put in whole[:1] or asked for one in regimes_met(put)})
 
-    def keep_if_telling(self, case: Case) -> None:
+    def keep_if_diagnostic(self, case: Case) -> None:
         """Called once every request on a vector has been put."""
         for result in self._of_this_case:
-            if case.name and case.name in telling_vectors(op := result.question.op):
-                self.telling[op].setdefault(case.name, []).append(result)
+            if case.name and case.name in diagnostic_vectors(op := result.question.op):
+                self.diagnostic[op].setdefault(case.name, []).append(result)
 
-    def _note_parts_left_out(self, name: str, market: Market, scope: Scope) -> None:
+    def _note_parts_left_out(self, name: str, market: SolvedCase, scope: Scope) -> None:
         parts = [
             Question("curve" if op == "settle" else op, market, index)
             for op in scope.ops
@@ -189,7 +188,7 @@ class RunLog:
                 continue
             if ops and subject_of(check) in OPS and subject_of(check) not in ops:
                 tally.note = f"The op {subject_of(check)} is not declared."
-            elif check in OF_A_PROCESS and not is_process:
+            elif check in PROCESS_CHECKS and not is_process:
                 tally.note = "Applies only to a command."
             else:
                 tally.note = "No answer gave this check anything to judge."

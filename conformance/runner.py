@@ -24,13 +24,13 @@ from isodso.properties.record import (
 from isodso.reference import Case, SolverError
 from isodso.reference.formats.canonical import fingerprint
 from .checks import subject_of
-from .client import OF_A_PROCESS, Client, NoReplyLimit
+from .client import PROCESS_CHECKS, Client, NoReplyLimit
 from .diagnosis.shrinking import Diagnosis
 from .protocol.channels import HELLO
 from .protocol.replies import BadReply, Declined, Hello, read_hello, shown, unknown_words
 from .protocol.requests import OPS, Op
 from .questions import sources
-from .questions.question import Market, Question
+from .questions.question import Question, SolvedCase
 from .questions.scope import Scope
 from .results import Result, stale_entries
 from .run_log import RunLog
@@ -46,7 +46,7 @@ class _Stop(Exception):
 
 
 def _could_ask(op: Op, cases: Sequence[Case]) -> bool:
-    return any(any(Scope([op], FEATURES).questions(Market(case), 1)) for case in cases)
+    return any(any(Scope([op], FEATURES).questions(SolvedCase(case), 1)) for case in cases)
 
 
 @dataclass
@@ -82,7 +82,7 @@ class Campaign:
                 sources.fixed(given, scope.limits), "Given cases" if given else "Vectors"
             )
             if count and not given:
-                self._ask_about(sources.ladder(scope), "Ladder")
+                self._ask_about(sources.stress(scope), "Stress markets")
             self._ask_about(sources.generated(given, count, scope, seed), "Generated cases")
             if may_draw_more and count and self._hello.limits.bounds:
                 self._draw_more(count, seed)
@@ -235,12 +235,12 @@ class Campaign:
 
     def _ask_about(self, batch: sources.Batch, stage: str) -> None:
         for done, (name, origin, case) in enumerate(batch.cases, 1):
-            market = Market(case)
+            market = SolvedCase(case)
             try:
                 for question in self._unasked(self._scope.questions(market, batch.depth)):
                     self._put(name, self.client.ask(question, origin))
                 if origin == "vector":
-                    self.run_log.keep_if_telling(case)
+                    self.run_log.keep_if_diagnostic(case)
             except SolverError as error:
                 self.run_log.add_unasked(name, origin, Question(self._scope.ops[0], market), error)
             finally:
@@ -266,7 +266,9 @@ class Campaign:
         """Another valid answer is no failure, since ties may be broken in any way."""
         again = self.client.ask(first.question, first.origin)
         verdict = Judgement()
-        if bool(again.failed) != bool(first.failed) and set(again.failed).isdisjoint(OF_A_PROCESS):
+        if bool(again.failed) != bool(first.failed) and set(again.failed).isdisjoint(
+            PROCESS_CHECKS
+        ):
             wrong = again if again.failed else first
             message = wrong.judgements[wrong.failed[0]].findings[0].message
             verdict = failure(f"one request was answered both rightly and wrongly: {message}")

@@ -1,20 +1,20 @@
 """What happens in a market, read from its solution, so that a run can say what it covered."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from isodso.generators.profiles import features_of, has_homes
-from isodso.reference import Case, Curve, Outcome
+from isodso.reference import Case, Clearing, Curve, FeederOutcome, Outcome, Settlement
+from isodso.reference.formats.case import by_phase
 from isodso.reference.ideal import Ideal
-from isodso.reference.numerics.optimal_sets import DISTINCT, TOUCH
-from .judging.values import named_outcome
+from isodso.reference.numerics.optimal_sets import DISTINCT, TOUCH, OptimalSet
 
-BINDING = {
+_BINDING = {
     "limit_mw": "feeder MW limit binds",
     "limit_mvar": "Mvar limit binds",
     "v_max_pu": "upper voltage binds",
     "v_min_pu": "lower voltage binds",
 }
-FEATURE_REGIMES = {
+_FEATURES = {
     "three_phase": "three-phase",
     "quadratic": "quadratic costs",
     "tap": "taps",
@@ -23,7 +23,7 @@ FEATURE_REGIMES = {
 }
 HOMES = "50 homes or more"
 REGIMES = (
-    *BINDING.values(),
+    *_BINDING.values(),
     "grid congested",
     "DSO marginal",
     "award on a kink",
@@ -33,7 +33,7 @@ REGIMES = (
     "negative D-LMP",
     "several feeders",
     HOMES,
-    *FEATURE_REGIMES.values(),
+    *_FEATURES.values(),
     "infeasible",
 )
 _SIZES = ((0, "no feeder"), (2, "1-2"), (5, "3-5"), (10, "6-10"), (30, "11-30"), (100, "31-100"))
@@ -47,40 +47,44 @@ def size_class(case: Case) -> str:
 
 
 def regimes_of(ideal: Ideal, coordinated: Outcome) -> list[str]:
+    """The regimes of a whole market, in the order of `REGIMES`."""
     case = ideal.case
-    found = {FEATURE_REGIMES[feature] for feature in features_of(case)}
-    if len(case.feeders) > 1:
-        found.add("several feeders")
-    if has_homes(case):
-        found.add(HOMES)
+    found = set(of_data(features_of(case), len(case.feeders), has_homes(case)))
     if ideal.solution is None or coordinated.status == "infeasible":
         found.add("infeasible")
     else:
-        found.update(_of_solution(ideal, coordinated))
+        found.update(of_grid(coordinated), of_optima(ideal.dispatches, ideal.prices))
+        for feeder in coordinated.feeders.values():
+            found.update(of_feeder(feeder), of_award(feeder.curve, feeder.mw))
     return [regime for regime in REGIMES if regime in found]
 
 
-def _of_solution(ideal: Ideal, outcome: Outcome) -> Iterator[str]:
-    if outcome.detail and outcome.detail.binding:
-        yield "grid congested"
-    if ideal.dispatches.alternative:
-        yield "dispatch not unique"
-    if ideal.prices.alternative:
-        yield "prices not unique"
-    prices = named_outcome(outcome).prices
-    if any(key.kind == "dlmp" and price < -DISTINCT for key, price in prices.items()):
+def of_data(features: Iterable[str], feeders: int, homes: bool) -> list[str]:
+    found = [_FEATURES[feature] for feature in features]
+    return found + ["several feeders"] * (feeders > 1) + [HOMES] * homes
+
+
+def of_grid(answer: Clearing | Outcome) -> list[str]:
+    return ["grid congested"] if answer.detail and answer.detail.binding else []
+
+
+def of_feeder(answer: Settlement | FeederOutcome) -> Iterator[str]:
+    if answer.detail:
+        yield from (_BINDING[limit.kind] for limit in answer.detail.binding)
+    if any(price < -DISTINCT for at in answer.dlmp.values() for price in by_phase(at).values()):
         yield "negative D-LMP"
-    for feeder in outcome.feeders.values():
-        if feeder.detail:
-            yield from (BINDING[limit.kind] for limit in feeder.detail.binding)
-        yield from award_position(feeder.curve, feeder.mw)
 
 
-def award_position(curve: Curve | None, award: float) -> Iterator[str]:
+def of_optima(dispatches: OptimalSet | None, prices: OptimalSet | None) -> Iterator[str]:
+    for name, optima in (("dispatch", dispatches), ("prices", prices)):
+        if optima is not None and optima.alternative:
+            yield f"{name} not unique"
+
+
+def of_award(curve: Curve | None, award: float) -> list[str]:
     if curve is None or len(curve) < 2:
-        return
+        return []
     on = [abs(award - mw) <= TOUCH for mw, _ in curve]
     if on[0] or on[-1]:
-        yield "award at an end"
-    else:
-        yield "award on a kink" if any(on) else "DSO marginal"
+        return ["award at an end"]
+    return ["award on a kink" if any(on) else "DSO marginal"]

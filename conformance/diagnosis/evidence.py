@@ -52,8 +52,8 @@ def counterexample(
     note = ReplayNote(
         check=check,
         op=question.op,
-        mw=question.terms.mw if question.terms else None,
-        lmp=question.terms.lmp if question.terms else None,
+        mw=question.point.mw if question.point else None,
+        lmp=question.point.lmp if question.point else None,
         tolerance=tolerance,
         reply=text if text == result.text else None,
     )
@@ -81,7 +81,7 @@ def counterexample(
 
 
 def _asked(question: Question) -> str:
-    case, terms = question.market.case, question.terms
+    case, point = question.market.case, question.point
     if not question.is_for_dso:
         sizes = [counted(len(case.transmission.buses), "bus")]
         if question.op == "clear":
@@ -91,7 +91,7 @@ def _asked(question: Question) -> str:
             sizes.append(counted(nodes, "feeder node"))
         return f"{question.op}, on {' and '.join(sizes)}"
     asked = f"{question.op}, on {counted(len(case.feeders[question.feeder].nodes), 'node')}"
-    return f"{asked}, at {number(terms.mw)} MW and {number(terms.lmp)} $/MWh" if terms else asked
+    return f"{asked}, at {number(point.mw)} MW and {number(point.lmp)} $/MWh" if point else asked
 
 
 def _finite(finding: Finding) -> Finding:
@@ -122,22 +122,22 @@ def _answers(result: Result) -> list[Answer]:
 
 def _reference_outcome(question: Question) -> Outcome:
     """For `settle`, the outcome with the very award and price that were asked about."""
-    case, terms = question.case, question.terms
+    case, point = question.case, question.point
     outcome = coordinate(case)
-    if terms is None or outcome.status != "optimal":
+    if point is None or outcome.status != "optimal":
         return outcome
     dso, (bus,), (unit,) = question.dso, case.transmission.buses, case.transmission.generators
-    output = bus.load_mw - terms.mw
+    output = bus.load_mw - point.mw
     clearing = Clearing(
         status="optimal",
         cost=outcome.cost,
-        lmp={bus.id: terms.lmp},
-        generators={unit.id: Award(mw=output, payment=output * terms.lmp)},
-        dsos={dso.feeder.id: Award(mw=terms.mw, payment=terms.mw * terms.lmp)},
+        lmp={bus.id: point.lmp},
+        generators={unit.id: Award(mw=output, payment=output * point.lmp)},
+        dsos={dso.feeder.id: Award(mw=point.mw, payment=point.mw * point.lmp)},
         detail=outcome.detail
-        and replace(outcome.detail, load_payment=-bus.load_mw * terms.lmp, surplus=0.0),
+        and replace(outcome.detail, load_payment=-bus.load_mw * point.lmp, surplus=0.0),
     )
-    settlement = dso.settle(terms.mw, terms.lmp)
+    settlement = dso.settle(point.mw, point.lmp)
     return assemble(clearing, {dso.feeder.id: settlement}, {dso.feeder.id: dso.curve or []})
 
 

@@ -20,8 +20,8 @@ from isodso.reference.formats.case import size_of
 from isodso.reference.numerics.keys import GRID, Key
 from isodso.reference.numerics.optimal_sets import OptimalSet, optimal_prices
 from ..misses import curves_of
-from ..questions.awards import Terms
-from ..questions.question import Market, is_small
+from ..questions.awards import OperatingPoint
+from ..questions.question import SolvedCase, is_small
 from ..results import Result
 from .misreadings import MISREADINGS, Misreading
 
@@ -34,9 +34,10 @@ _LEAST_BIG_M = 100
 
 
 class Mistake(NamedTuple):
-    """Those that differ only in a number, such as a size limit, have one `kind`.
+    """`fits` tests whether an answer is what this mistake would give.
 
-    One that `fits_any_right_answer` cannot be ruled out by them, and so needs more failures.
+    Mistakes that differ only in a number, such as a size limit, share one `kind`. Right answers
+    cannot rule out one that `fits_any_right_answer`, so naming it takes more failures.
     """
 
     cause: str
@@ -54,7 +55,7 @@ class Mistake(NamedTuple):
         return result.explained_by[self.cause]
 
     def bears_on(self, result: Result) -> bool:
-        """It must spoil no right answer, and account for each failure of its own sort."""
+        """Whether this mistake must explain `result`: it is right, or wrong in these aspects."""
         failed = {check.partition(".")[2] for check in result.failed}
         return not failed or not failed.isdisjoint(self.aspects)
 
@@ -98,20 +99,20 @@ def _size(result: Result) -> int:
     return size_of(result.question.case)
 
 
-def _settlements(result: Result) -> Iterator[tuple[Dso, Terms, NamedAnswer]]:
+def _settlements(result: Result) -> Iterator[tuple[Dso, OperatingPoint, NamedAnswer]]:
     """Each feeder's part of an answer, with the award and price that it was settled at."""
     question, reply = result.question, result.reply
-    if isinstance(reply, Settlement) and question.terms and reply.status == "optimal":
-        yield question.dso, question.terms, named_settlement(question.dso.feeder.id, reply)
+    if isinstance(reply, Settlement) and question.point and reply.status == "optimal":
+        yield question.dso, question.point, named_settlement(question.dso.feeder.id, reply)
     elif isinstance(reply, Outcome) and reply.status == "optimal":
         for dso in question.market.dsos:
             part = reply.feeders[dso.feeder.id]
-            terms = Terms(part.mw, reply.lmp[dso.feeder.bus])
-            yield dso, terms, named_settlement(dso.feeder.id, part)
+            point = OperatingPoint(part.mw, reply.lmp[dso.feeder.bus])
+            yield dso, point, named_settlement(dso.feeder.id, part)
 
 
 def _in_every_feeder(
-    test: Callable[[Dso, Terms, NamedAnswer, Tolerance], bool],
+    test: Callable[[Dso, OperatingPoint, NamedAnswer, Tolerance], bool],
 ) -> Callable[[Result, Tolerance], bool]:
     def fits(result: Result, tolerance: Tolerance) -> bool:
         parts = list(_settlements(result))
@@ -139,22 +140,28 @@ def _is_near(optima: OptimalSet, values: Mapping[Key, float], tolerance: Toleran
     return not values or optima.distance(values, allowed) <= 1
 
 
-def _printed_sign(dso: Dso, terms: Terms, answer: NamedAnswer, tolerance: Tolerance) -> bool:
-    return _is_near(optimal_prices(dso.pricing(-terms.lmp)), answer.prices, tolerance)
+def _printed_sign(
+    dso: Dso, point: OperatingPoint, answer: NamedAnswer, tolerance: Tolerance
+) -> bool:
+    return _is_near(optimal_prices(dso.pricing(-point.lmp)), answer.prices, tolerance)
 
 
-def _negated_duals(dso: Dso, terms: Terms, answer: NamedAnswer, tolerance: Tolerance) -> bool:
+def _negated_duals(
+    dso: Dso, point: OperatingPoint, answer: NamedAnswer, tolerance: Tolerance
+) -> bool:
     negated = {key: -price for key, price in answer.prices.items()}
-    return _is_near(optimal_prices(dso.pricing(terms.lmp)), negated, tolerance)
+    return _is_near(optimal_prices(dso.pricing(point.lmp)), negated, tolerance)
 
 
-def _dispatch_duals(dso: Dso, terms: Terms, answer: NamedAnswer, tolerance: Tolerance) -> bool:
-    dispatch = dso.dispatch_award(terms.mw)
+def _dispatch_duals(
+    dso: Dso, point: OperatingPoint, answer: NamedAnswer, tolerance: Tolerance
+) -> bool:
+    dispatch = dso.dispatch_award(point.mw)
     return dispatch is not None and _is_near(optimal_prices(dispatch), answer.prices, tolerance)
 
 
-def _one_price(_: Dso, terms: Terms, answer: NamedAnswer, tolerance: Tolerance) -> bool:
-    return all(abs(price - terms.lmp) <= tolerance.of(price) for price in answer.prices.values())
+def _one_price(_: Dso, point: OperatingPoint, answer: NamedAnswer, tolerance: Tolerance) -> bool:
+    return all(abs(price - point.lmp) <= tolerance.of(price) for price in answer.prices.values())
 
 
 def _caps(result: Result) -> Iterator[Mistake]:
@@ -198,8 +205,8 @@ def _is_capped(group: str, sign: int, cap: float, result: Result, tolerance: Tol
 
     if group == "dlmp":
         return _in_every_feeder(
-            lambda dso, terms, answer, _: fits(
-                optimal_prices(dso.pricing(terms.lmp)), answer.prices
+            lambda dso, point, answer, _: fits(
+                optimal_prices(dso.pricing(point.lmp)), answer.prices
             )
         )(result, tolerance)
     market = result.question.market
@@ -214,12 +221,14 @@ def _is_paid(answer: NamedAnswer, key: Key, price: float, tolerance: Tolerance) 
     return abs(answer.payments[key] - price * mw) <= tolerance.of_payment(price, mw)
 
 
-def _paid_wholesale(dso: Dso, terms: Terms, answer: NamedAnswer, tolerance: Tolerance) -> bool:
+def _paid_wholesale(
+    dso: Dso, point: OperatingPoint, answer: NamedAnswer, tolerance: Tolerance
+) -> bool:
     tariffs = feeder_tariffs(dso.feeder, dso.tree)
-    return all(_is_paid(answer, key, t.sign * terms.lmp, tolerance) for key, t in tariffs)
+    return all(_is_paid(answer, key, t.sign * point.lmp, tolerance) for key, t in tariffs)
 
 
-def _demand_is_paid(dso: Dso, _: Terms, answer: NamedAnswer, tolerance: Tolerance) -> bool:
+def _demand_is_paid(dso: Dso, _: OperatingPoint, answer: NamedAnswer, tolerance: Tolerance) -> bool:
     tariffs = feeder_tariffs(dso.feeder, dso.tree)
     return all(_is_paid(answer, k, t.sign * t.price(answer.prices), tolerance) for k, t in tariffs)
 
@@ -289,7 +298,7 @@ def _solves_misread_case(misreading: Misreading, result: Result, tolerance: Tole
         return not result.failed
     # Misreadings that differ in a number often read one case alike.
     if (key := fingerprint(misread)) not in result.explained_by:
-        asked = dataclasses.replace(question, market=Market(misread))
+        asked = dataclasses.replace(question, market=SolvedCase(misread))
         aspects = asked.judge(result.reply, tolerance)
         result.explained_by[key] = all(one.verdict != "wrong" for one in aspects.values())
     return result.explained_by[key]

@@ -1,8 +1,8 @@
 """From a run's failures to a few small counterexamples."""
 
+import dataclasses
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from itertools import chain
 from random import Random
 from time import monotonic
@@ -12,18 +12,19 @@ from msgspec.structs import replace
 from isodso.generators.shrinking.simplify import complexity, simplify
 from isodso.properties.judging.findings import failure
 from isodso.reference import Case, SolverError
-from ..client import OF_A_PROCESS, Client
+from ..client import PROCESS_CHECKS, Client
 from ..protocol.channels import CannotStart
 from ..protocol.limits import Limits
 from ..protocol.replies import BadReply
-from ..questions.awards import Terms, highest_price, terms_along, tidied
-from ..questions.question import Market, Question
+from ..protocol.requests import Op
+from ..questions.awards import OperatingPoint, denoised, highest_price, points_along
+from ..questions.fitting import fitted, relabelled
+from ..questions.question import Question, SolvedCase
 from ..questions.scope import Scope
-from ..questions.traits import relabelled
+from ..questions.sources import diagnostic_vectors, load_vectors
 from ..results import Result
 from ..run_log import RunLog, clearest_first
 from .evidence import counterexample
-from .follow_ups import ask_follow_ups
 from .mistakes import Mistake, likely_cause
 
 _FAULTS_PER_CHECK = 3
@@ -37,9 +38,9 @@ class _OutOfTime(Exception):
     pass
 
 
-@dataclass
+@dataclasses.dataclass
 class _Fault:
-    """Failures of one check that are alike, by the smallest of them."""
+    """Similar failures of one check: the smallest as it was `found`, and the `best` shrunk one."""
 
     check: str
     mistake: Mistake | None
@@ -61,7 +62,7 @@ class Diagnosis:
     def _cause(self, check: str, result: Result) -> Mistake | None:
         """None if the follow-ups that might have ruled a cause out could not be asked in time."""
         op = result.question.op
-        follow_ups = self._follow_ups.get(op, [*chain(*self._run_log.telling[op].values())])
+        follow_ups = self._follow_ups.get(op, [*chain(*self._run_log.diagnostic[op].values())])
         if follow_ups is None:
             return None
         others = [*self._failures(check), *follow_ups]
@@ -82,9 +83,7 @@ class Diagnosis:
         for check in self._run_log.failures.keys() - skipped if seconds else ():
             for result in self._failures(check):
                 if result.answered and (op := result.question.op) not in self._follow_ups:
-                    known = self._run_log.telling[op]
-                    asked = ask_follow_ups(self._client, self._scope, op, known, deadline)
-                    self._follow_ups[op] = asked
+                    self._follow_ups[op] = self._ask_follow_ups(op, deadline)
         left = seconds / 2 + max(deadline - monotonic(), 0)
         for check in self._run_log.tallies:
             self._faults += self._grouped(check)
@@ -99,6 +98,21 @@ class Diagnosis:
             with suppress(_OutOfTime):
                 self._shrink(fault, faults[:done], deadline)
             self._confirm(fault)
+
+    def _ask_follow_ups(self, op: Op, deadline: float) -> list[Result] | None:
+        """The results on all the diagnostic vectors. None if time runs out."""
+        known, scope = self._run_log.diagnostic[op], dataclasses.replace(self._scope, ops=[op])
+        results = [*chain(*known.values())]
+        for name in (name for name in diagnostic_vectors(op) if name not in known):
+            for question in scope.questions(
+                SolvedCase(fitted(load_vectors()[name], scope.limits)), 1
+            ):
+                if monotonic() > deadline:
+                    return None
+                results.append(self._client.ask(question, "vector"))
+                if not set(results[-1].failed).isdisjoint(PROCESS_CHECKS):
+                    break
+        return results
 
     def _shrink(self, fault: _Fault, earlier: list[_Fault], deadline: float) -> None:
         limits = self._scope.limits
@@ -125,7 +139,7 @@ class Diagnosis:
         simplify(start, fails, _MOST_CANDIDATES)
 
     def _shows(self, fault: _Fault, result: Result) -> bool:
-        """The same fault, and no nearer to passing than is clear to a reader."""
+        """Whether `result` has the same fault. A clear failure must stay clear."""
         check, found = fault.check, fault.found
         if check not in result.failed:
             return False
@@ -142,7 +156,7 @@ class Diagnosis:
                 self._client.channel.start()
             tries = (
                 self._client.ask(result.question, result.origin)
-                for _ in range(1 if fault.check in OF_A_PROCESS else _CONFIRMATIONS)
+                for _ in range(1 if fault.check in PROCESS_CHECKS else _CONFIRMATIONS)
             )
             if all(fault.check in again.failed for again in tries):
                 fault.best = result
@@ -181,27 +195,27 @@ class Diagnosis:
 
 
 def _alike(question: Question, case: Case, limits: Limits) -> Iterator[Question]:
-    """The same op on another case. Its curve differs, so `settle` needs other terms."""
-    market = Market(relabelled(case, limits))
+    """The same op on another case. Its curve differs, so `settle` needs another point."""
+    market = SolvedCase(relabelled(case, limits))
     if not question.is_for_dso:
         yield Question(question.op, market)
     elif len(case.feeders) != 1:
         return
-    elif question.terms is None:
+    elif question.point is None:
         yield Question(question.op, market)
     else:
-        near = _terms_near(question.terms, market, limits)
-        yield from (Question("settle", market, 0, terms) for terms in near)
+        near = _points_near(question.point, market, limits)
+        yield from (Question("settle", market, 0, point) for point in near)
 
 
-def _terms_near(terms: Terms, market: Market, limits: Limits) -> list[Terms]:
+def _points_near(point: OperatingPoint, market: SolvedCase, limits: Limits) -> list[OperatingPoint]:
     """The old price at its new export, then the positions most like the old one."""
     if (curve := market.dsos[0].curve) is None:
         return []
     along = sorted(
-        terms_along(curve, Random(0), highest_price(market.case.feeders[0]), limits),
-        key=lambda other: (other.position != terms.position, abs(other.lmp - terms.lmp)),
+        points_along(curve, Random(0), highest_price(market.case.feeders[0]), limits),
+        key=lambda other: (other.position != point.position, abs(other.lmp - point.lmp)),
     )
-    mw = tidied(min(curve, key=lambda point: point[1] - terms.lmp * point[0])[0])
-    same_price = [] if terms.position == "inside" else [terms._replace(mw=mw)]
+    mw = denoised(min(curve, key=lambda kink: kink[1] - point.lmp * kink[0])[0])
+    same_price = [] if point.position == "inside" else [point._replace(mw=mw)]
     return [*same_price, *along][:_SETTLEMENTS_TRIED]

@@ -10,6 +10,7 @@ from isodso.reference.formats.topology import Tree, tree_of
 
 Op: TypeAlias = Literal["curve", "clear", "settle", "ideal", "coordinate"]
 OPS: tuple[Op, ...] = get_args(Op)
+WHOLE_MARKET_OPS: tuple[Op, ...] = ("ideal", "coordinate")
 Json: TypeAlias = dict[str, Any]
 
 
@@ -21,7 +22,7 @@ def _offer(unit: Generator | Aggregator) -> Json:
     return _fields(unit) | {"blocks": [_fields(block) for block in unit.blocks]}
 
 
-def spelt_grid(grid: Transmission) -> Json:
+def explicit_grid(grid: Transmission) -> Json:
     return _fields(grid) | {
         "buses": [_fields(bus) for bus in grid.buses],
         "lines": [_fields(line) for line in grid.lines],
@@ -29,9 +30,9 @@ def spelt_grid(grid: Transmission) -> Json:
     }
 
 
-def spelt_feeder(feeder: Feeder) -> Json:
+def explicit_feeder(feeder: Feeder) -> Json:
     tree = tree_of(feeder)
-    spelt = _fields(feeder) | {
+    fields = _fields(feeder) | {
         "nodes": [_node(feeder, node, tree) for node in feeder.nodes],
         "lines": [_line(line) for line in feeder.lines],
         "aggregators": [
@@ -39,19 +40,19 @@ def spelt_feeder(feeder: Feeder) -> Json:
         ],
     }
     if feeder.model == "balanced":
-        del spelt["exchange"]
-        for part in (*spelt["lines"], *spelt["aggregators"]):
+        del fields["exchange"]
+        for part in (*fields["lines"], *fields["aggregators"]):
             del part["phases"]
-    return spelt
+    return fields
 
 
 def _node(feeder: Feeder, node: Node, tree: Tree) -> Json:
-    spelt = _fields(node)
-    spelt["v_min_pu"], spelt["v_max_pu"] = feeder.voltage_limits(node)
+    fields = _fields(node)
+    fields["v_min_pu"], fields["v_max_pu"] = feeder.voltage_limits(node)
     if feeder.model == "three_phase":
         for name in ("load_mw", "load_mvar"):
-            spelt[name] = {phase: on_phase(spelt[name], phase) for phase in tree.phases[node.id]}
-    return spelt
+            fields[name] = {phase: on_phase(fields[name], phase) for phase in tree.phases[node.id]}
+    return fields
 
 
 def _line(line: FeederLine) -> Json:
@@ -63,9 +64,9 @@ def _line(line: FeederLine) -> Json:
     return _fields(line) | {"phases": phases, "tap": tap}
 
 
-def spelt_case(case: Case) -> Json:
+def explicit_case(case: Case) -> Json:
     return {
         "format": case.format,
-        "transmission": spelt_grid(case.transmission),
-        "feeders": [spelt_feeder(feeder) for feeder in case.feeders],
+        "transmission": explicit_grid(case.transmission),
+        "feeders": [explicit_feeder(feeder) for feeder in case.feeders],
     }

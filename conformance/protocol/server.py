@@ -22,7 +22,12 @@ _ARGUMENTS = {
 
 
 def serve(implementation: object) -> None:
-    """Answer requests on standard input until it closes. What the object prints goes to the log."""
+    """Answer the protocol's requests on standard input and output, until the input closes.
+
+    `implementation` has the ops as methods, like `Reference`, and optionally `name`, `version`,
+    `features` and `limits`. Its exceptions become error replies, and what it prints goes to
+    standard error.
+    """
     replies = sys.stdout
     with redirect_stdout(sys.stderr):
         for line in sys.stdin.buffer:

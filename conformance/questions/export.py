@@ -14,7 +14,7 @@ from isodso.reference.formats.documents import to_json
 from isodso.reference.formats.files import write_text
 from isodso.reference.ideal import Ideal
 from isodso.reference.numerics.optimal_sets import DISTINCT
-from ..protocol.requests import Json, spelt_case
+from ..protocol.requests import Json, explicit_case
 from ..protocol.schemas import schemas
 from .sources import load_vectors
 
@@ -38,7 +38,7 @@ def export_vectors(folder: Path, show: Callable[[str, int, int], None]) -> int:
             "regimes": regimes_of(ideal, outcome),
             "unique": _uniqueness(to_document(outcome.intervals)),
         }
-        document = {"format": case.format} | credit | spelt_case(case)
+        document = {"format": case.format} | credit | explicit_case(case)
         write_text(folder / str(entry["case"]), to_json(document))
         write_text(folder / str(entry["answer"]), to_json(outcome))
         entries.append(entry)

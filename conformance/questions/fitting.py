@@ -1,4 +1,4 @@
-"""Bringing a case within an implementation's limits, while keeping as much of its point as can be.
+"""Rewriting a case to fit the limits that an implementation declares.
 
 Demand and long offers are rewritten as the same market, and prices keep their order. Only cutting
 a network down, or giving a line an impedance, makes another market.
@@ -6,20 +6,32 @@ a network down, or giving a line an impedance, makes another market.
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import accumulate, count, pairwise
-from typing import TypeVar
 
 from msgspec.structs import replace
 
 from isodso.generators.profiles import tidy
-from isodso.reference import Aggregator, Block, Case, Feeder, Generator, Node, Transmission
+from isodso.properties.transforms import (
+    Fields,
+    Offer,
+    in_tree_order,
+    numbered,
+    transform,
+    with_places_renamed,
+)
+from isodso.reference import (
+    Block,
+    Bus,
+    Case,
+    Feeder,
+    FeederLine,
+    Node,
+    Transmission,
+)
 from isodso.reference.formats.case import Impedance, PerPhase, by_phase
 from isodso.reference.formats.topology import tree_of
 from ..protocol.limits import Limits
-from .traits import relabelled
-
-Offer = TypeVar("Offer", Generator, Aggregator)
 
 # In place of 0. A smaller impedance would make a curve's ends very steep.
 _OWN_OHMS, _MUTUAL_OHMS = 0.1, 0.03
@@ -28,21 +40,23 @@ _PRICE_MARGIN = 5
 
 
 def fitted(case: Case, limits: Limits) -> Case:
-    """It may still have too many feeders, or no optimum: that is for each request to settle."""
+    """The result may still have too many feeders, or be infeasible: `Scope` sees to those."""
     if not limits.bounds:
         return case
     grid = _with_buses(case, limits.max_buses) if limits.max_buses else case
     feeders = [_fitted_feeder(feeder, limits) for feeder in grid.feeders]
     case = _with_prices(replace(grid, feeders=feeders), *limits.prices)
     if most := limits.max_blocks:
-        case = replace(
-            case,
-            transmission=replace(
-                case.transmission, generators=_split(case.transmission.generators, most)
-            ),
-            feeders=[replace(f, aggregators=_split(f.aggregators, most)) for f in case.feeders],
-        )
+        case = transform(case, Transmission, lambda x: {"generators": _split(x.generators, most)})
+        case = transform(case, Feeder, lambda x: {"aggregators": _split(x.aggregators, most)})
     return relabelled(case, limits)
+
+
+def relabelled(case: Case, limits: Limits) -> Case:
+    """The same market, in the order and with the ids that `limits` ask for."""
+    if "disorder" in limits.without:
+        case = replace(case, feeders=[in_tree_order(feeder) for feeder in case.feeders])
+    return numbered(case) if "text_ids" in limits.without else case
 
 
 def _fitted_feeder(feeder: Feeder, limits: Limits) -> Feeder:
@@ -51,8 +65,9 @@ def _fitted_feeder(feeder: Feeder, limits: Limits) -> Feeder:
     if "demand" in limits.without:
         feeder = _without_demand(feeder)
     if "zero_impedance" in limits.without:
-        lines = [replace(x, r_ohm=_nonzero(x.r_ohm), x_ohm=_nonzero(x.x_ohm)) for x in feeder.lines]
-        feeder = replace(feeder, lines=lines)
+        return transform(
+            feeder, FeederLine, lambda x: {"r_ohm": _nonzero(x.r_ohm), "x_ohm": _nonzero(x.x_ohm)}
+        )
     return feeder
 
 
@@ -122,25 +137,14 @@ def _with_buses(case: Case, most: int) -> Case:
     for first, second in [*((line.from_bus, line.to_bus) for line in lines), *pairwise(into)]:
         if len(set(into.values())) > most:
             into = {bus: into[first] if to == into[second] else to for bus, to in into.items()}
-    feeders = [replace(feeder, bus=into[feeder.bus]) for feeder in case.feeders]
-    return replace(case, transmission=_joined(grid, into), feeders=feeders)
-
-
-def _joined(grid: Transmission, into: Mapping[str, str]) -> Transmission:
-    return replace(
-        grid,
-        buses=[
-            replace(bus, load_mw=tidy(sum(b.load_mw for b in grid.buses if into[b.id] == bus.id)))
-            for bus in grid.buses
-            if into[bus.id] == bus.id
-        ],
-        lines=[
-            replace(line, from_bus=into[line.from_bus], to_bus=into[line.to_bus])
-            for line in grid.lines
-            if into[line.from_bus] != into[line.to_bus]
-        ],
-        generators=[replace(unit, bus=into[unit.bus]) for unit in grid.generators],
-    )
+    buses = [
+        replace(bus, load_mw=tidy(sum(b.load_mw for b in grid.buses if into[b.id] == bus.id)))
+        for bus in grid.buses
+        if into[bus.id] == bus.id
+    ]
+    lines = [line for line in grid.lines if into[line.from_bus] != into[line.to_bus]]
+    case = replace(case, transmission=replace(grid, buses=buses, lines=lines))
+    return with_places_renamed(case, Bus, into)
 
 
 def _split(units: Sequence[Offer], most: int) -> list[Offer]:
@@ -174,19 +178,12 @@ def _with_prices(case: Case, low: float, high: float) -> Case:
     moved = (min(max(tidy(price), low), high) for price in accumulate(gaps, initial=first))
     new = dict(zip(old, moved, strict=True))
 
-    def repriced(unit: Offer) -> Offer:
-        blocks = []
-        for block in unit.blocks:
-            start, end = (new[price] for price in ends(block))
-            slope = (end - start) / block.mw if block.slope and block.mw else 0.0
-            blocks.append(Block(mw=block.mw, price=start, slope=slope))
-        return replace(unit, blocks=blocks)
+    def repriced(block: Block) -> Fields:
+        start, end = (new[price] for price in ends(block))
+        slope = (end - start) / block.mw if block.slope and block.mw else 0.0
+        return {"price": start, "slope": slope}
 
-    return replace(
-        case,
-        transmission=replace(grid, generators=[repriced(unit) for unit in grid.generators]),
-        feeders=[replace(f, aggregators=list(map(repriced, f.aggregators))) for f in case.feeders],
-    )
+    return transform(case, Block, repriced)
 
 
 def _narrowed(gaps: list[float], room: float) -> list[float]:

@@ -19,8 +19,14 @@ from isodso.reference.ideal import Ideal
 from isodso.reference.iso import Iso
 from ..protocol.limits import Needs
 from ..protocol.replies import Reply
-from ..protocol.requests import Json, Op, spelt_case, spelt_feeder, spelt_grid
-from .awards import Terms, market_around, tidied
+from ..protocol.requests import (
+    Json,
+    Op,
+    explicit_case,
+    explicit_feeder,
+    explicit_grid,
+)
+from .awards import OperatingPoint, denoised, market_around
 from .traits import needs_of_feeder, needs_of_grid, together
 
 
@@ -29,8 +35,8 @@ def is_small(case: Case) -> bool:
     return size_of(case) <= 60
 
 
-class Market:
-    """A case, of which the reference solves each part when a question first needs it."""
+class SolvedCase:
+    """A case with the reference's solutions, each computed when it is first needed."""
 
     def __init__(self, case: Case) -> None:
         self.case = case
@@ -46,7 +52,7 @@ class Market:
             Bid(
                 id=dso.feeder.id,
                 bus=dso.feeder.bus,
-                curve=[(tidied(mw), tidied(cost)) for mw, cost in dso.curve],
+                curve=[(denoised(mw), denoised(cost)) for mw, cost in dso.curve],
             )
             for dso in self.dsos
             if dso.curve is not None
@@ -64,12 +70,12 @@ class Market:
 
 @dataclass(frozen=True)
 class Question:
-    """`feeder` is an index, for a DSO's ops. `terms` are those of `settle`."""
+    """`feeder` is an index, for a DSO's ops. `point` is where `settle` is asked."""
 
     op: Op
-    market: Market
+    market: SolvedCase
     feeder: int = 0
-    terms: Terms | None = None
+    point: OperatingPoint | None = None
 
     @property
     def is_for_dso(self) -> bool:
@@ -84,20 +90,20 @@ class Question:
         case = self.market.case
         if self.op == "clear":
             bids = [{"id": b.id, "bus": b.bus, "curve": b.curve} for b in self.market.iso.bids]
-            return {"op": self.op, "transmission": spelt_grid(case.transmission), "bids": bids}
+            return {"op": self.op, "transmission": explicit_grid(case.transmission), "bids": bids}
         if not self.is_for_dso:
-            return {"op": self.op, "case": spelt_case(case)}
-        request: Json = {"op": self.op, "feeder": spelt_feeder(case.feeders[self.feeder])}
-        if self.terms is not None:
-            request |= {"mw": float(self.terms.mw), "lmp": float(self.terms.lmp)}
+            return {"op": self.op, "case": explicit_case(case)}
+        request: Json = {"op": self.op, "feeder": explicit_feeder(case.feeders[self.feeder])}
+        if self.point is not None:
+            request |= {"mw": float(self.point.mw), "lmp": float(self.point.lmp)}
         return request
 
     @cached_property
     def needs(self) -> Needs:
-        """What the request shows, short of whether it is feasible, which takes a solve."""
+        """The request's sizes, prices and traits, but for `infeasible`, which takes a solve."""
         market = self.market
         if self.is_for_dso:
-            lmp = dict.fromkeys(("min_price", "max_price"), self.terms.lmp) if self.terms else {}
+            lmp = dict.fromkeys(("min_price", "max_price"), self.point.lmp) if self.point else {}
             return together([market.needs_of_feeders[self.feeder], lmp])
         grid = needs_of_grid(market.case.transmission)
         if self.op == "clear":
@@ -112,10 +118,10 @@ class Question:
 
     @cached_property
     def case(self) -> Case:
-        """A market that holds all that the request does, and for a DSO's op no more."""
+        """The request as a case. For a DSO's op, that is its feeder alone on one bus."""
         if not self.is_for_dso:
             return self.market.case
-        return market_around(self.dso.feeder, self.dso.curve, self.terms)
+        return market_around(self.dso.feeder, self.dso.curve, self.point)
 
     def judge(self, reply: Reply, tolerance: Tolerance) -> Aspects:
         if isinstance(reply, Outcome):
@@ -126,6 +132,6 @@ class Question:
         if isinstance(reply, Clearing):
             return judge_clearing(self.market.iso, reply, tolerance)
         if isinstance(reply, Settlement):
-            assert self.terms is not None
-            return judge_settlement(self.dso, self.terms.mw, self.terms.lmp, reply, tolerance)
+            assert self.point is not None
+            return judge_settlement(self.dso, self.point.mw, self.point.lmp, reply, tolerance)
         return judge_bid_curve(self.dso, reply, tolerance)

@@ -8,34 +8,39 @@ from pathlib import Path
 from random import Random
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from isodso.generators import draw_cases, markets, variations
+from isodso.generators.profiles import tidy
 from isodso.properties.record import Origin
-from isodso.reference import Case, SolverError, parse_case
+from isodso.properties.transforms import Line, reversal, transform
+from isodso.reference import Block, Case, Generator, SolverError, parse_case
 from isodso.reference.formats.canonical import fingerprint
 from isodso.reference.formats.files import read_json
 from ..protocol.limits import TRAITS, Limits
-from .fitting import fitted
-from .ladder import rungs
-from .perturbations import varied
-from .question import Market, Question
+from .fitting import fitted, relabelled
+from .question import Question, SolvedCase
 from .scope import Scope
-from .traits import relabelled, together
+from .stress import stress_markets
+from .traits import together
 
 # Cases are drawn this many at a time, so that memory does not grow with the run.
 _DRAWN_AT_ONCE = 250
+# Moving every price by one amount keeps the dispatch, and can make the prices negative.
+_PRICE_SHIFTS = (0, 0, 0, -20, -45, 0, 0, 130)
 
-# Between them, these are changed by every known mistake, and bind each limit both ways.
-_TELLING_OF_FEEDERS = """illustrative at-breakpoint zero-price price-spread mw-and-mvar-limits
+# Every known mistake changes the answer to one of these, and each kind of limit binds both ways.
+_DIAGNOSTIC_FOR_FEEDERS = """illustrative at-breakpoint zero-price price-spread mw-and-mvar-limits
 mvar-limit-too-low node-limits-tighter node-limit-looser-above voltage-binds-midway voltage-too-low
 substation-above-limits reactance-only taps-in-series tap-on-reversed-line lateral-ab lateral-ac
 equal-exchange feeder-line-too-weak limits-on-phase-a many-blocks core-04 core-13 core-14"""
-_TELLING_OF_GRIDS = """loop-flow loop-flow-negative-lmp series-capacitor shifted-loop
+_DIAGNOSTIC_FOR_GRIDS = """loop-flow loop-flow-negative-lmp series-capacitor shifted-loop
 quadratic-blocks grid-line-too-weak parallel-lines"""
-_TELLING_OF_BOTH = "minimum-quantities zero-limits scarcity-prices negative-prices large-flows"
+_DIAGNOSTIC_FOR_BOTH = "minimum-quantities zero-limits scarcity-prices negative-prices large-flows"
 
 
 class Batch(NamedTuple):
-    """Cases with their fingerprints. `depth` is how closely each feeder's curve is explored."""
+    """Cases with their fingerprints. `depth` is that of `Scope.questions`."""
 
     cases: Iterable[tuple[str, Origin, Case]]
     size: int
@@ -49,11 +54,11 @@ def load_vectors() -> Mapping[str, Case]:
     return {document["name"]: parse_case(document) for document in documents}
 
 
-def telling_vectors(op: str) -> list[str]:
-    """The vectors whose answers tell known mistakes apart."""
-    feeders = _TELLING_OF_FEEDERS if op != "clear" else ""
-    grids = _TELLING_OF_GRIDS if op not in ("curve", "settle") else ""
-    return f"{feeders} {grids} {_TELLING_OF_BOTH}".split()
+def diagnostic_vectors(op: str) -> list[str]:
+    """The names of the vectors whose answers to `op` distinguish the known mistakes."""
+    feeders = _DIAGNOSTIC_FOR_FEEDERS if op != "clear" else ""
+    grids = _DIAGNOSTIC_FOR_GRIDS if op not in ("curve", "settle") else ""
+    return f"{feeders} {grids} {_DIAGNOSTIC_FOR_BOTH}".split()
 
 
 def fixed(given: Sequence[Case], limits: Limits) -> Batch:
@@ -63,8 +68,8 @@ def fixed(given: Sequence[Case], limits: Limits) -> Batch:
     return _batch((fitted(case, limits) for case in load_vectors().values()), "vector", 2)
 
 
-def ladder(scope: Scope) -> Batch:
-    cases = rungs(load_vectors(), scope.features, scope.limits)
+def stress(scope: Scope) -> Batch:
+    cases = stress_markets(load_vectors(), scope.features, scope.limits)
     return _batch((fitted(case, scope.limits) for case in cases), "built-in", 1)
 
 
@@ -98,9 +103,40 @@ def generated(given: Sequence[Case], count: int, scope: Scope, seed: int) -> Bat
     return Batch(draw(), count, 1)
 
 
+def varied(case: Case, random: Random) -> Case:
+    """Changes, each to some of the drawn cases, that test congestion, order and sign."""
+    if case.transmission.lines and random.random() < 0.4:
+        case = with_traders(case, random)
+    return scrambled(case, random) if random.random() < 0.5 else case
+
+
+def with_traders(case: Case, random: Random) -> Case:
+    """A unit at every bus buys or sells at its own price, which congests the grid.
+
+    Each can stay at 0, so a feasible market remains feasible.
+    """
+    grid = case.transmission
+    units = list(grid.generators)
+    for bus in grid.buses:
+        blocks = [Block(mw=4.0, price=float(5 + int(40 * random.random())))]
+        units.append(Generator(id=f"trader {bus.id}", bus=bus.id, min_mw=-2.0, blocks=blocks))
+    return replace(case, transmission=replace(grid, generators=units))
+
+
+def scrambled(case: Case, random: Random) -> Case:
+    """Lists in another order, lines pointing either way, and sometimes every price moved."""
+    shift = _PRICE_SHIFTS[int(random.random() * len(_PRICE_SHIFTS))]
+    return transform(
+        transform(case, Block, lambda block: {"price": tidy(block.price + shift)}),
+        Line,
+        lambda line: {} if random.random() < 0.5 else reversal(line),
+        lambda items: sorted(items, key=lambda _: random.random()),
+    )
+
+
 def bounds_of(given: Sequence[Case]) -> dict[str, float]:
-    """What keeps the cases drawn on a user's networks as plain as the user's own."""
-    whole = [Question("ideal", Market(case)) for case in given]
+    """Bounds that keep generated cases to the traits and prices that the `given` ones have."""
+    whole = [Question("ideal", SolvedCase(case)) for case in given]
     needs = together(question.needs for question in whole)
     bounds: dict[str, float] = {"max_blocks": max(needs["max_blocks"], 1)}
     bounds |= {trait: 0 for trait in TRAITS if not needs.get(trait)}

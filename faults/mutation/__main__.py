@@ -21,7 +21,7 @@ from isodso.conformance.protocol.channels import ObjectChannel
 from isodso.conformance.protocol.replies import BadReply
 from isodso.conformance.protocol.requests import OPS
 from isodso.conformance.questions import sources
-from isodso.conformance.questions.question import Market, Question, is_small
+from isodso.conformance.questions.question import Question, SolvedCase, is_small
 from isodso.conformance.questions.scope import Scope, features_needed
 from isodso.generators import FEATURES
 from isodso.properties import Tolerance
@@ -74,14 +74,14 @@ def _default_run(seed: int) -> list[Question]:
     scope = Scope(OPS, FEATURES)
     batches = (
         sources.fixed((), scope.limits),
-        sources.ladder(scope),
+        sources.stress(scope),
         sources.generated((), CASES, scope, seed),
     )
     questions = [
         question
         for batch in batches
         for _, _, case in batch.cases
-        for question in scope.questions(Market(case), batch.depth)
+        for question in scope.questions(SolvedCase(case), batch.depth)
     ]
     Random(0).shuffle(questions)
     seen, turns = Counter[object](), {}

@@ -10,12 +10,12 @@ from isodso.reference import Case
 from isodso.reference.coordination import Coordination, coordinate
 from isodso.reference.formats.text import number
 from isodso.reference.numerics.keys import Key
+from .. import transforms
 from ..judging.answers import judge_bid_curve, judge_cost, judge_status
 from ..judging.findings import Finding, Judgement, combine, failure, in_context, within
 from ..judging.membership import judge_membership
 from ..judging.values import named_outcome
 from ..study import Study
-from . import changes
 from .registry import claim
 
 _SOURCE = "A symmetry of the model"
@@ -30,7 +30,7 @@ def relabelling(study: Study) -> Judgement:
         # Counting down reverses any order that sorting by id would give.
         return new_ids.setdefault(name, f"{10**7 - len(new_ids)} é")
 
-    changed = changes.relabelled(study.case, rename)
+    changed = transforms.relabelled(study.case, rename)
     old_ids = {new: old for old, new in new_ids.items()}
 
     def with_old_ids(key: Key) -> Key:
@@ -42,19 +42,19 @@ def relabelling(study: Study) -> Judgement:
 
 @claim("reordering", "The order of the lists in a case does not matter.", _SOURCE, one_in=_ONE_IN)
 def reordering(study: Study) -> Judgement:
-    changed = changes.reordered(study.case, study.rng("order"))
+    changed = transforms.reordered(study.case, study.rng("order"))
     return _same_answer(study, "with the lists reordered", changed)
 
 
 @claim("reversing-lines", "The direction of a line does not matter.", _SOURCE, one_in=_ONE_IN)
 def reversing_lines(study: Study) -> Judgement | None:
-    changed = changes.with_lines_reversed(study.case, study.rng("lines"))
+    changed = transforms.with_lines_reversed(study.case, study.rng("lines"))
     return _same_answer(study, "with lines reversed", changed) if changed != study.case else None
 
 
 @claim("splitting-blocks", "Splitting a block in two changes nothing.", _SOURCE, one_in=_ONE_IN)
 def splitting_blocks(study: Study) -> Judgement | None:
-    changed = changes.with_blocks_split(study.case, study.rng("split").choice((0.5, 0.25)))
+    changed = transforms.with_blocks_split(study.case, study.rng("split").choice((0.5, 0.25)))
     return _same_answer(study, "with the blocks split", changed) if changed != study.case else None
 
 
@@ -66,7 +66,7 @@ def splitting_blocks(study: Study) -> Judgement | None:
 )
 def scaling_prices(study: Study) -> Judgement:
     factor = study.rng("scale").choice((0.5, 2, 10))
-    changed = changes.with_prices_scaled(study.case, factor)
+    changed = transforms.scaled(study.case, factor)
     context = f"with offers scaled by {factor} and the answer scaled back"
     return _same_answer(study, context, changed, factor=factor)
 
@@ -84,7 +84,7 @@ def balanced_equivalent(study: Study) -> Judgement | None:
         return None
     rng = study.rng("phases")
     feeders = [
-        changes.as_three_phase(feeder, rng) if feeder.id in balanced else feeder
+        transforms.as_three_phase(feeder, rng) if feeder.id in balanced else feeder
         for feeder in study.case.feeders
     ]
 
@@ -102,7 +102,7 @@ def balanced_equivalent(study: Study) -> Judgement | None:
     one_in=_ONE_IN,
 )
 def relaxing_limits(study: Study) -> Judgement | None:
-    changed = changes.with_limits_relaxed(study.case, study.rng("limits"))
+    changed = transforms.with_limits_relaxed(study.case, study.rng("limits"))
     if (before := study.outcome.cost) is None or changed == study.case:
         return None
     if (after := coordinate(changed).cost) is None:

@@ -12,7 +12,7 @@ from isodso.reference.numerics.keys import GRID, Key
 from ..judging.findings import Finding, Judgement, combine, describe, equal, within
 from ..judging.profits import best_profit, cleared_cost
 from ..study import Study
-from .changes import with_more_load
+from ..transforms import with_more_load
 from .registry import claim
 
 _STEP_MW = 1e-3

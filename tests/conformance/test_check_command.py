@@ -9,7 +9,7 @@ import pytest
 
 from helpers.checkout import DATA, isodso
 from isodso.conformance.outcome_files import FileChecker
-from isodso.conformance.questions.question import Market, Question
+from isodso.conformance.questions.question import Question, SolvedCase
 from isodso.properties import Tolerance
 from isodso.properties.judging.values import named_outcome, with_values
 from isodso.properties.record import load_run
@@ -46,7 +46,7 @@ def test_an_independent_outcome_is_accepted(path):
 @each_outcome
 def test_a_price_or_quantity_outside_its_range_is_rejected_even_with_payments_to_match(path):
     case, outcome = case_of(path), load_outcome(path)
-    question, named = Question("ideal", Market(case)), named_outcome(outcome)
+    question, named = Question("ideal", SolvedCase(case)), named_outcome(outcome)
     ideal = Ideal(case)
     for aspect, keys, optima in (
         ("prices", named.prices, ideal.prices),
@@ -61,7 +61,7 @@ def test_a_price_or_quantity_outside_its_range_is_rejected_even_with_payments_to
 
 @each_outcome
 def test_an_altered_payment_is_rejected(path):
-    question, document = Question("ideal", Market(case_of(path))), json.loads(path.read_text())
+    question, document = Question("ideal", SolvedCase(case_of(path))), json.loads(path.read_text())
     feeders = document["feeders"].values()
     aggregators = [award for feeder in feeders for award in feeder["aggregators"].values()]
     for award in [*document["generators"].values(), *feeders, *aggregators]:

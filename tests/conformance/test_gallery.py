@@ -14,9 +14,9 @@ from isodso.conformance import conform
 from isodso.conformance.client import Client
 from isodso.conformance.protocol.channels import ObjectChannel
 from isodso.conformance.protocol.limits import Limits
-from isodso.conformance.questions.question import Market
+from isodso.conformance.questions.question import SolvedCase
 from isodso.conformance.questions.scope import Scope
-from isodso.conformance.questions.sources import ladder, load_vectors
+from isodso.conformance.questions.sources import load_vectors, stress
 from isodso.properties import Tolerance
 from isodso.reference import coordinate, load_case
 
@@ -121,18 +121,18 @@ def test_a_fault_is_caught_within_every_limit(name):
     assert (run.standing, program.breaches) == ("failed", [])
 
 
-def test_the_ladder_has_a_negative_lmp_within_every_limit():
+def test_the_stress_markets_have_a_negative_lmp_within_every_limit():
     # With the loop's line full, a MW at bus 2 takes 2 MW at 10 $/MWh and saves 1 MW at 50.
     scope = Scope(["clear"], (), convert(gallery.EVERY_LIMIT, Limits))
-    lmps = [lmp for _, _, case in ladder(scope).cases for lmp in coordinate(case).lmp.values()]
+    lmps = [lmp for _, _, case in stress(scope).cases for lmp in coordinate(case).lmp.values()]
     assert pytest.approx(2 * 10 - 50) in lmps
 
 
 @pytest.mark.parametrize("name", gallery.AT_SCALE)
-def test_the_ladder_alone_catches_a_fault_of_size_or_scale(name):
-    """The ladder is the same on every seed."""
+def test_the_stress_markets_alone_catch_a_fault_of_size_or_scale(name):
+    """They are the same on every seed."""
     scope = Scope(gallery.AT_SCALE[name].ops[:1], ())
     client = Client(ObjectChannel(gallery.wrong(name)), Tolerance())
-    markets = (Market(case) for _, _, case in ladder(scope).cases)
+    markets = (SolvedCase(case) for _, _, case in stress(scope).cases)
     results = (client.ask(one, "built-in") for m in markets for one in scope.questions(m, 1))
     assert any(result.answered and result.failed for result in results)

@@ -12,9 +12,9 @@ from helpers.narrow import Narrow, breaches
 from isodso.conformance import conform
 from isodso.conformance.advice import bounds_that_avoid
 from isodso.conformance.protocol.limits import Limits
-from isodso.conformance.protocol.requests import OPS, spelt_case
+from isodso.conformance.protocol.requests import OPS, explicit_case
 from isodso.conformance.questions.fitting import fitted
-from isodso.conformance.questions.question import Market
+from isodso.conformance.questions.question import SolvedCase
 from isodso.conformance.questions.scope import Scope
 from isodso.conformance.questions.sources import load_vectors
 from isodso.generators import FEATURES
@@ -47,7 +47,7 @@ def run_of(implementation, *names, **options):
 def test_no_request_goes_beyond_the_limits(name):
     stated = gallery.EVERY_LIMIT | {"max_nodes": 3, "max_buses": 1, "max_price": 30}
     case = parse_case(to_document(fitted(VECTORS[name], Limits(**stated))))
-    asked = list(Scope(OPS, FEATURES, Limits(**stated)).questions(Market(case), 2))
+    asked = list(Scope(OPS, FEATURES, Limits(**stated)).questions(SolvedCase(case), 2))
     assert [word for one in asked for word in breaches(one.request, stated)] == []
     assert {one.op for one in asked} >= ({"clear"} if name == "voltage-too-low" else set(OPS))
 
@@ -55,7 +55,7 @@ def test_no_request_goes_beyond_the_limits(name):
 @pytest.mark.parametrize("name", ["minimum-quantities", "many-blocks", "limits-on-phase-b"])
 def test_an_offer_rewritten_without_demand_or_further_blocks_has_the_same_curve(name):
     def curve(case):
-        points = EXAMPLE.curve(spelt_case(case)["feeders"][0])["curve"]
+        points = EXAMPLE.curve(explicit_case(case)["feeders"][0])["curve"]
         return [value for mw, cost in points for value in (mw, cost - points[0][1])]
 
     plain = fitted(VECTORS[name], Limits(max_blocks=1, without=("demand", "disorder", "text_ids")))

@@ -14,8 +14,8 @@ from isodso.conformance.diagnosis.evidence import counterexample
 from isodso.conformance.diagnosis.mistakes import likely_cause
 from isodso.conformance.protocol.replies import BadReply, read_hello, read_line, read_reply
 from isodso.conformance.protocol.requests import OPS
-from isodso.conformance.questions.awards import Terms
-from isodso.conformance.questions.question import Market, Question
+from isodso.conformance.questions.awards import OperatingPoint
+from isodso.conformance.questions.question import Question, SolvedCase
 from isodso.properties import Tolerance
 from isodso.reference import load_case
 from isodso.reference.formats.documents import to_json
@@ -32,7 +32,7 @@ JSON = st.recursive(
     ),
     max_leaves=5,
 )
-MARKET = Market(load_case("illustrative"))
+MARKET = SolvedCase(load_case("illustrative"))
 
 
 class Scripted:
@@ -49,7 +49,7 @@ class Scripted:
 
 @cache
 def question_and_reply(op):
-    question = Question(op, MARKET, 0, Terms(0.2, 25) if op == "settle" else None)
+    question = Question(op, MARKET, 0, OperatingPoint(0.2, 25) if op == "settle" else None)
     arguments = {name: value for name, value in question.request.items() if name != "op"}
     return question, json.dumps({"seq": 1} | getattr(gallery.example(), op)(**arguments))
 

@@ -13,14 +13,13 @@ import pytest
 from helpers import gallery
 from helpers.checkout import isodso
 from isodso.conformance import Reference
-from isodso.conformance.protocol.requests import OPS, spelt_case
+from isodso.conformance.protocol.requests import OPS, explicit_case
 from isodso.conformance.protocol.schemas import schemas
 from isodso.conformance.protocol.server import respond
-from isodso.conformance.questions.awards import terms_along
-from isodso.conformance.questions.perturbations import scrambled, with_traders
-from isodso.conformance.questions.question import Market
+from isodso.conformance.questions.awards import points_along
+from isodso.conformance.questions.question import SolvedCase
 from isodso.conformance.questions.scope import Scope
-from isodso.conformance.questions.sources import load_vectors
+from isodso.conformance.questions.sources import load_vectors, scrambled, with_traders
 from isodso.generators import FEATURES
 from isodso.properties import judge
 from isodso.properties.regimes import HOMES, REGIMES
@@ -33,7 +32,7 @@ RELEASED = 150
 
 def test_released_vectors_never_change():
     """A later release appends vectors, and leaves this digest alone."""
-    released = [[name, spelt_case(case)] for name, case in VECTORS.items()][:RELEASED]
+    released = [[name, explicit_case(case)] for name, case in VECTORS.items()][:RELEASED]
     digest = hashlib.sha256(json.dumps(released, sort_keys=True).encode()).hexdigest()
     assert (len(released), digest[:16]) == (RELEASED, "dcbb1140123fb257")
 
@@ -43,7 +42,7 @@ def test_the_reference_declares_every_feature():
 
 
 def test_a_balanced_request_spells_out_every_default():
-    case = spelt_case(VECTORS["illustrative"])
+    case = explicit_case(VECTORS["illustrative"])
     grid, [feeder] = case["transmission"], case["feeders"]
     assert (grid["base_mva"], grid["buses"][0]["load_mw"], grid["lines"][0]["shift_deg"]) == (
         100,
@@ -64,18 +63,18 @@ def test_a_balanced_request_spells_out_every_default():
 
 
 def test_a_three_phase_request_names_every_phase_that_exists_and_no_other():
-    [lateral] = spelt_case(VECTORS["lateral-ac"])["feeders"]
+    [lateral] = explicit_case(VECTORS["lateral-ac"])["feeders"]
     loads = [node["load_mw"] for node in lateral["nodes"]]
     assert loads == [{"a": 0, "b": 0, "c": 0}, {"a": 0, "c": 0.05}]
     assert [unit["phases"] for unit in lateral["aggregators"]] == ["a", "c", "ac"]
-    [line] = spelt_case(VECTORS["tap-per-phase"])["feeders"][0]["lines"]
+    [line] = explicit_case(VECTORS["tap-per-phase"])["feeders"][0]["lines"]
     assert (line["phases"], line["tap"]) == ("abc", {"a": 1.03, "b": 1, "c": 0.98})
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_terms_reach_every_position_and_fit_the_curve(seed):
     curve = [(0, 0), (0.1, 1.5), (0.6, 14)]
-    along = list(terms_along(curve, Random(seed)))
+    along = list(points_along(curve, Random(seed)))
     expected = {"lower end": 1, "upper end": 1, "kink": 1, "inside": 2}
     assert Counter(terms.position for terms in along) == expected
     for mw, lmp, _ in along:
@@ -86,8 +85,8 @@ def test_terms_reach_every_position_and_fit_the_curve(seed):
 
 @pytest.mark.parametrize("name", ["illustrative", "zero-price", "lateral-ab", "fixed-export"])
 def test_the_market_around_a_settlement_has_that_award_and_price_as_an_optimum(name):
-    for question in Scope(["settle"], FEATURES).questions(Market(VECTORS[name]), 8):
-        case, (mw, lmp, _) = spelt_case(question.case), question.terms
+    for question in Scope(["settle"], FEATURES).questions(SolvedCase(VECTORS[name]), 8):
+        case, (mw, lmp, _) = explicit_case(question.case), question.point
         [feeder], [bus] = case["feeders"], case["transmission"]["buses"]
         outcome, output = EXAMPLE.ideal(case), bus["load_mw"] - mw
         outcome["lmp"] = {bus["id"]: lmp}
@@ -100,7 +99,7 @@ def test_the_market_around_a_settlement_has_that_award_and_price_as_an_optimum(n
 @pytest.mark.parametrize("name", ["shifted-loop", "tap-on-reversed-line", "limits-on-phase-b"])
 def test_a_disguise_keeps_the_dispatch_and_traders_keep_a_market_feasible(name):
     def exports(case):
-        return EXAMPLE.ideal(spelt_case(case))["feeders"]["F1"]["mw"]
+        return EXAMPLE.ideal(explicit_case(case))["feeders"]["F1"]["mw"]
 
     case = VECTORS[name]
     others = [scrambled(case, Random(seed)) for seed in range(6)]
@@ -114,7 +113,7 @@ def test_requests_and_replies_fit_the_schemas():
     requests = [{"op": "hello", "protocol": 1}] + [
         question.request
         for name in ("three-phase", "voltage-too-low")
-        for question in Scope(OPS, FEATURES).questions(Market(VECTORS[name]), 1)
+        for question in Scope(OPS, FEATURES).questions(SolvedCase(VECTORS[name]), 1)
     ]
     for request in requests:
         line = json.dumps({"seq": 1} | request)
@@ -166,11 +165,11 @@ def test_exported_vectors_serve_a_program_that_only_reads_and_writes_files(tmp_p
         case = read(entry["case"])
         valid["case"].validate(case)
         valid["outcome"].validate(read(entry["answer"]))
-        assert spelt_case(parse_case(case)) == spelt_case(VECTORS[name])
+        assert explicit_case(parse_case(case)) == explicit_case(VECTORS[name])
         (mine / f"{name}.outcome.json").write_text(json.dumps(EXAMPLE.coordinate(case)))
 
     regimes = Counter(regime for entry in index.values() for regime in entry["regimes"])
-    # The vectors are small. Homes are on the ladder.
+    # The vectors are small. Homes are among the stress markets.
     assert min(regimes[regime] for regime in REGIMES if regime != HOMES) >= 5
     assert index["illustrative"]["unique"]["lmp"] == {"1": True, "2": True}
     assert not any(index["price-interval"]["unique"]["lmp"].values())

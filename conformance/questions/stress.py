@@ -1,4 +1,4 @@
-"""Markets that rise in size and magnitude, for the faults that no small vector shows.
+"""Larger and more extreme markets, for the faults that no small vector shows.
 
 They do not depend on the run's seed: each is known to bind where it should, and to be within the
 reach of solvers at their default settings.
@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from isodso.generators.drawing.homes import homes_market
 from isodso.generators.profiles import tidy
+from isodso.properties.transforms import scaled
 from isodso.reference import (
     CASE_FORMAT,
     Aggregator,
@@ -24,9 +25,8 @@ from isodso.reference import (
     Node,
     Transmission,
     clear,
-    parse_case,
-    to_document,
 )
+from isodso.reference.formats.canonical import canonical
 from ..protocol.limits import Limits
 from .awards import market_around
 
@@ -40,7 +40,7 @@ _HOMES = (
     (130, 50, 3, 1, ()),
 )
 # Nodes and buses.
-_COMBS = ((16, 6), (300, 118))
+_LATERALS = ((16, 6), (300, 118))
 # A vector, with the factors of its prices and of its quantities.
 _SCALED = (
     ("illustrative", 400, 1),
@@ -52,24 +52,26 @@ _SCALED = (
     ("loop-flow", 1, 1000),
     ("large-flows", 1, 10),
 )
-_VOLTAGE_TEETH = 4
+_VOLTAGE_LIMITED_LATERALS = 4
 # An interior-point solver's error grows with the whole market's cost. Beside gigawatts, it would
 # swamp the prices of single homes.
 _GRID_SCALE = 0.01
 
 
-def rungs(vectors: Mapping[str, Case], features: Collection[str], limits: Limits) -> Iterator[Case]:
-    """Where `limits` bound a size, the ladder goes up to that bound."""
+def stress_markets(
+    vectors: Mapping[str, Case], features: Collection[str], limits: Limits
+) -> Iterator[Case]:
+    """Where `limits` bound a size, the markets go up to that bound."""
 
     def sizes(nodes: int, buses: int) -> tuple[int, int]:
         return min(nodes, limits.max_nodes or nodes), min(buses, limits.max_buses or buses)
 
     for name, prices, quantities in _SCALED:
-        case = _scaled(vectors[name], prices, quantities)
+        case = scaled(vectors[name], prices, quantities, tidy)
         yield replace(case, name=f"{name}, prices times {prices:,}, MW times {quantities:,}")
     for steepness in (50_000, 2_000_000):
         yield replace(_steep(steepness), name=f"ends at {steepness:,} $/MWh")
-    yield replace(_levers(), name="levers")
+    yield replace(_weak_relief(), name="congestion with weak relief")
     # Its feeder bids below 0. Moving those bids into a positive range would lift every LMP too.
     loop = vectors["loop-flow-negative-lmp"]
     idle = [replace(feeder, aggregators=[]) for feeder in loop.feeders]
@@ -79,28 +81,10 @@ def rungs(vectors: Mapping[str, Case], features: Collection[str], limits: Limits
         used = set(wanted) & set(features)
         case = _market(homes_market(0, nodes, offers, 1, used, feeders).feeders, buses, used)
         yield replace(case, name=f"homes on {nodes} nodes and {buses} buses")
-    for nodes, buses in dict.fromkeys(sizes(*size) for size in _COMBS):
-        case = _market([_comb(nodes)], buses, ())
-        yield replace(case, name=f"comb of {nodes} nodes and {buses} buses")
+    for nodes, buses in dict.fromkeys(sizes(*size) for size in _LATERALS):
+        case = _market([_with_laterals(nodes)], buses, ())
+        yield replace(case, name=f"laterals on {nodes} nodes and {buses} buses")
     yield replace(homes_market(1, 1, 0, buses, feeders=0), name=f"gigawatts on {buses} buses")
-
-
-def _scaled(case: Case, prices: float, quantities: float) -> Case:
-    """A negative factor mirrors the prices, which suits only offers of one block."""
-    factors = {"price": prices, "slope": prices / quantities, "min_cost": prices * quantities}
-    factors |= dict.fromkeys(("r_ohm", "x_ohm"), 1 / quantities)
-    factors |= dict.fromkeys(
-        ("mw", "min_mw", "load_mw", "load_mvar", "limit_mw", "limit_mvar"), quantities
-    )
-
-    def scaled(value: Any, factor: float = 1) -> Any:
-        if isinstance(value, dict):
-            return {name: scaled(item, factors.get(name, factor)) for name, item in value.items()}
-        if isinstance(value, list):
-            return [scaled(item, factor) for item in value]
-        return tidy(value * factor) if isinstance(value, int | float) else value
-
-    return parse_case(scaled(to_document(case)))
 
 
 def _steep(slope: float) -> Case:
@@ -133,7 +117,7 @@ def _steep(slope: float) -> Case:
     return market_around(feeder, [(10, 0)], None)
 
 
-def _levers() -> Case:
+def _weak_relief() -> Case:
     """Ordinary offers, and an LMP and a D-LMP of thousands.
 
     Only a dear unit can relieve the full line, or the low voltage, and it does so weakly.
@@ -174,7 +158,7 @@ def _offer(name: str, node: str, kind: Any, mw: float, price: float, tan_phi: fl
 def _market(feeders: Sequence[Feeder], buses: int, features: Collection[str]) -> Case:
     """The feeders on the last buses of a congested grid, whose full lines come last."""
     case = homes_market(0, 1, 0, buses, features, feeders=0)
-    grid = _scaled(case, 1, _GRID_SCALE).transmission
+    grid = canonical(scaled(case.transmission, 1, _GRID_SCALE, tidy))
     grid = replace(grid, base_mva=case.transmission.base_mva * _GRID_SCALE)
     detail = clear(grid, []).detail
     full = {limit.id for limit in detail.binding} if detail else set()
@@ -183,22 +167,22 @@ def _market(feeders: Sequence[Feeder], buses: int, features: Collection[str]) ->
     return replace(case, transmission=grid, feeders=sited)
 
 
-def _comb(size: int) -> Feeder:
-    """A trunk with a tooth at every node. Each tooth has a limit that binds in both directions.
+def _with_laterals(size: int) -> Feeder:
+    """A trunk with a lateral at every node, each with a limit that binds in both directions.
 
-    Few prices keep the curve short. The teeth that a voltage limits are the last to trade, since
-    behind a binding voltage every node would have a price, and a breakpoint, of its own.
+    Few prices keep the curve short. The laterals that a voltage limits are the last to trade,
+    since behind a binding voltage every node would have a price, and a breakpoint, of its own.
     """
-    teeth = size // 2
-    trunk = size - teeth
-    spacing = max(teeth // _VOLTAGE_TEETH, 3)
+    laterals = size // 2
+    trunk = size - laterals
+    spacing = max(laterals // _VOLTAGE_LIMITED_LATERALS, 3)
     lines = [
         FeederLine(id=f"t{n}", from_node=f"t{n - 1}", to_node=f"t{n}", r_ohm=0.002, x_ohm=0.001)
         for n in range(1, trunk)
     ]
     units = []
-    for from_end in reversed(range(teeth)):
-        name = f"n{teeth - from_end}"
+    for from_end in reversed(range(laterals)):
+        name = f"n{laterals - from_end}"
         line = FeederLine(
             id=name, from_node=f"t{trunk - 1 - from_end}", to_node=name, r_ohm=0.2, x_ohm=0.1
         )
