@@ -160,8 +160,6 @@ class Problem:
         rows["cost"] = table.combine(bound)
         return table["cost"], table
 
-    bound = dual_bound
-
     def check_optimal(self, solution: Json) -> Optimum:
         cost, values = self.evaluate(solution["decisions"])
         bound, prices = self.dual_bound(solution["multipliers"])
@@ -420,9 +418,6 @@ class MarketModel:
             export = award(feeder.export, prices[feeder.balance])
             feeders[key] = export | {"dlmp": dlmp, "aggregators": awards}
         return {"cost": values["cost"], "lmp": lmp, "generators": generators, "feeders": feeders}
-
-
-Market = MarketModel
 
 
 def check_curve(feeder: Feeder, proof: Json) -> Curve:

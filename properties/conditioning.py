@@ -16,7 +16,7 @@ from isodso.reference import Case
 from isodso.reference.ideal import Ideal
 from isodso.reference.numerics.conflicts import least_violation
 from isodso.reference.numerics.program import Solution, Vector
-from .audit import CASE, Market, name
+from .audit import CASE, MarketModel, name
 
 _FINE = 1e-5
 # Beyond these, an error of 1e-9 in one limit uses up a fifth of the tolerance or more.
@@ -57,8 +57,8 @@ def too_fine(case: Case, certificate: dict[str, Any]) -> str | None:
 
 def _exact_causes(case: Case, certificate: dict[str, Any]) -> Iterator[str]:
     if ray := {key: Fraction(text) for key, text in certificate["ideal"].get("ray", {}).items()}:
-        ideal = Market(CASE(certificate["case"], "case")).ideal
-        shortfall = float(ideal.costless().bound(ray)[0] / sum(map(abs, ray.values())))
+        ideal = MarketModel(CASE(certificate["case"], "case")).ideal
+        shortfall = float(ideal.costless().dual_bound(ray)[0] / sum(map(abs, ray.values())))
         if shortfall < _FINE:
             yield f"it misses feasibility by only {shortfall:.1e}"
     for curve in certificate["curves"].values():

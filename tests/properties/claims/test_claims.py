@@ -174,7 +174,7 @@ def answer_with(changes):
 
 
 def curve_of(points):
-    return lambda study: setattr(study.dsos[0], "curve", points)
+    return lambda study: setattr(study.dsos[0].solver, "curve", points)
 
 
 def another_market(study):
