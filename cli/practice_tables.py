@@ -1,11 +1,12 @@
 """Fitted bids and AC flows, as tables for the terminal."""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from isodso.practice.ac.power_flow import UNITS, voltage_range
+from isodso.practice.ac.power_flow import UNITS
 from isodso.reference import Outcome
 from isodso.reference.formats.text import counted, number
+from isodso.reports.columns import Table
+from isodso.reports.practice import ac_flows, ac_tables, bidding_tables
 from .terminal import say, table
 
 if TYPE_CHECKING:
@@ -15,52 +16,21 @@ _MOST_ROWS = 10
 
 
 def show_bidding(outcome: Outcome, whole: bool) -> None:
-    if (bidding := outcome.bidding) is None:
-        return
-    say(f"\nThe bids cost {number(bidding.extra_cost)} $/h more than exact curves.")
-    feeders = sorted(bidding.feeders.items(), key=lambda item: -item[1].lost_opportunity)
-    rows = [
-        [name, str(len(f.curve) - 1), *map(number, (f.gap, f.given_up_mw, f.lost_opportunity))]
-        for name, f in feeders
-    ]
-    header = ["feeder", "segments", "gap $/h", "range given up MW", "lost opportunity $/h"]
-    _largest_first("Bids", header, rows, 1, whole)
-    losses = [(loss, name, unit) for name, f in feeders for unit, loss in f.against_price.items()]
-    rows = [
-        [name, unit, number(outcome.feeders[name].aggregators[unit].mw), number(loss)]
-        for loss, name, unit in sorted(losses, reverse=True)
-    ]
-    header = ["feeder", "aggregator", "MW", "forgoes $/h"]
-    _largest_first("Dispatched against their own price", header, rows, 2, whole)
-    if not rows:
-        say("\nNo aggregator is dispatched against its own price.")
+    if bidding := outcome.bidding:
+        say(f"\nThe bids cost {number(bidding.extra_cost)} $/h more than exact curves.")
+        _largest_first(bidding_tables(outcome), whole)
+        if not any(feeder.against_price for feeder in bidding.feeders.values()):
+            say("\nNo aggregator is dispatched against its own price.")
 
 
 def show_ac(outcome: Outcome, whole: bool) -> None:
-    flows = {name: f.detail.ac for name, f in outcome.feeders.items() if f.detail and f.detail.ac}
-    rows = [
-        [
-            name,
-            number(outcome.feeders[name].mw),
-            *(number(value or 0) for value in (ac.mw, ac.shortfall_mw, ac.shortfall_cost)),
-            *(number(voltage, 4) for voltage in voltage_range(ac)),
-        ]
-        for name, ac in sorted(flows.items(), key=lambda item: -(item[1].shortfall_mw or 0))
-        if ac.converged
-    ]
-    header = ["feeder", "award MW", "arrives MW", "shortfall MW", "$/h", "least p.u.", "most p.u."]
-    _largest_first("AC power flow", header, rows, 1, whole)
-    broken = [(name, one) for name, ac in flows.items() for one in ac.violations or []]
-    limits = [
-        [name, f"{one.kind} of {one.id} {one.phase}".rstrip(), number(one.value), number(one.limit)]
-        for name, one in sorted(broken, key=lambda pair: -pair[1].excess)
-    ]
-    _largest_first("Limits broken in AC", ["feeder", "limit", "value", "allowed"], limits, 2, whole)
-    if rows and not limits:
-        say(f"\nNo limit is broken in AC{' where it converges' * (len(rows) < len(flows))}.")
-    for name, ac in flows.items():
-        if not ac.converged:
-            say(f"\nThe AC flow of feeder {name} does not converge: its voltage may collapse.")
+    _largest_first(ac_tables(outcome), whole)
+    flows = ac_flows(outcome)
+    diverged = [name for name, ac in flows.items() if not ac.converged]
+    if len(diverged) < len(flows) and not any(ac.violations for ac in flows.values()):
+        say(f"\nNo limit is broken in AC{' where it converges' * bool(diverged)}.")
+    for name in diverged:
+        say(f"\nThe AC flow of feeder {name} does not converge: its voltage may collapse.")
 
 
 def show_measurements(ac: "AcMeasurements") -> None:
@@ -77,9 +47,9 @@ def show_measurements(ac: "AcMeasurements") -> None:
     table("Limits broken in AC", ["limit", "feeders", "mean excess", "worst"], rows)
 
 
-def _largest_first(
-    title: str, header: Sequence[str], rows: Sequence[Sequence[str]], left: int, whole: bool
-) -> None:
-    table(title, header, rows if whole else rows[:_MOST_ROWS], left)
-    if not whole and len(rows) > _MOST_ROWS:
-        say(f"and {len(rows) - _MOST_ROWS:,} smaller; --all shows them")
+def _largest_first(tables: list[Table], whole: bool) -> None:
+    for data in tables:
+        shown = data.rows if whole else data.rows[:_MOST_ROWS]
+        table(data.title, *data._replace(rounded=False).as_text(shown))
+        if rest := len(data.rows) - len(shown):
+            say(f"and {rest:,} smaller; --all shows them")

@@ -8,7 +8,7 @@ from isodso.properties.judging.findings import Finding
 from isodso.properties.judging.tolerance import DEFAULT_TOLERANCE, Tolerance
 from isodso.properties.judging.values import Values, named_outcome
 from isodso.properties.record import Answer
-from isodso.reference import Aggregator, Case, Feeder, Intervals, Outcome
+from isodso.reference import Aggregator, Case, Feeder, InputError, Intervals, Outcome
 from isodso.reference.formats.case import by_phase
 from isodso.reference.formats.outcome import BindingLimit, Interval
 from isodso.reference.formats.topology import Branch, tree_of
@@ -120,6 +120,15 @@ class FeederState:
 
     def unit_key(self, unit: Aggregator) -> Key:
         return Key("aggregator", self.feeder.id, unit.id)
+
+
+def view_of(case: Case, outcome: Outcome, wanted: Collection[str] = ()) -> MarketView:
+    """One answer, with its own ranges. Raises `InputError` if it does not fit the case."""
+    answer = Answer(label="This answer", outcome=outcome)
+    market = MarketView(case, [answer], outcome.intervals, wanted=set(wanted))
+    if market.outcome is None and (flaw := misfit(case, outcome)):
+        raise InputError(f"the outcome does not fit the case: {flaw}")
+    return market
 
 
 def values_of(outcome: Outcome) -> Values:

@@ -9,18 +9,17 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from isodso.practice.ac.power_flow import UNITS
-from isodso.properties.record import Answer, Run
+from isodso.properties.record import Run
 from isodso.reference import Case, InputError, Outcome
 from isodso.reference.formats.files import StrPath, write_text
-from isodso.reference.formats.text import counted, interval, number, printable, sentence
+from isodso.reference.formats.text import counted, number, printable, sentence
 from isodso.reference.formats.validation import validate_case
-from . import practice, wording
+from . import practice, rows, wording
 from .comparison import agrees, compare, is_wide
-from .consistency import misfit
 from .downloads import FILES, market_files, safe_stem
 from .figures.charts import CANVAS
 from .figures.panels import panels, size_in_words
-from .market import MarketView
+from .market import view_of
 from .money import accounts
 from .runs import paper, verdicts
 from .runs.examples import examples_of
@@ -71,10 +70,7 @@ def market_page(
     """Downloads that are too large for the page go into its `folder`."""
     validate_case(case)
     require_feeders(case, draw)
-    if flaw := misfit(case, outcome):
-        raise InputError(f"the outcome does not fit the case: {flaw}")
-    answer = Answer(label="This answer", outcome=outcome)
-    market = MarketView(case, [answer], outcome.intervals, wanted=set(draw))
+    market = view_of(case, outcome, draw)
     stem = safe_stem(case.name or "case")
     files = {f"{stem}.json": case, f"{stem}.outcome.json": outcome}
     case_file, outcome_file = market_files(files, folder)
@@ -119,7 +115,6 @@ def _environment() -> Environment:
         duration=wording.duration,
         figure=wording.figure,
         grouped="{:,}".format,
-        interval=interval,
         number=number,
         percent=wording.percent,
         sentence=sentence,
@@ -140,6 +135,7 @@ def _environment() -> Environment:
         panels=panels,
         paper=paper,
         practice=practice,
+        rows=rows,
         size_in_words=size_in_words,
         verdicts=verdicts,
     )

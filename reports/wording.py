@@ -4,12 +4,13 @@ import re
 import shlex
 from collections.abc import Iterable, Mapping
 
-from isodso.reference.formats.case import PerPhase
+from isodso.reference.formats.case import Aggregator, Generator, PerPhase
 from isodso.reference.formats.outcome import BindingLimit, Violation
-from isodso.reference.formats.text import number
+from isodso.reference.formats.text import number, some
 
 # Below this a value is the solver's rounding error.
 NOISE = 1e-9
+_MOST_BLOCKS = 4
 NO_BREAK = "\u00a0"
 LIMIT_NAMES = {
     "limit_mw": "MW limit",
@@ -65,6 +66,25 @@ def duration(seconds: float) -> str:
 
 def limit_name(limit: BindingLimit | Violation) -> str:
     return LIMIT_NAMES[limit.kind] + (f", phase {limit.phase}" if limit.phase else "")
+
+
+def offer_in_words(unit: Generator | Aggregator) -> str:
+    blocks = [
+        f"{figure(block.mw)} MW at {figure(block.price)}"
+        + (f" rising to {figure(block.price + block.slope * block.mw)}" if block.slope else "")
+        for block in unit.blocks
+    ]
+    parts = [f"{'at least' if blocks else 'fixed at'} {figure(unit.min_mw)} MW"] * bool(unit.min_mw)
+    if unit.min_cost:
+        parts.append(f"fixed cost {figure(unit.min_cost)} $/h")
+    if blocks:
+        verb = "bids for" if is_demand(unit) else "offers"
+        parts.append(f"{verb} {some(blocks, _MOST_BLOCKS)} $/MWh")
+    return "; ".join(parts) or "offers nothing"
+
+
+def is_demand(unit: Generator | Aggregator) -> bool:
+    return isinstance(unit, Aggregator) and unit.kind == "demand"
 
 
 def shell_command(arguments: Iterable[str]) -> str:

@@ -3,33 +3,17 @@
 from collections.abc import Sequence
 
 from isodso.reference import Aggregator, Generator
-from isodso.reference.formats.text import counted, some
+from isodso.reference.formats.text import counted
 from isodso.reference.numerics.keys import Key
 from ..market import MarketView
-from ..wording import NO_BREAK, NOISE, figure
+from ..wording import NO_BREAK, NOISE, figure, is_demand, offer_in_words
 from .ladder import Attachment, Label
 
 _MOST_UNITS = 8
-_MOST_BLOCKS = 4
 
 
 def direction(flow: float) -> int:
     return (flow > NOISE) - (flow < -NOISE)
-
-
-def offer_in_words(unit: Generator | Aggregator) -> str:
-    blocks = [
-        f"{figure(block.mw)} MW at {figure(block.price)}"
-        + (f" rising to {figure(block.price + block.slope * block.mw)}" if block.slope else "")
-        for block in unit.blocks
-    ]
-    parts = [f"{'at least' if blocks else 'fixed at'} {figure(unit.min_mw)} MW"] * bool(unit.min_mw)
-    if unit.min_cost:
-        parts.append(f"fixed cost {figure(unit.min_cost)} $/h")
-    if blocks:
-        verb = "bids for" if _is_demand(unit) else "offers"
-        parts.append(f"{verb} {some(blocks, _MOST_BLOCKS)} $/MWh")
-    return "; ".join(parts) or "offers nothing"
 
 
 def other_value(market: MarketView, keys: Sequence[Key], unit: str) -> str:
@@ -54,7 +38,7 @@ def participants(
         return [_participant(market, *pair) for pair in units]
     ranked = sorted(units, key=lambda pair: rank(pair[0]), reverse=True)
     shown, rest = ranked[: _MOST_UNITS - 1], ranked[_MOST_UNITS - 1 :]
-    net = sum(market.values.get(key, 0) * (-1 if _is_demand(unit) else 1) for key, unit in rest)
+    net = sum(market.values.get(key, 0) * (-1 if is_demand(unit) else 1) for key, unit in rest)
     others = Label(
         counted(len(rest), "more unit"), value=net_in_words(net) if market.outcome else ""
     )
@@ -72,7 +56,7 @@ def _participant(market: MarketView, key: Key, unit: Generator | Aggregator) -> 
             notes.append(f"{figure(unit.tan_phi)} Mvar per MW")
         if unit.phases:
             notes.append(f"on phase{'s' * (len(unit.phases) > 1)}{NO_BREAK}{unit.phases}")
-    verb = "takes" if _is_demand(unit) else "makes"
+    verb = "takes" if is_demand(unit) else "makes"
     label = Label(
         "",
         unit.id,
@@ -81,8 +65,4 @@ def _participant(market: MarketView, key: Key, unit: Generator | Aggregator) -> 
         other=other_value(market, [key], "MW"),
         at_issue=market.at_issue(key),
     )
-    return Attachment("demand" if _is_demand(unit) else "generator", label)
-
-
-def _is_demand(unit: Generator | Aggregator) -> bool:
-    return isinstance(unit, Aggregator) and unit.kind == "demand"
+    return Attachment("demand" if is_demand(unit) else "generator", label)

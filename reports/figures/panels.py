@@ -7,6 +7,8 @@ from isodso.reference import Case, GridLine
 from isodso.reference.formats.case import total
 from isodso.reference.formats.text import counted, some
 from isodso.reference.formats.topology import islands_of
+from .. import rows
+from ..columns import Table
 from ..market import FeederState, MarketView
 from ..wording import figure, span
 from .bid_charts import bid_charts
@@ -17,7 +19,6 @@ from .grid_diagram import GRID_ZONE, bus_label, export_label, grid_diagram, is_d
 from .ladder import Ladder, Link, Station, lay_out
 from .outline import MOST_DRAWN_WHOLE, outline_of
 from .profiles import lmp_chart, price_profile, voltage_profile
-from .tables import Table, feeder_tables, grid_tables
 
 _MOST_BUSES_JOINED = 3
 _MOST_LISTED = 8
@@ -45,12 +46,13 @@ class Panel:
     charts: list[Chart] = field(default_factory=list)
     charts_below: list[Chart] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
+    most_rows: int = _ROWS_IN_BRIEF
 
 
 def panels(market: MarketView, in_full: bool) -> list[Panel]:
     """`in_full` adds the profiles of a small feeder, and longer tables."""
     grid, feeders = market.case.transmission, market.drawn
-    tables = grid_tables(market, _ROWS_IN_FULL if in_full else _ROWS_IN_BRIEF)
+    tables = [rows.buses(market), rows.generators(market), rows.grid_lines(market)]
     small_grid = is_drawable(grid) and len(grid.buses) <= _MOST_BUSES_JOINED
     if small_grid and len(feeders) == 1 and len(feeders[0].nodes) <= MOST_DRAWN_WHOLE:
         joined = _feeder_panel(feeders[0], in_full, *grid_diagram(market, feeders[0].feeder.bus))
@@ -59,6 +61,7 @@ def panels(market: MarketView, in_full: bool) -> list[Panel]:
         return [joined]
 
     first = Panel("The grid", facts=_grid_facts(market), tables=tables)
+    first.most_rows = _ROWS_IN_FULL if in_full else _ROWS_IN_BRIEF
     if is_drawable(grid):
         first.ladder = lay_out(*grid_diagram(market))
     if market.outcome and not is_drawable(grid):
@@ -85,12 +88,13 @@ def _feeder_panel(
 ) -> Panel:
     outline = outline_of(state)
     ladder = feeder_diagram(state, outline, above, links)
-    panel = Panel(
-        f"Feeder {state.feeder.id}",
-        ladder,
-        charts=bid_charts(state),
-        tables=feeder_tables(state, _rows_each(state.market) if in_full else _ROWS_IN_BRIEF),
-    )
+    panel = Panel(f"Feeder {state.feeder.id}", ladder, charts=bid_charts(state))
+    panel.most_rows = _rows_each(state.market) if in_full else _ROWS_IN_BRIEF
+    panel.tables = [
+        rows.breakpoints("Breakpoints", state.result.curve if state.result else None),
+        rows.breakpoints("Fitted bid", state.bid.curve if state.bid else None),
+        *(rows.aggregators(state), rows.nodes(state), rows.lines(state)),
+    ]
     if in_full or len(state.nodes) > MOST_DRAWN_WHOLE or any(state.node_limits.values()):
         has_room = len(ladder.rows) > _ROWS_OF_TWO_CHARTS or not panel.charts
         place = panel.charts if has_room else panel.charts_below
@@ -109,8 +113,8 @@ def _feeder_panel(
 
 
 def _rows_each(market: MarketView) -> int:
-    rows = sum(2 * len(state.nodes) + len(state.feeder.aggregators) for state in market.drawn)
-    if rows <= _ROWS_IN_FULL:
+    count = sum(2 * len(state.nodes) + len(state.feeder.aggregators) for state in market.drawn)
+    if count <= _ROWS_IN_FULL:
         return _ROWS_IN_FULL
     return max(_ROWS_SHARED // len(market.drawn), _ROWS_IN_BRIEF)
 

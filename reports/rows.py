@@ -1,0 +1,120 @@
+"""Every number of a market, in the tables that the terminal and the page share."""
+
+from typing import Any
+
+from isodso.reference import Case, Curve, Feeder, Outcome
+from isodso.reference.curve import slopes
+from isodso.reference.formats.case import as_matrix, by_phase, on_phase
+from isodso.reference.formats.outcome import BindingLimit
+from isodso.reference.numerics.keys import GRID, Key
+from .columns import Table, table_of
+from .market import FeederState, MarketView
+from .wording import LIMIT_NAMES, offer_in_words
+
+
+def buses(market: MarketView) -> Table:
+    grid = market.case.transmission
+    rows = ([bus.id, bus.load_mw, *_value(market, Key("lmp", GRID, bus.id))] for bus in grid.buses)
+    return table_of("Buses", "bus", "load_mw lmp lmp_range", rows)
+
+
+def generators(market: MarketView) -> Table:
+    rows = (
+        [unit.id, unit.bus, offer_in_words(unit), *_award(market, Key("generator", GRID, unit.id))]
+        for unit in market.case.transmission.generators
+    )
+    return table_of("Generators", "id bus offer", "mw mw_range payment", rows)
+
+
+def grid_lines(market: MarketView) -> Table:
+    detail = market.outcome.detail if market.outcome else None
+    binding = {limit.id for limit in detail.binding} if detail else set()
+    rows = (
+        [
+            *(line.id, line.from_bus, line.to_bus, "MW limit" * (line.id in binding)),
+            *(line.x_pu, line.shift_deg or None, line.limit_mw, detail and detail.flow_mw[line.id]),
+        ]
+        for line in market.case.transmission.lines
+    )
+    return table_of("Lines", "id from to binds", "x_pu shift_deg limit_mw flow_mw", rows)
+
+
+def feeders(case: Case, outcome: Outcome) -> Table:
+    def row(feeder: Feeder) -> list[Any]:
+        result, detail = outcome.feeders[feeder.id], outcome.feeders[feeder.id].detail
+        dlmps = [price for node in result.dlmp.values() for price in by_phase(node).values()]
+        return [
+            *(feeder.id, feeder.bus, result.mw, outcome.lmp[feeder.bus], (min(dlmps), max(dlmps))),
+            *(result.payment, detail and detail.surplus, detail and len(detail.binding)),
+        ]
+
+    numbers = "export_mw lmp dlmp_span payment surplus binding_limits"
+    return table_of("Feeders", "feeder bus", numbers, map(row, case.feeders), rounded=True)
+
+
+def breakpoints(title: str, curve: Curve | None) -> Table:
+    prices = [None, *slopes(curve or [])]
+    rows = ([*point, price] for point, price in zip(curve or [], prices, strict=False))
+    return table_of(title, "", "export_mw cost marginal_cost", rows)
+
+
+def aggregators(state: FeederState) -> Table:
+    rows = (
+        [
+            *(unit.id, unit.node, "".join(state.tree.phases_of(unit)), offer_in_words(unit)),
+            *(unit.tan_phi or None, *_award(state.market, state.unit_key(unit))),
+        ]
+        for unit in state.feeder.aggregators
+    )
+    return table_of("Aggregators", "id node phases offer", "tan_phi mw mw_range payment", rows)
+
+
+def nodes(state: FeederState) -> Table:
+    """A row for each node and phase."""
+    detail, ac = state.detail, state.ac.voltage_pu if state.ac else None
+    rows = (
+        [
+            *(node.id, key.phase, _binds(state.node_limits[node.id], key.phase)),
+            *(on_phase(load, key.phase) for load in (node.load_mw, node.load_mvar)),
+            detail and on_phase(detail.voltage_pu[node.id], key.phase),
+            on_phase(ac[node.id], key.phase) if ac else None,
+            *_value(state.market, key),
+            detail and on_phase(detail.reactive_price[node.id], key.phase),
+        ]
+        for node in map(state.nodes.__getitem__, state.depth)
+        for key in state.price_keys(node.id)
+    )
+    numbers = "load_mw load_mvar voltage_pu ac_voltage_pu dlmp dlmp_range reactive_price"
+    return table_of("Nodes", "node phase binds", numbers, rows)
+
+
+def lines(state: FeederState) -> Table:
+    """A row for each line and phase, with that phase's row of the impedance matrices."""
+    detail = state.detail
+    rows = (
+        [
+            *(line.id, line.from_node, line.to_node, phase),
+            _binds(state.line_limits[line.id], phase),
+            *(as_matrix(line.r_ohm)[index], as_matrix(line.x_ohm)[index]),
+            None if line.tap == 1 else on_phase(line.tap, phase, absent=1),
+            *(line.limit_mw, line.limit_mvar),
+            detail and on_phase(detail.flow_mw[line.id], phase),
+            detail and on_phase(detail.flow_mvar[line.id], phase),
+        ]
+        for line, _, node in state.tree.branches
+        for index, phase in enumerate(state.tree.phases[node])
+    )
+    numbers = "r_ohm x_ohm tap limit_mw limit_mvar flow_mw flow_mvar"
+    return table_of("Lines", "id from to phase binds", numbers, rows)
+
+
+def _binds(limits: list[BindingLimit], phase: str) -> str:
+    return "; ".join(LIMIT_NAMES[limit.kind] for limit in limits if limit.phase == phase)
+
+
+def _value(market: MarketView, key: Key) -> list[Any]:
+    return [market.values.get(key), market.ranges.get(key)]
+
+
+def _award(market: MarketView, key: Key) -> list[Any]:
+    return [*_value(market, key), market.values.get(key.part("payment"))]
