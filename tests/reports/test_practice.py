@@ -119,7 +119,7 @@ def test_a_run_measures_the_ac_flows_and_refutes_nothing_by_them():
     plan, total = make_plan(count=9, checks=["ac-*"]), AcMeasurements()
     for case in (loaded(0.9, 0.905), loaded(1.6, 0.815), loaded(0), loaded(2.6)):
         trial = try_case(plan, case, "generated", Stopwatch(), {})
-        assert {mark.verdict for mark in trial.marks.values()} <= {"holds"}
+        assert {one.verdict for one in trial.results.values()} <= {"holds"}
         add_flows(total, trial.flows)
     assert try_case(plan, loaded(0.9), "built-in", Stopwatch(), {}).flows == []
 
