@@ -10,17 +10,9 @@ from typing import Annotated
 import typer
 
 from isodso.reference import InputError, SolverError
-from .commands import (
-    bid,
-    certificates,
-    check,
-    conformance,
-    importing,
-    replay,
-    report,
-    solve,
-    verify,
-)
+from .commands import bid, check, importing, replay, report, solve, verify
+from .commands.certificates import audit, certify
+from .commands.conformance import WithCommand, conform, serve, vectors
 from .terminal import Exit, warn
 
 app = typer.Typer(
@@ -30,8 +22,18 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for commands in (verify, solve, bid, check, certificates, conformance, replay, importing, report):
-    commands.register(app)
+app.command()(verify.verify)
+app.command()(solve.solve)
+app.command()(bid.bid)
+app.command()(check.check)
+app.command()(certify)
+app.command()(audit)
+app.command(cls=WithCommand)(conform)
+app.command()(serve)
+app.command()(vectors)
+app.command(cls=WithCommand)(replay.replay)
+app.command("import")(importing.import_files)
+app.command()(report.report)
 
 
 def _print_version(wanted: bool) -> None:

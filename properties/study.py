@@ -91,7 +91,3 @@ def dispatch_on_curve(dso: Dso, mw: float) -> Solution:
     if (solution := dso.dispatch_award(mw)) is None:
         raise SolverError(f"feeder {dso.feeder.id!r} cannot deliver {mw} MW, which is on its curve")
     return solution
-
-
-def audited_certificate(case: Case, refutes: str | None = None) -> dict[str, Any]:
-    return Proof(case).audited(refutes)[0]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from statistics import fmean
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 from .formats.case import Feeder, PerPhase, Transmission, on_phase
 from .formats.outcome import Award, BindingLimit, Clearing, FeederDetail, GridDetail, Settlement
@@ -13,6 +13,7 @@ from .numerics.optimal_sets import at_bounds
 from .numerics.program import Solution
 
 T = TypeVar("T")
+PerNode: TypeAlias = dict[str, T | dict[str, T]]
 
 
 def per_phase(phases: Sequence[str], read: Callable[[Key], T], key: Key) -> T | dict[str, T]:
@@ -20,6 +21,11 @@ def per_phase(phases: Sequence[str], read: Callable[[Key], T], key: Key) -> T | 
     if phases == BALANCED:
         return read(key)
     return {phase: read(Key(key.kind, key.owner, key.element, phase)) for phase in phases}
+
+
+def per_node(kind: str, feeder: Feeder, tree: Tree, read: Callable[[Key], T]) -> PerNode[T]:
+    keys = (Key(kind, feeder.id, node.id) for node in feeder.nodes)
+    return {key.element: per_phase(tree.phases[key.element], read, key) for key in keys}
 
 
 def read_clearing(grid: Transmission, dso_buses: dict[str, str], solution: Solution) -> Clearing:
@@ -59,14 +65,8 @@ def read_settlement(
     feeder: Feeder, tree: Tree, dispatch: Solution, pricing: Solution, lmp: float
 ) -> Settlement:
     """Quantities come from `dispatch` and prices from `pricing`; the ideal market is both."""
-
-    def prices(kind: str) -> dict[str, PerPhase]:
-        return {
-            node.id: per_phase(tree.phases[node.id], pricing.dual, Key(kind, feeder.id, node.id))
-            for node in feeder.nodes
-        }
-
-    dlmp, reactive_price = prices("dlmp"), prices("reactive_price")
+    dlmp = per_node("dlmp", feeder, tree, pricing.dual)
+    reactive_price = per_node("reactive_price", feeder, tree, pricing.dual)
     awards, paid, paid_reactive = {}, 0.0, 0.0
     for unit in feeder.aggregators:
         mw, phases = dispatch.value(Key("aggregator", feeder.id, unit.id)), tree.phases_of(unit)
@@ -91,10 +91,7 @@ def read_settlement(
         return math.sqrt(max(dispatch.value(key), 0)) / feeder.base_kv
 
     detail = FeederDetail(
-        voltage_pu={
-            node.id: per_phase(tree.phases[node.id], voltage, Key("voltage", feeder.id, node.id))
-            for node in feeder.nodes
-        },
+        voltage_pu=per_node("voltage", feeder, tree, voltage),
         flow_mw=_flows("flow_mw", feeder, tree, dispatch),
         flow_mvar=_flows("flow_mvar", feeder, tree, dispatch),
         reactive_price=reactive_price,

@@ -2,12 +2,11 @@
 
 from functools import cached_property
 
-from .accounts import per_phase, read_clearing, read_settlement
+from .accounts import per_node, read_clearing, read_settlement
 from .coordination import Coordination, assemble
 from .equations import add_feeder, add_grid
 from .formats.case import Case
 from .formats.outcome import OUTCOME_FORMAT, FeederIntervals, Intervals, Outcome
-from .formats.topology import tree_of
 from .formats.validation import validate_case
 from .numerics.conflicts import describe_conflict
 from .numerics.keys import GRID, Key
@@ -20,15 +19,13 @@ class Ideal:
     """The ideal problem, solved."""
 
     def __init__(self, case: Case) -> None:
-        validate_case(case)
         self.case = case
-        self.trees = {feeder.id: tree_of(feeder) for feeder in case.feeders}
+        self.trees = dict(zip((f.id for f in case.feeders), validate_case(case), strict=True))
         model = Builder()
         add_grid(model, case.transmission)
         for feeder in case.feeders:
-            model.add(
-                Key("lmp", GRID, feeder.bus), 1, add_feeder(model, feeder, self.trees[feeder.id])
-            )
+            export = add_feeder(model, feeder, self.trees[feeder.id])
+            model.add(Key("lmp", GRID, feeder.bus), 1, export)
         self.program = model.build()
         self.solution = solve(self.program)
 
@@ -49,9 +46,11 @@ class Ideal:
     @cached_property
     def outcome(self) -> Outcome:
         if self.solution is None:
-            return Outcome(format=OUTCOME_FORMAT, status="infeasible", conflict=self._conflict())
-        solution = self.solution
-        feeders = self.case.feeders
+            # Taking the roles apart tells a feeder's own conflict from the grid's.
+            conflict = Coordination(self.case).outcome.conflict
+            conflict = conflict or describe_conflict("the market", self.program)
+            return Outcome(format=OUTCOME_FORMAT, status="infeasible", conflict=conflict)
+        solution, feeders = self.solution, self.case.feeders
         buses = {feeder.id: feeder.bus for feeder in feeders}
         clearing = read_clearing(self.case.transmission, buses, solution)
         settlements = {
@@ -62,28 +61,17 @@ class Ideal:
         }
         return assemble(clearing, settlements, {})
 
-    def _conflict(self) -> str:
-        # Taking the roles apart tells a feeder's own conflict from the grid's.
-        conflict = Coordination(self.case).outcome.conflict
-        return conflict or describe_conflict("the market", self.program)
-
     def intervals(self) -> Intervals | None:
         if self.solution is None:
             return None
-
         price, quantity = self.prices.interval, self.dispatches.interval
         grid, feeders = self.case.transmission, {}
         for feeder in self.case.feeders:
-            name, phases = feeder.id, self.trees[feeder.id].phases
-            feeders[name] = FeederIntervals(
-                mw=quantity(Key("export", name)),
-                dlmp={
-                    n.id: per_phase(phases[n.id], price, Key("dlmp", name, n.id))
-                    for n in feeder.nodes
-                },
-                aggregators={
-                    a.id: quantity(Key("aggregator", name, a.id)) for a in feeder.aggregators
-                },
+            units = [Key("aggregator", feeder.id, unit.id) for unit in feeder.aggregators]
+            feeders[feeder.id] = FeederIntervals(
+                mw=quantity(Key("export", feeder.id)),
+                dlmp=per_node("dlmp", feeder, self.trees[feeder.id], price),
+                aggregators={key.element: quantity(key) for key in units},
             )
         return Intervals(
             lmp={bus.id: price(Key("lmp", GRID, bus.id)) for bus in grid.buses},

@@ -30,10 +30,6 @@ PriceFloor = Annotated[float | None, typer.Option(metavar="PRICE", help="Bid no 
 PriceCap = Annotated[float | None, typer.Option(metavar="PRICE", help="Bid no higher price.")]
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(bid)
-
-
 def bid(
     source: Annotated[str, typer.Argument(metavar="CASE", help="A file or a built-in case.")],
     feeder: Annotated[str | None, typer.Option(metavar="ID", help="Only this feeder.")] = None,

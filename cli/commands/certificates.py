@@ -11,11 +11,6 @@ from isodso.reference.formats.files import write_text
 from ..terminal import Exit, say, warn
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(certify)
-    app.command()(audit)
-
-
 def certify(
     source: Annotated[str, typer.Argument(metavar="CASE", help="A file or a built-in case.")],
     output: Annotated[

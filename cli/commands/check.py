@@ -16,10 +16,6 @@ KnownFailures = Annotated[
 ]
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(check)
-
-
 def check(
     source: Annotated[
         str, typer.Argument(metavar="CASE", help="A file, a built-in case, or a folder of vectors.")

@@ -34,12 +34,6 @@ class WithCommand(TyperCommand):
         return [*super().collect_usage_pieces(ctx), command]
 
 
-def register(app: typer.Typer) -> None:
-    app.command(cls=WithCommand)(conform)
-    app.command()(serve)
-    app.command()(vectors)
-
-
 def conform(
     context: typer.Context,
     sources: Annotated[

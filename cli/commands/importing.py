@@ -20,10 +20,6 @@ if TYPE_CHECKING:
     from isodso.importers.summary import FeederSummary
 
 
-def register(app: typer.Typer) -> None:
-    app.command("import")(import_files)
-
-
 def import_files(
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="CASE", help="The case file to write.")

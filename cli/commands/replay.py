@@ -10,12 +10,8 @@ from isodso.properties import Tolerance
 from isodso.reference import load_case
 from isodso.reference.formats.files import naming
 from .. import runs
-from .conformance import Timeout, WithCommand, conclude
+from .conformance import Timeout, conclude
 from .verify import replay_claims
-
-
-def register(app: typer.Typer) -> None:
-    app.command(cls=WithCommand)(replay)
 
 
 def replay(

@@ -11,10 +11,6 @@ from ..runs import Junit
 from ..terminal import say
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(report)
-
-
 def report(
     record: Annotated[
         Path, typer.Argument(metavar="RUN.json", help="A saved run, or the folder that holds it.")

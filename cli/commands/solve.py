@@ -21,10 +21,6 @@ from . import bid
 _MOST_VALUES_RANGED, _MOST_RANGED_UNDER_A_TIE = 10_000, 1_000
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(solve)
-
-
 def solve(
     source: Annotated[str, typer.Argument(metavar="CASE", help="A file or a built-in case.")],
     ideal: Annotated[bool, typer.Option("--ideal", help="Clear it as one problem.")] = False,

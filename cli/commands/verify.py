@@ -9,22 +9,11 @@ import typer
 
 from isodso.properties import Tolerance
 from isodso.reference import Case, InputError, load_case
-from ..runs import (
-    AsJson,
-    Checks,
-    Junit,
-    finish,
-    interrupt_once,
-    show_counterexamples,
-    typed_command,
-)
+from .. import runs
+from ..runs import AsJson, Checks, Junit, finish, typed_command
 from ..terminal import progress, say, table, warn
 
 _DEFAULT_CASES = 1000
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(verify)
 
 
 def verify(
@@ -92,7 +81,7 @@ def verify(
     if resume and not checkpoints.resuming:
         warn(f"warning: {report} holds no unfinished run, so this one starts from the beginning")
     campaign = Campaign(plan, checkpoints)
-    interrupt_once()
+    runs.interrupt_once()
     with progress() as show:
         campaign.run(pool, inf if time_budget is None else time_budget, show)
     if campaign.cut_short:
@@ -133,5 +122,5 @@ def replay_claims(
         run = expecting_witness(run)
     if name is not None and not as_json and run.standing == "as expected":
         say(CLAIMS[name].statement)
-        show_counterexamples(run.checks[0])
+        runs.show_counterexamples(run.checks[0])
     finish(run, report, None, as_json)

@@ -20,15 +20,7 @@ from isodso.properties.transforms import (
     transform,
     with_places_renamed,
 )
-from isodso.reference import (
-    Block,
-    Bus,
-    Case,
-    Feeder,
-    FeederLine,
-    Node,
-    Transmission,
-)
+from isodso.reference import Block, Bus, Case, Feeder, FeederLine, Node, Transmission
 from isodso.reference.formats.case import Impedance, PerPhase, by_phase
 from isodso.reference.formats.topology import tree_of
 from ..protocol.limits import Limits

@@ -19,13 +19,7 @@ from isodso.reference.ideal import Ideal
 from isodso.reference.iso import Iso
 from ..protocol.limits import Needs
 from ..protocol.replies import Reply
-from ..protocol.requests import (
-    Json,
-    Op,
-    explicit_case,
-    explicit_feeder,
-    explicit_grid,
-)
+from ..protocol.requests import Json, Op, explicit_case, explicit_feeder, explicit_grid
 from .awards import OperatingPoint, denoised, market_around
 from .traits import needs_of_feeder, needs_of_grid, together
 

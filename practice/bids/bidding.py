@@ -6,17 +6,12 @@ from statistics import fmean
 
 from msgspec.structs import replace
 
+from isodso.reference import Outcome, Settlement
 from isodso.reference.coordination import Coordination, assemble
 from isodso.reference.curve import cost_at
 from isodso.reference.dso import Dso
 from isodso.reference.formats.case import Case, Curve, on_phase
-from isodso.reference.formats.outcome import (
-    OUTCOME_FORMAT,
-    Bidding,
-    FeederBidding,
-    Outcome,
-    Settlement,
-)
+from isodso.reference.formats.outcome import OUTCOME_FORMAT, Bidding, FeederBidding
 from isodso.reference.iso import Iso
 from .bid_format import BidFormat
 from .fitting import fit_bid, why_none_fits

@@ -78,14 +78,10 @@ def _simplifications(plan: Plan, claim: Claim, candidate: Candidate) -> Iterator
             return False
 
         case = simplify(candidate.case, fails, _SIMPLIFY_CALLS)
-        too_large = complexity(case)[0] > _SMALL_ENOUGH
-        if too_large and candidate.shard is not None and not (plan.given or candidate.of_homes):
-            drawing = (
-                draws_in(plan, candidate.shard),
-                plan.shard_seed(candidate.shard),
-                _HYPOTHESIS_CALLS,
-            )
-            if other := find_and_shrink(plan.strategy(candidate.shard), fails, *drawing):
+        too_large, shard = complexity(case)[0] > _SMALL_ENOUGH, candidate.shard
+        if too_large and shard is not None and not (plan.given or candidate.of_homes):
+            drawing = draws_in(plan, shard), plan.shard_seed(shard), _HYPOTHESIS_CALLS
+            if other := find_and_shrink(plan.strategy(shard), fails, *drawing):
                 case = min(case, simplify(other, fails, _SIMPLIFY_CALLS), key=complexity)
         yield canonical(replace(case, name=None))
     if not as_it_is:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from isodso.reference.formats.canonical import fingerprint
 from isodso.reference.formats.documents import builtin_case
@@ -35,14 +35,14 @@ class Claim:
     id: str
     statement: str
     source: str
-    expected: Literal["holds", "refuted"]
+    expected: Literal["holds", "refuted"] = "holds"
     test: Test
     # A costly claim is tested on one generated market in this many.
-    one_in: int
+    one_in: int = 1
     # A check of the paper's figures concerns this built-in case alone.
-    only: str | None
+    only: str | None = None
     # Of the markets that refute it, those that show the cause plainly.
-    shows_cause: Callable[[Study], bool]
+    shows_cause: Callable[[Study], bool] = lambda _: True
     # Where a tie is enough to refute it: whether the two markets, as solved, really differ.
     solves_differ: Callable[[Study], bool] | None = None
 
@@ -53,29 +53,11 @@ class Claim:
 REGISTRY: dict[str, Claim] = {}
 
 
-def claim(
-    id: str,
-    statement: str,
-    source: str,
-    *,
-    expected: Literal["holds", "refuted"] = "holds",
-    one_in: int = 1,
-    only: str | None = None,
-    shows_cause: Callable[[Study], bool] = lambda _: True,
-    solves_differ: Callable[[Study], bool] | None = None,
-) -> Callable[[Test], Test]:
+def claim(id: str, statement: str, source: str, **options: Any) -> Callable[[Test], Test]:
+    """Register a test as a claim. The `options` are the other fields of `Claim`."""
+
     def register(test: Test) -> Test:
-        REGISTRY[id] = Claim(
-            id=id,
-            statement=statement,
-            source=source,
-            expected=expected,
-            test=test,
-            one_in=one_in,
-            only=only,
-            shows_cause=shows_cause,
-            solves_differ=solves_differ,
-        )
+        REGISTRY[id] = Claim(id=id, statement=statement, source=source, test=test, **options)
         return test
 
     return register

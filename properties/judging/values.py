@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 from msgspec.structs import replace
 
 from isodso.reference import Award, Case, Clearing, Feeder, FeederOutcome, Outcome, Settlement
-from isodso.reference.accounts import per_phase
+from isodso.reference.accounts import per_node
 from isodso.reference.formats.case import Transmission, by_phase
 from isodso.reference.formats.topology import Tree, tree_of
 from isodso.reference.numerics.keys import GRID, Key
@@ -99,20 +99,15 @@ def with_values(case: Case, outcome: Outcome, changes: Mapping[Key, float]) -> O
         return Award(mw=values[key], payment=values[key] * tariffs[key].price(values) + 0.0)
 
     feeders = {
-        name: replace(
-            feeder,
-            mw=values[Key("export", name)],
-            payment=award(Key("export", name)).payment,
-            dlmp={
-                node: per_phase(
-                    trees[name].phases[node], values.__getitem__, Key("dlmp", name, node)
-                )
-                for node in feeder.dlmp
-            },
-            aggregators={unit: award(Key("aggregator", name, unit)) for unit in feeder.aggregators},
+        feeder.id: replace(
+            outcome.feeders[feeder.id],
+            mw=values[Key("export", feeder.id)],
+            payment=award(Key("export", feeder.id)).payment,
+            dlmp=per_node("dlmp", feeder, trees[feeder.id], values.__getitem__),
+            aggregators={k.element: award(k) for k, _ in feeder_tariffs(feeder, trees[feeder.id])},
             detail=None,
         )
-        for name, feeder in outcome.feeders.items()
+        for feeder in case.feeders
     }
     return replace(
         outcome,

@@ -4,6 +4,7 @@ import difflib
 import json
 import os
 import re
+from bisect import bisect_left
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TypeVar
@@ -178,17 +179,15 @@ def _first_failing(
         copy[path[0]] = cut_after(value[path[0]], path[1:], steps[1:])
         return copy
 
-    varies = [len(set(column)) > 1 for column in zip(*paths, strict=True)]
-    low, high = 0, len(paths) - 1
-    while low < high:
-        middle = (low + high) // 2
+    def fails(path: tuple[str | int, ...]) -> bool:
         try:
-            msgspec.convert(cut_after(document, paths[middle], varies), kind)
-            fails = False
+            msgspec.convert(cut_after(document, path, varies), kind)
         except msgspec.ValidationError as error:
-            fails = str(error) == problem
-        low, high = (low, middle) if fails else (middle + 1, high)
-    return paths[low]
+            return str(error) == problem
+        return False
+
+    varies = [len(set(column)) > 1 for column in zip(*paths, strict=True)]
+    return paths[bisect_left(paths, True, hi=len(paths) - 1, key=fails)]
 
 
 def _names_at(shape: msgspec.inspect.Type, path: tuple[str | int, ...]) -> list[str]:

@@ -6,6 +6,7 @@ import os
 import re
 import secrets
 import shutil
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -63,11 +64,8 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     merged = dict(pairs)
     if len(merged) == len(pairs):
         return merged
-    repeated, seen = _Repeated(merged), set()
-    for key, _ in pairs:
-        if key in seen:
-            repeated.key = key
-        seen.add(key)
+    repeated = _Repeated(merged)
+    repeated.key = Counter(key for key, _ in pairs).most_common(1)[0][0]
     return repeated
 
 

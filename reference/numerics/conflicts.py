@@ -10,7 +10,7 @@ from .keys import PRICES, Key
 from .program import Matrix, Program, Solution, Vector
 
 _MOST_NAMED = 8
-# From this many equations, a solve from cold costs more than two solves with a good start.
+# From this many equations, it pays to start from a basis that meets them all.
 _LARGE = 1000
 
 
@@ -20,30 +20,13 @@ def least_violation(program: Program) -> tuple[float, Solution]:
     costless = replace(program, constant=0.0, cost=zero, slope=zero)
     simplex, height = Simplex.of(costless), len(program.rhs)
     if height >= _LARGE:
-        _start_without_limits(simplex, program)
+        simplex.start_from(~program.of_kind("block"))
     rows, ones = np.arange(height), np.ones(height)
     for sign in (1, -1):
         slacks = Matrix(rows, rows, sign * ones, (height, height))
         simplex.add_columns(ones, (np.zeros(height), np.full(height, np.inf)), slacks)
     x = simplex.optimum()
     return float(x[len(zero) :].sum()), Solution(costless, x[: len(zero)], simplex.dual())
-
-
-def _start_without_limits(simplex: Simplex, program: Program) -> None:
-    """Leave a basis that meets every equation, so that only the broken limits cost pivots.
-
-    Presolve finds it at once. From cold, each equation of a large feeder costs a pivot.
-    """
-    limited = [
-        index
-        for key, index in program.variables.items()
-        if key.kind == "export"
-        or (key.kind != "block" and program.lower[index] < program.upper[index])
-    ]
-    columns = np.array(limited, dtype=np.intp)
-    simplex.set_bounds(columns, np.full(len(columns), -np.inf), np.full(len(columns), np.inf))
-    simplex.run_warm()
-    simplex.set_bounds(columns, program.lower[columns], program.upper[columns])
 
 
 def describe_conflict(subject: str, program: Program, proof: Solution | None = None) -> str:

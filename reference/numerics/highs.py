@@ -107,19 +107,15 @@ class Simplex:
 
     def run(self) -> Result:
         """Solve warm. Any answer but an optimum must be confirmed from cold."""
-        return "optimal" if self.run_warm() else self.run_cold()
-
-    def run_warm(self) -> bool:
-        return self.warm_start() == "optimal"
+        result: Result | None
+        result = "optimal" if self.warm_start() == "optimal" else next(self.cold_starts(), None)
+        if result is None:
+            status = self._highs.modelStatusToString(self._highs.getModelStatus())
+            raise SolverError(f"HiGHS stopped with status '{status}'")
+        return result
 
     def warm_start(self) -> Result | None:
         return _RESULTS.get(self._run())
-
-    def run_cold(self) -> Result:
-        for result in self.cold_starts():
-            return result
-        status = self._highs.modelStatusToString(self._highs.getModelStatus())
-        raise SolverError(f"HiGHS stopped with status '{status}'")
 
     def cold_starts(self) -> Iterator[Result]:
         """Solve afresh in one way after another, and yield each result that can be trusted."""

@@ -158,34 +158,25 @@ class OptimalSet:
 
     def distance(self, values: Mapping[Key, float], allowed: Mapping[Key, float]) -> float:
         """The least t for which a member is within `t * allowed` of every given value."""
-        keys = list(values)
-        count, width = len(keys), self.matrix.shape[1]
-        gaps = np.array([values[key] - self.known[key] for key in keys])
-        units = np.array([allowed[key] for key in keys])
-        # The solver's tolerance is absolute, so the variable is t in the finest unit.
-        weights = units / units.min()
-        simplex = self._simplex()
-        empty = np.zeros(0, np.intp)
-        nowhere = Matrix(empty, empty, np.zeros(0), (self.matrix.shape[0], 1))
-        simplex.add_columns(np.ones(1), (np.zeros(1), np.full(1, np.inf)), nowhere)
-        columns = np.array([self.column[key] for key in keys] + [width] * count)
-        unlimited = np.full(count, np.inf)
-        for sign, rows in ((1, (gaps, unlimited)), (-1, (-unlimited, gaps))):
-            entries = np.concatenate([np.ones(count), sign * weights])
-            pairs = Matrix(np.tile(np.arange(count), 2), columns, entries, (count, width + 1))
-            simplex.add_rows(pairs, rows)
-        return float(simplex.optimum()[width] / units.min())
+        units = np.array([allowed[key] for key in values])
+        # The solver's tolerance is absolute, so the slack is t in the finest unit.
+        solved = self._closest(values, np.zeros(len(values), np.intp), units / units.min())
+        return float(solved[-1] / units.min())
 
     def nearest(self, values: Mapping[Key, float]) -> dict[Key, float]:
         """The member with the least total difference, which leaves right values where they are."""
-        keys = list(values)
-        count, (height, width) = len(keys), self.matrix.shape
-        gaps = np.array([values[key] - self.known[key] for key in keys])
-        simplex = self._simplex()
-        rows, ones = np.arange(count), np.ones(count)
-        columns = np.array([self.column[key] for key in keys])
-        simplex.add_rows(Matrix(rows, columns, ones, (count, width)), (gaps, gaps))
-        for sign in (1, -1):
-            misses = Matrix(height + rows, rows, sign * ones, (height + count, count))
-            simplex.add_columns(ones, (np.zeros(count), np.full(count, np.inf)), misses)
-        return self._values(simplex.optimum())
+        return self._values(self._closest(values, np.arange(len(values)), np.ones(len(values))))
+
+    def _closest(self, values: Mapping[Key, float], slacks: Indices, weights: Vector) -> Vector:
+        """A move, then slacks of least sum. No value is missed by more than weight times slack."""
+        (height, width), count, added = self.matrix.shape, len(values), int(slacks[-1]) + 1
+        simplex, none = self._simplex(), np.zeros(0, np.intp)
+        nowhere = Matrix(none, none, np.zeros(0), (height, added))
+        simplex.add_columns(np.ones(added), (np.zeros(added), np.full(added, np.inf)), nowhere)
+        gaps = np.array([value - self.known[key] for key, value in values.items()])
+        columns = np.append([self.column[key] for key in values], width + slacks)
+        for sign, rows in ((1, (gaps, gaps + np.inf)), (-1, (gaps - np.inf, gaps))):
+            entries = np.append(np.ones(count), sign * weights)
+            pairs = Matrix(np.tile(np.arange(count), 2), columns, entries, (count, width + added))
+            simplex.add_rows(pairs, rows)
+        return simplex.optimum()

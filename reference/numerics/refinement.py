@@ -81,7 +81,7 @@ def _moves(
     missing = _MAGNIFICATION * (program.rhs - program.matrix.times(x))
     # Equations are much quicker to solve than narrow ranges, so those start from their basis.
     simplex = Simplex(gradient, room, program.matrix, (missing, missing))
-    if simplex.run_warm():
+    if simplex.warm_start() == "optimal":
         yield simplex.primal() / _MAGNIFICATION, simplex.dual(), 0.0
 
     # An award or a bid is computed, and may miss the end of a curve by more than rounding.
@@ -93,6 +93,6 @@ def _moves(
         simplex.set_bounds(awards, room[0][awards] - wider, room[1][awards] + wider)
         simplex.set_row_bounds(missing - either_way, missing + either_way)
         # Behind a nano-ohm, one start can find the move where another finds none.
-        for result in chain(["optimal"] * simplex.run_warm(), simplex.cold_starts()):
+        for result in chain([simplex.warm_start()], simplex.cold_starts()):
             if result == "optimal":
                 yield simplex.primal() / _MAGNIFICATION, simplex.dual(), slack

@@ -10,7 +10,7 @@ from isodso.properties.campaign.plan import regression_cases
 from isodso.properties.certify.certificates import certify
 from isodso.properties.claims import CLAIMS, check_claim
 from isodso.properties.judging.values import with_values
-from isodso.properties.study import Study, audited_certificate
+from isodso.properties.study import Study
 from isodso.reference import InputError, builtin_names, load_case, parse_case, to_document
 from isodso.reference.numerics.keys import GRID, Key
 
@@ -50,7 +50,7 @@ def test_hypothesis_finds_an_exact_witness_against_a_false_claim(name):
 
     search = settings(seeded, max_examples=1000, phases=[Phase.generate])
     witness = find(markets(), refutes, settings=search)
-    assert audited_certificate(witness, refutes=name)["refutation"]["claim"] == name
+    assert Study(witness).audited_certificate(name)["refutation"]["claim"] == name
 
 
 @pytest.mark.parametrize("market", builtin_names())
