@@ -1,13 +1,12 @@
 """Running a strategy outside a test: drawing distinct cases, and shrinking a witness."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from tempfile import TemporaryDirectory
-from typing import Any
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
+from types import SimpleNamespace
+from unittest.mock import patch
 
 import hypothesis
 from hypothesis import HealthCheck, Phase, Verbosity
-from hypothesis.configuration import set_hypothesis_home_dir, storage_directory
 from hypothesis.strategies import SearchStrategy
 
 from isodso.reference import Case
@@ -26,17 +25,18 @@ class _Witness(Exception):
     pass
 
 
-@contextmanager
-def _leaving_no_files() -> Iterator[None]:
-    """Even with no database, Hypothesis caches the constants of local modules in `.hypothesis/`."""
-    home: Any = storage_directory(intent_to_write=False)
-    with TemporaryDirectory(prefix="isodso-") as elsewhere:
-        set_hypothesis_home_dir(elsewhere)
-        try:
-            yield
-        finally:
-            # Older releases of Hypothesis give the path itself.
-            set_hypothesis_home_dir(getattr(home, "path", home))
+def _without_local_constants() -> AbstractContextManager[object]:
+    """Hypothesis mixes the constants of imported modules into its draws, and caches them on disk.
+
+    A seed's cases would then depend on what is imported. No setting turns that off, so this
+    replaces two private names. If a release drops them, drawing goes on and our tests fail.
+    """
+    return patch.multiple(
+        "hypothesis.internal.conjecture.providers",
+        create=True,
+        _get_local_constants=lambda: SimpleNamespace(set_for_type=lambda _: ()),
+        CONSTANTS_CACHE={},
+    )
 
 
 def _run(
@@ -47,6 +47,7 @@ def _run(
     @hypothesis.settings(
         max_examples=_DRAWS_PER_CASE * count,
         phases=(Phase.generate, Phase.shrink),
+        backend="hypothesis",
         database=None,
         deadline=None,
         derandomize=False,
@@ -59,14 +60,15 @@ def _run(
     def run(case: Case) -> None:
         visit(case)
 
-    with _leaving_no_files(), suppress(_Enough, _Witness):
+    with _without_local_constants(), suppress(_Enough, _Witness):
         run()
 
 
 def draw_cases(strategy: SearchStrategy[Case], count: int, seed: int) -> list[Case]:
     """A list of `count` distinct cases from `strategy`; fewer only if the strategy runs out.
 
-    They are the same for the same `seed`. Raises whatever the strategy raises.
+    They are the same for the same `seed` and release of Hypothesis, whatever its profile and
+    whatever modules are imported. Raises whatever the strategy raises.
     """
     cases: dict[str, Case] = {}
 

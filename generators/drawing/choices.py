@@ -12,8 +12,8 @@ from ..profiles import tidy
 T = TypeVar("T")
 # Where a choice comes from: a draw of its own, or the next byte of a packed one.
 Source: TypeAlias = st.DrawFn | Iterator[int]
-# Hypothesis mixes in any bytes constant of the same length from a local module, and with it a
-# seed's cases would depend on what is imported. Short constants are common.
+# Hypothesis mixes in the bytes constants of local modules that have a draw's length, and short
+# ones are common. `draw_cases` turns that off, but a user's own `@given` does not.
 FEWEST_BYTES = 11
 SEED_CHOICES = 5
 # Every count up to 6 divides it, so that a position modulo such a count is uniform.

@@ -8,6 +8,7 @@ from random import Random
 import pytest
 from hypothesis import HealthCheck, find, given, settings
 from hypothesis import strategies as st
+from hypothesis.internal.conjecture.providers import AVAILABLE_PROVIDERS, HypothesisProvider
 from msgspec import Struct, structs
 
 from helpers.checkout import ROOT
@@ -129,7 +130,46 @@ def test_a_seed_decides_the_cases():
     assert first == again != other
 
 
-def test_no_constant_of_ours_can_change_a_seeds_cases():
+def test_a_profile_with_another_backend_leaves_a_seeds_cases_alone(monkeypatch):
+    class Unseeded(HypothesisProvider):
+        def __init__(self, data):
+            super().__init__(data)
+            self._random = Random()
+
+    own = gen.draw_cases(gen.markets(), 15, seed=1)
+    monkeypatch.setitem(AVAILABLE_PROVIDERS, "unseeded", Unseeded)
+    before = settings.get_current_profile_name()
+    settings.register_profile("another backend", backend="unseeded")
+    settings.load_profile("another backend")
+    try:
+        assert gen.draw_cases(gen.markets(), 15, seed=1) == own
+    finally:
+        settings.load_profile(before)
+
+
+def test_importing_bytes_constants_leaves_a_seeds_cases_alone(tmp_path):
+    constants = [b"\xc8" * length for length in (FEWEST_BYTES, OFFER_CHOICES)]
+    (tmp_path / "constants.py").write_text(f"MAGIC = {constants!r}\n")
+    # In a process of its own, since Hypothesis never forgets a constant.
+    (tmp_path / "mine.py").write_text(
+        "from hypothesis import given, settings, strategies\n"
+        "from isodso.generators import draw_cases, markets\n"
+        "own = draw_cases(markets(), 30, 1)\n"
+        "import constants\n"
+        "assert draw_cases(markets(), 30, 1) == own\n"
+        # The user's own tests still get the constants, and what they cache does not reach us.
+        "seen = set()\n"
+        "@settings(max_examples=500, derandomize=True, deadline=None)\n"
+        f"@given(strategies.binary(min_size={FEWEST_BYTES}, max_size={FEWEST_BYTES}))\n"
+        "def test(value): seen.add(value)\n"
+        "test()\n"
+        "assert constants.MAGIC[0] in seen\n"
+        "assert draw_cases(markets(), 30, 1) == own\n"
+    )
+    subprocess.run([sys.executable, "mine.py"], cwd=tmp_path, check=True)
+
+
+def test_no_constant_of_ours_reaches_a_users_own_draws():
     parts = ("reference", "generators", "properties", "conformance", "reports", "importers", "cli")
     texts = [file.read_text("utf-8") for part in parts for file in (ROOT / part).rglob("*.py")]
     found = [one for text in texts for one in re.findall(r'[ (\[]b("[^"\n]*")', text)]
