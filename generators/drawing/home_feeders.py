@@ -5,6 +5,7 @@ one. So the second is feasible and the first is not, and the limits tend to bind
 """
 
 from collections.abc import Collection, Sequence
+from itertools import cycle
 from random import Random
 
 from msgspec.structs import replace
@@ -21,14 +22,19 @@ from .power_flow import FeederState, sweep
 SOLAR_SHARES = (0.95, 0.05, 0.9, 0.1, 0.5)
 # Prices are multiples of one of these. The coarse ones make ties.
 PRICE_STEPS = (5, 1, 1, 0.01)
+# What homes that share tariffs offer at, in $/MWh. The usual price ties them with the grid.
+_TARIFFS = (0, 15, 25, USUAL_PRICE, 35, 40)
 # The most that the unconstrained dispatch moves a squared voltage.
 _VOLTAGE_SWING = 0.08
 
 
 def home_feeder(
-    rng: Random, name: str, nodes: int, offers: int, features: Collection[str]
+    rng: Random, name: str, nodes: int, offers: int, features: Collection[str], tariffs: int = 0
 ) -> tuple[Feeder, float]:
-    """A feeder on no bus yet, and an export that it can deliver."""
+    """A feeder on no bus yet, and an export that it can deliver.
+
+    Its homes share `tariffs` prices, up to six. With 0, each home has prices of its own.
+    """
     reach = rng.choice((3, 6, 12, 30))
     parents = [0] + [rng.randrange(max(0, i - reach), i) for i in range(1, nodes)]
     phases = _phases(rng, parents, "three_phase" in features)
@@ -43,6 +49,8 @@ def home_feeder(
         nodes=[_node(rng, f"n{i}", own, offers / nodes) for i, own in enumerate(phases)],
         aggregators=_homes(rng, parents, phases, offers),
     )
+    if tariffs:
+        feeder = _with_shared_prices(feeder, rng.sample(_TARIFFS, tariffs))
     wanted = [unit.min_mw + _in_merit_mw(unit) for unit in feeder.aggregators]
     curtailed = [
         tidy(unit.min_mw + rng.choice((0, 0.5, 1, 1)) * _in_merit_mw(unit))
@@ -89,11 +97,17 @@ def home(
     )
 
 
+def subtree_sums(parents: list[int], values: Sequence[float]) -> list[float]:
+    """Each node's value plus those of all the nodes beyond it. A parent precedes its children."""
+    sums = list(values)
+    for index in range(len(parents) - 1, 0, -1):
+        sums[parents[index]] += sums[index]
+    return sums
+
+
 def _phases(rng: Random, parents: list[int], three_phase: bool) -> list[Sequence[str]]:
     """Only a small branch may be a lateral, so that the trunk keeps its three phases."""
-    beyond = [1] * len(parents)
-    for index in range(len(parents) - 1, 0, -1):
-        beyond[parents[index]] += beyond[index]
+    beyond = subtree_sums(parents, [1] * len(parents))
     phases: list[Sequence[str]] = ["abc" if three_phase else BALANCED]
     for parent, size in zip(parents[1:], beyond[1:], strict=True):
         phases.append(lateral(phases[parent], rng.randrange(POSITIONS) if size <= 8 else 0))
@@ -115,6 +129,14 @@ def _homes(
         solar.append(rng.choice(SOLAR_SHARES) if rng.random() < 0.2 else solar[parent])
     sites = [rng.randrange(len(parents)) for _ in range(count)]
     return [home(rng, f"h{k}", f"n{i}", phases[i], solar[i], step) for k, i in enumerate(sites, 1)]
+
+
+def _with_shared_prices(feeder: Feeder, prices: Sequence[float]) -> Feeder:
+    units = [
+        replace(unit, blocks=[replace(block, price=price) for block in unit.blocks])
+        for unit, price in zip(feeder.aggregators, cycle(prices))
+    ]
+    return replace(feeder, aggregators=units)
 
 
 def _in_merit_mw(unit: Aggregator) -> float:

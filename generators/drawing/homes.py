@@ -33,24 +33,35 @@ SIZES = (
 _MOST_CHEAP_OFFERS = 100
 # A market has each feature one time in so many.
 _RARITY = {"three_phase": 3, "tap": 3, "quadratic": 7, "phase_shift": 3, "islands": 8}
+# How many prices the homes of a feeder share. With 0, each home has its own. The length shares no
+# factor with that of SIZES, so a series that takes both in turn has every pair.
+_TARIFF_COUNTS = (0, 0, 0, 1, 0, 0, 0, 2, 0, 0, 0, 3, 0)
 
 
 def homes_market(
-    seed: int, nodes: int, offers: int, buses: int, features: Collection[str] = (), feeders: int = 1
+    seed: int,
+    nodes: int,
+    offers: int,
+    buses: int,
+    features: Collection[str] = (),
+    feeders: int = 1,
+    tariffs: int = 0,
 ) -> Case:
     """A feasible market with exactly these sizes, the same for the same arguments.
 
-    It has every one of `features` that its sizes leave room for, and no other.
+    It has every one of `features` that its sizes leave room for, and no other. The homes of each
+    feeder share `tariffs` prices, up to six; with 0, each home has its own.
     """
     rng = Random(f"{seed} {nodes} {offers} {buses}")
-    built = [home_feeder(rng, f"F{n + 1}", nodes, offers, features) for n in range(feeders)]
+    names = [f"F{n + 1}" for n in range(feeders)]
+    built = [home_feeder(rng, name, nodes, offers, features, tariffs) for name in names]
     grid, sites = large_grid(rng, buses, [export for _, export in built], features)
     placed = [replace(feeder, bus=bus) for (feeder, _), bus in zip(built, sites, strict=True)]
     return Case(format=CASE_FORMAT, transmission=grid, feeders=placed)
 
 
 def nth_homes_market(seed: int, number: int, cheap: bool = False) -> Case:
-    """One of an endless series, which takes the sizes in turn so that every long run has all.
+    """One of an endless series, which takes sizes and tariffs in turn so that a long run has all.
 
     If `cheap`, only the smaller ones have three phases: certifying a larger can take minutes.
     """
@@ -58,9 +69,8 @@ def nth_homes_market(seed: int, number: int, cheap: bool = False) -> Case:
     features = [name for name, rarity in _RARITY.items() if rng.randrange(rarity) == 0]
     if cheap and size.offers > _MOST_CHEAP_OFFERS:
         features = [name for name in features if name != "three_phase"]
-    return homes_market(
-        rng.getrandbits(64), size.nodes, size.offers, size.buses, features, size.feeders
-    )
+    seed, tariffs = rng.getrandbits(64), _TARIFF_COUNTS[number % len(_TARIFF_COUNTS)]
+    return homes_market(seed, size.nodes, size.offers, size.buses, features, size.feeders, tariffs)
 
 
 def draw_homes(draw: st.DrawFn, profile: Profile, feeders: int | None = None) -> Case:
@@ -71,4 +81,5 @@ def draw_homes(draw: st.DrawFn, profile: Profile, feeders: int | None = None) ->
         name for name, rarity in _RARITY.items() if name in profile.features and one_in(own, rarity)
     ]
     count = size.feeders if feeders is None else feeders
-    return homes_market(seed, size.nodes, size.offers, size.buses, features, count)
+    tariffs = _TARIFF_COUNTS[seed % len(_TARIFF_COUNTS)]
+    return homes_market(seed, size.nodes, size.offers, size.buses, features, count, tariffs)

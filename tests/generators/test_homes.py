@@ -1,13 +1,13 @@
 """Markets of real size: what they hold, where they come up, and how they shrink."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import pytest
 from hypothesis import given, settings
 from msgspec.structs import replace
 
 from isodso import generators as gen
-from isodso.generators.drawing.homes import SIZES, homes_market
+from isodso.generators.drawing.homes import SIZES, homes_market, nth_homes_market
 from isodso.generators.profiles import features_of, has_homes
 from isodso.generators.shrinking.simplify import simplify
 from isodso.reference import bid_curve, clear, load_case, parse_case, solve_ideal, to_document
@@ -47,6 +47,31 @@ def test_a_seeded_market_has_the_sizes_and_features_given(features):
     assert [(len(f.nodes), len(f.aggregators)) for f in case.feeders] == [(12, 20)] * 2
     assert (len(case.transmission.buses), features_of(case)) == (7, set(features))
     assert is_valid_and_feasible(case)
+
+
+def price_count(feeder):
+    return len({block.price for unit in feeder.aggregators for block in unit.blocks})
+
+
+def test_about_a_quarter_of_the_profile_has_one_to_three_tariffs():
+    cases = gen.draw_cases(gen.markets(profile="homes", infeasible=False), 60, seed=0)
+    counts = Counter(price_count(case.feeders[0]) for case in cases)
+    assert min(counts[1], counts[2], counts[3]) >= 1
+    # Of 60 at 3 in 13, 14 are expected, with a standard deviation of 3.3.
+    assert 7 <= counts[1] + counts[2] + counts[3] <= 21
+
+
+def test_every_13_markets_of_a_campaign_have_each_number_of_tariffs():
+    counts = Counter(price_count(nth_homes_market(0, n).feeders[0]) for n in range(26))
+    assert (counts[1], counts[2], counts[3]) == (2, 2, 2)
+
+
+@pytest.mark.parametrize("tariffs", [1, 2, 3])
+def test_a_market_with_shared_tariffs_is_feasible(tariffs):
+    for seed, features in enumerate([(), gen.FEATURES]):
+        case = homes_market(seed, 30, 50, 6, features, feeders=2, tariffs=tariffs)
+        assert list(map(price_count, case.feeders)) == [tariffs] * 2
+        assert is_valid_and_feasible(case)
 
 
 def test_the_least_sizes_make_a_market():
