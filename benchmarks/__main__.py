@@ -9,11 +9,13 @@ import sys
 from contextlib import suppress
 from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
 
-from benchmarks.measure import Disagreement, Settings, Skipped
+from benchmarks.measure import CKT5_SOURCE, Disagreement, Settings, Skipped
 
 SOLVING = ["Row", "Work", "isodso", "Peer", "Agree to", "Times faster", "Target"]
 COMMANDS = ["Row", "Feeders, nodes, homes", "`solve`", "`solve --ideal`", "Ratio", "Target"]
+TARIFFS = ["Row", "Offers on ckt5", "`solve`", "`solve --ideal`", "Ratio", "Target"]
 SCALE = ["Row", "Three-phase nodes and homes", "Points", "Time", "Peak memory", "Target"]
 CAMPAIGNS = ["Row", "Run", "Time", "Peak memory", "Against", "Ratio", "Target"]
 STAGES = ["Row", "Run", "Shares of the CPU time"]
@@ -24,6 +26,7 @@ ROWS = {
     "large-feeder": (SOLVING, "curve_large", "run"),
     "clearing": (SOLVING, "clearing", "run"),
     "commands": (COMMANDS, "commands", "against_ideal"),
+    "tariffs": (TARIFFS, "commands", "tariffs"),
     "scale": (SCALE, "commands", "scale"),
     "workers": (CAMPAIGNS, "campaigns", "workers"),
     "growth": (CAMPAIGNS, "campaigns", "growth"),
@@ -39,13 +42,18 @@ def main() -> int:
     parser.add_argument("--repeats", type=int, default=3, help="rounds of each comparison (3)")
     parser.add_argument("--cases", type=int, default=5000, help="the largest campaign (5000)")
     parser.add_argument("--homes", type=int, default=5000, help="the largest feeder (5000)")
+    parser.add_argument("--ckt5", type=Path, metavar="FILE", help=f"for `tariffs`: {CKT5_SOURCE}")
     options = parser.parse_args()
     if unknown := [row for row in options.rows if row not in ROWS]:
         parser.error(f"unknown row {unknown[0]!r}; choose from {', '.join(ROWS)}")
     if options.repeats < 1 or min(options.cases, options.homes) < 20:
         parser.error("--repeats must be at least 1, and --cases and --homes at least 20")
+    if options.ckt5 and not options.ckt5.is_file():
+        parser.error(f"--ckt5: {options.ckt5} is not a file; it should be {CKT5_SOURCE}")
 
-    settings = Settings(options.repeats, options.cases, options.homes, dict(os.environ))
+    settings = Settings(
+        options.repeats, options.cases, options.homes, dict(os.environ), options.ckt5
+    )
     # Idle BLAS threads spin, which would count as CPU time. This must precede numpy's import.
     os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
     lines, last_header, status = [_machine()], None, 0

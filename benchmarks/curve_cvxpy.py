@@ -5,7 +5,7 @@ from functools import partial
 import cvxpy as cp
 import numpy as np
 
-from benchmarks.feeders import Tables, baran_wu, compare, neighbourhoods, synthetic, tables
+from benchmarks.feeders import Tables, baran_wu, compare, neighbourhood, tables
 from benchmarks.measure import Rows, Settings
 from isodso.reference import Curve, Feeder
 from isodso.reference.curve import Point, trace_curve
@@ -48,5 +48,5 @@ def run(settings: Settings) -> Rows:
         return compare(feeder, "cvxpy", partial(curve, tables(feeder)), target, settings)
 
     yield against(baran_wu(), 15)
-    yield against(synthetic(240), 15)
-    yield against(neighbourhoods(1, 300, 100).feeders[0], 30)
+    yield against(neighbourhood(240, 24), 15)
+    yield against(neighbourhood(300, 100), 30)

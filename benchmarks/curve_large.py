@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.feeders import compare, synthetic
+from benchmarks.feeders import compare, neighbourhood
 from benchmarks.measure import Rows, Settings
 from isodso.reference import Curve, Feeder
 from isodso.reference.curve import Point, trace_curve
@@ -26,5 +26,5 @@ def plain_curve(feeder: Feeder) -> Curve | None:
 
 
 def run(settings: Settings) -> Rows:
-    feeder = synthetic(2400)
+    feeder = neighbourhood(2400, 240)
     yield compare(feeder, "The plain program", lambda: plain_curve(feeder), 5, settings)

@@ -10,7 +10,7 @@ from ppopt.mp_solvers.solve_mpqp import mpqp_algorithm, solve_mpqp
 from ppopt.mplp_program import MPLP_Program
 from ppopt.solver import Solver
 
-from benchmarks.feeders import Tables, baran_wu, compare, neighbourhoods, synthetic, tables
+from benchmarks.feeders import Tables, baran_wu, compare, neighbourhood, tables
 from benchmarks.measure import Rows, Settings
 from isodso.reference import Curve, Feeder
 
@@ -66,5 +66,5 @@ def run(settings: Settings) -> Rows:
         return compare(feeder, "PPOPT", partial(curve, tables(feeder)), target, settings)
 
     yield against(baran_wu(), None)
-    yield against(synthetic(240), 100)
-    yield against(neighbourhoods(1, 300, 100).feeders[0], 100)
+    yield against(neighbourhood(240, 24), 100)
+    yield against(neighbourhood(300, 100), 100)

@@ -1,91 +1,27 @@
 """The feeders whose curves are timed, as cases and as the tables that a peer starts from."""
 
-import random
-import runpy
 import signal
 from collections.abc import Callable
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from benchmarks.measure import Disagreement, Settings, Skipped, at_least, milliseconds, race
-from isodso.reference import (
-    Aggregator,
-    Block,
-    Case,
-    Curve,
-    Feeder,
-    FeederLine,
-    Node,
-    bid_curve,
-    load_case,
-    parse_case,
-)
+from benchmarks.measure import Disagreement, Settings, at_least, milliseconds, race
+from isodso.generators.drawing.neighbourhoods import neighbourhoods
+from isodso.reference import Curve, Feeder, bid_curve, load_case
 from isodso.reference.curve import cost_at
 from isodso.reference.numerics.program import Vector
 
 _MOST_SECONDS = 40
 
 
-def neighbourhoods(feeders: int, nodes: int, homes: int, three_phase: bool = False) -> Case:
-    script = Path(__file__).resolve().parents[2] / "shared" / "neighbourhoods.py"
-    if not script.exists():
-        raise Skipped("neighbourhoods.py is not distributed with isodso and is not in ../shared")
-    return parse_case(runpy.run_path(str(script))["market"](feeders, nodes, homes, three_phase))
-
-
 def baran_wu() -> Feeder:
     return load_case("ieee118-33-240").feeders[0]
 
 
-def synthetic(size: int) -> Feeder:
-    """A seeded 12.47 kV tree with 4 MW of load, and a two-block aggregator for every ten nodes.
-
-    Every line has a MW limit. Lines are short enough for few limits to bind, but some do.
-    """
-    draw = random.Random(size)
-    parents = [draw.randrange(max(0, k - size // 8), k) for k in range(1, size)]
-    served = [1] * size
-    for k in range(size - 1, 0, -1):
-        served[parents[k - 1]] += served[k]
-    nodes, lines = [Node(id="0")], []
-    for k, parent in enumerate(parents, 1):
-        load, ohm = draw.uniform(0, 8 / size), draw.uniform(0.2, 0.8)
-        nodes.append(Node(id=str(k), load_mw=load, load_mvar=load / 3))
-        lines.append(
-            FeederLine(
-                id=str(k),
-                from_node=str(parent),
-                to_node=str(k),
-                r_ohm=ohm,
-                x_ohm=1.5 * ohm,
-                limit_mw=(70 + 4 * served[k]) / size,
-            )
-        )
-    aggregators = []
-    for k in range(size // 10):
-        prices = sorted((draw.uniform(10, 40) for _ in range(2)), reverse=k % 3 == 0)
-        aggregators.append(
-            Aggregator(
-                id=str(k),
-                node=str(draw.randrange(size)),
-                kind="demand" if k % 3 == 0 else "generation",
-                tan_phi=draw.uniform(0, 0.4),
-                blocks=[Block(mw=draw.uniform(20, 60) / size, price=price) for price in prices],
-            )
-        )
-    return Feeder(
-        id=f"synthetic-{size}",
-        bus="1",
-        model="balanced",
-        base_kv=12.47,
-        substation="0",
-        nodes=nodes,
-        lines=lines,
-        aggregators=aggregators,
-    )
+def neighbourhood(nodes: int, homes: int) -> Feeder:
+    return neighbourhoods(1, nodes, homes).feeders[0]
 
 
 class Tables(NamedTuple):

@@ -17,6 +17,10 @@ T = TypeVar("T")
 # The cells of a table's lines, after the row's name.
 Rows: TypeAlias = Iterator[list[str]]
 
+CKT5_SOURCE = (
+    "EPRI's Master_ckt5.dss, beside the files that it reads, "
+    "from the repository github.com/dss-extensions/electricdss-tst"
+)
 # A call that takes longer than this is not repeated.
 _RUN_ONCE_SECONDS = 5
 
@@ -34,6 +38,7 @@ class Settings(NamedTuple):
     cases: int
     homes: int
     environment: Mapping[str, str]
+    ckt5: Path | None = None
 
 
 class Timed(NamedTuple, Generic[T]):

@@ -10,7 +10,7 @@ from random import Random
 
 from msgspec.structs import replace
 
-from isodso.generators.drawing.offers import Kind
+from isodso.generators.drawing.offers import KINDS
 from isodso.importers.matpower.feeder import read_feeder as read_matpower
 from isodso.importers.summary import linear_voltages
 from isodso.practice import BidFormat, with_ac
@@ -21,7 +21,6 @@ from isodso.reference.coordination import Coordination
 from isodso.reference.formats.case import by_phase
 
 SEGMENTS, HOMES, BUS = (3, 5, 10, 20), 200, "87"
-KINDS: tuple[Kind, ...] = ("generation", "demand")
 HEADERS = (
     ["Feeder", "Exact segments", *map(str, SEGMENTS)],
     [
@@ -41,12 +40,12 @@ def read(path: Path) -> Feeder:
 
 def with_homes(feeder: Feeder) -> Feeder:
     """Limits are 0.95 and 1.05 p.u., or the next 0.005 beyond the voltages at the firm loads."""
-    chance, homes = Random(0), []
+    rng, homes = Random(0), []
     loaded = [(n.id, p) for n in feeder.nodes for p, mw in by_phase(n.load_mw).items() if mw > 0]
     for index in range(HOMES):
-        (node, phase), kind = chance.choice(loaded), chance.choice(KINDS)
-        prices = sorted((round(chance.uniform(5, 60), 2) for _ in "12"), reverse=kind == "demand")
-        blocks = [Block(mw=chance.randint(2, 10) / 1000, price=price) for price in prices]
+        (node, phase), kind = rng.choice(loaded), rng.choice(KINDS)
+        prices = sorted((round(rng.uniform(5, 60), 2) for _ in "12"), reverse=kind == "demand")
+        blocks = [Block(mw=rng.randint(2, 10) / 1000, price=price) for price in prices]
         homes.append(
             Aggregator(id=f"h{index}", node=node, kind=kind, phases=phase or None, blocks=blocks)
         )

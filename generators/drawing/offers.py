@@ -12,7 +12,8 @@ from ..profiles import Profile, profile_named, tidy
 from .choices import Source, pick, position
 
 Kind = Literal["generation", "demand"]
-_KINDS: tuple[Kind, ...] = ("generation", "demand", "generation")
+KINDS: tuple[Kind, ...] = ("generation", "demand")
+_MOSTLY_GENERATION: tuple[Kind, ...] = (*KINDS, "generation")
 _MIN_COSTS = (*[0] * 15, 5, -2, 0.5)
 # The most choices that an offer and its place take. Blocks come last, since their number varies.
 OFFER_CHOICES = 15
@@ -71,7 +72,7 @@ def draw_offer(draw: Source, profile: Profile, kind: Kind, quadratic: bool = Fal
 
 
 def draw_unplaced(draw: Source, profile: Profile) -> Unplaced:
-    kind, tan_phi = pick(draw, _KINDS), pick(draw, profile.tan_phi)
+    kind, tan_phi = pick(draw, _MOSTLY_GENERATION), pick(draw, profile.tan_phi)
     where, phasing = position(draw), position(draw)
     return Unplaced(kind, draw_offer(draw, profile, kind), tan_phi, where, phasing)
 
