@@ -40,10 +40,11 @@ Section ExactBids.
     exact (bid_eq_cost (exact j below) (each j below)).
   Qed.
 
-  Lemma dsos_can_solve {g p} : feasible (iso M bids) (g, p) -> exists x, dsos_solve M p x.
+  Lemma dsos_can_solve {g p} : limits (iso M bids) (g, p) -> exists x, dsos_solve M p x.
   Proof.
-    intros [[_ in_range] _].
-    apply (choose_each _ (fun j => solves (dso_dispatch (feeder M j) (p j)))). intros j below.
+    intros [_ in_range].
+    apply (choose_each (fun _ => 0) _ (fun j => solves (dso_dispatch (feeder M j) (p j)))).
+    intros j below.
     destruct (proj2 (exact j below) _ (in_range j below)) as (x & ? & _). now exists x.
   Qed.
 
@@ -58,7 +59,7 @@ Section ExactBids.
   Lemma ideal_solves_iso {g p x} : solves (ideal M) (g, p, x) -> solves (iso M bids) (g, p).
   Proof.
     intros [point least]. split; [exact (iso_feasible point)|].
-    intros [g' p'] other. destruct (dsos_can_solve other) as [x' each].
+    intros [g' p'] other. destruct (dsos_can_solve (proj1 other)) as [x' each].
     rewrite (iso_cost_eq g' each).
     exact (Rle_trans _ _ _ (iso_cost_le point) (least _ (ideal_feasible other each))).
   Qed.
@@ -86,7 +87,7 @@ Qed.
 Theorem feasible_together_proof : feasible_together.
 Proof.
   intros M bids exact g p. split.
-  - intros awards. destruct (dsos_can_solve exact awards) as [x each].
+  - intros awards. destruct (dsos_can_solve exact (proj1 awards)) as [x each].
     exists x. exact (ideal_feasible awards each).
   - intros [x point]. exact (iso_feasible exact point).
 Qed.

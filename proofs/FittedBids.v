@@ -45,3 +45,26 @@ Proof.
       (proj2 (same_range q) in_range)).
   unfold profit. lra.
 Qed.
+
+(* Between balanced points, the cost in (1) changes as its Lagrangian does: by the grid's term,
+   which the ISO has made least, and by each feeder's profit. *)
+Theorem extra_cost_within_lost_opportunities_proof : extra_cost_within_lost_opportunities.
+Proof.
+  intros M bids g p x lmp lost sited [cleared dispatched] valid loses [[g' p'] x'] other.
+  pose proof (ideal_feasible (proj1 cleared) dispatched) as point.
+  pose (no_dlmp := fun _ _ : nat => 0).
+  pose (feeder_term j y q := lagrangian (pricing_of M lmp j) (no_dlmp j) (y, q)).
+  assert (grid_is_least : grid_term M lmp g <= grid_term M lmp g').
+  { apply (iso_terms_are_least sited cleared valid), other. }
+  assert (profits :
+    sum (feeders M) (fun j => feeder_term j (x j) (p j) - feeder_term j (x' j) (p' j))
+    <= sum (feeders M) lost).
+  { apply sum_le. intros j below. unfold feeder_term, pricing_of.
+    rewrite !(lagrangian_is_cost (pricing_balances _ _))
+      by (exact (feeder_feasible point below) || exact (feeder_feasible other below)).
+    generalize (loses j below _ _ (feeder_feasible other below)). unfold feeder_lmp. simpl. lra. }
+  rewrite <- (lagrangian_is_cost (ideal_balances M) (lmp, no_dlmp) point).
+  rewrite <- (lagrangian_is_cost (ideal_balances M) (lmp, no_dlmp) other).
+  rewrite !(ideal_lagrangian_splits sited). rewrite sum_minus in profits.
+  unfold feeder_term in profits. lra.
+Qed.

@@ -127,7 +127,7 @@ Section BothMarkets.
   Proof.
     intros [valid_lmp valid_dlmp]. pose proof valid_lmp as ([g p] & cleared & _).
     destruct (iso_terms_are_least sited cleared valid_lmp) as [grid each].
-    destruct (dsos_can_solve exact (proj1 cleared)) as [x dispatched].
+    destruct (dsos_can_solve exact (proj1 (proj1 cleared))) as [x dispatched].
     pose proof (coordinated_is_ideal exact (conj cleared dispatched)) as optimal.
     exists (g, p, x). split; [assumption|]. split; [apply optimal|].
     intros [[g' p'] x'] [? other_limits]. rewrite !(ideal_lagrangian_splits sited).

@@ -1,7 +1,7 @@
 (* The market, the paper's problems (1) to (4), and what is proved about them.
    Read this file to judge whether the right things are proved. Coq checks the rest. *)
 
-Require Export Reals.
+Require Export List Reals.
 Open Scope R_scope.
 
 (** * Optimisation *)
@@ -32,8 +32,8 @@ Section Solutions.
   Definition solves z := minimises (cost P) feasible z.
   Definition lagrangian prices z := cost P z - priced_surplus P prices z.
 
-  (* With the balances dropped and priced instead, an optimum is still optimal. That such
-     prices exist is linear programming duality, which is neither proved nor assumed here. *)
+  (* With the balances dropped and priced instead, an optimum is still optimal.
+     In a linear program, such prices are the balances' optimal duals. *)
   Definition are_prices prices :=
     exists z, solves z /\ minimises (lagrangian prices) (limits P) z.
 End Solutions.
@@ -41,8 +41,9 @@ End Solutions.
 (** * The market *)
 
 (* A feeder's decisions x are its aggregators' outputs, its flows and its voltages. Its export is p.
-   A "node" is one balance: of one phase, and of active or reactive power. Node 0 is the
-   substation's active balance. *)
+   A "node" is one balance, of active or of reactive power. Node 0 is the balance that the export
+   leaves. On a balanced feeder, that is the substation's active balance. On a three-phase feeder,
+   each phase has its own export and balances, and node 0 adds up the three exports. *)
 Record Feeder := {
   bus : nat;
   nodes : nat;
@@ -120,7 +121,7 @@ Definition coordinated_prices M bids '(lmp, dlmp) :=
 (** * Hypotheses *)
 
 (* The bid is the value of (3), on all the exports at which (3) is feasible.
-   This assumes that the minimum in (3) is attained. *)
+   So the minimum in (3) must be attained, which [exact_bid_exists] proves for linear feeders. *)
 Definition exact_bid F B :=
   (forall p x, feasible (dso_dispatch F p) x -> range B p) /\
   (forall p, range B p ->
@@ -147,7 +148,54 @@ Definition fits (exact fitted : Bid) (gap : R) :=
   (forall p, range fitted p <-> range exact p) /\
   (forall p q, range exact p -> range exact q -> error p - error q <= gap).
 
-(** * What is proved *)
+(* At this LMP, no export that the feeder can deliver earns over [lost] more than the export p with
+   the decisions x. The least such [lost] is the feeder's lost opportunity. *)
+Definition loses_at_most F (lmp : R) x p (lost : R) :=
+  let profit y q := lmp * q - aggregator_cost F y in
+  forall y q, feasible (dso_dispatch F q) y -> profit y q - profit x p <= lost.
+
+(** * Linear markets *)
+
+Definition affine (f : Vector -> R) :=
+  exists count constant coefficient,
+  forall x, f x = constant + sum count (fun i => coefficient i * x i).
+
+(* Finitely many linear inequalities. An equation is two of them. *)
+Definition polyhedral (allowed : Vector -> Prop) :=
+  exists rows, (forall row, In row rows -> affine row) /\
+  forall x, allowed x <-> forall row, In row rows -> row x <= 0.
+
+(* As in the paper's (9), each block of an offer is a decision, so a stepped offer's cost is linear. *)
+Definition linear_feeder F :=
+  affine (aggregator_cost F) /\ polyhedral (feeder_limits F) /\
+  every (nodes F) (fun n => affine (fun x => node_injection F x n)).
+
+(* True of a lossless feeder whose blocks are finite. Flows and voltages need no limits. *)
+Definition bounded_feeder F :=
+  exists least_cost largest_export, forall p x, feasible (dso_dispatch F p) x ->
+  least_cost <= aggregator_cost F x /\ - largest_export <= p <= largest_export.
+
+Definition linear_grid M :=
+  affine (generator_cost M) /\ polyhedral (grid_limits M) /\
+  every (buses M) (fun b => affine (fun g => bus_injection M g b)).
+
+Definition bounded_grid M :=
+  exists least_cost, forall g, grid_limits M g -> least_cost <= generator_cost M g.
+
+Definition linear_market M :=
+  linear_grid M /\ bounded_grid M /\
+  every (feeders M) (fun j => linear_feeder (feeder M j) /\ bounded_feeder (feeder M j)).
+
+(* The range is a closed interval, on which the cost is the highest of finitely many lines.
+   A feeder that can deliver nothing has [high < low]. *)
+Definition piecewise_linear B :=
+  exists low high (lines : list (R * R)),
+  (forall p, range B p <-> low <= p <= high) /\
+  forall p, range B p ->
+    (forall slope offset, In (slope, offset) lines -> slope * p + offset <= bid_cost B p) /\
+    (exists slope offset, In (slope, offset) lines /\ slope * p + offset = bid_cost B p).
+
+(** * What is proved of any market *)
 
 Definition lemma_1 : Prop :=
   forall F B, convex_feeder F -> exact_bid F B ->
@@ -205,3 +253,38 @@ Definition lost_opportunity_within_gap : Prop :=
   fits exact (bids j) gap -> solves (iso M bids) (g, p) -> are_prices (iso M bids) lmp ->
   let profit q := lmp (bus (feeder M j)) * q - bid_cost exact q in
   forall q, range exact q -> profit q - profit (p j) <= gap.
+
+(* For any bids whose awards the feeders can deliver: with any costs, and on any range.
+   [other] is any dispatch that (1) allows, and so may be its optimum. *)
+Definition extra_cost_within_lost_opportunities : Prop :=
+  forall M bids g p x lmp lost, connected M ->
+  coordinated_dispatch M bids (g, p, x) -> are_prices (iso M bids) lmp ->
+  every (feeders M) (fun j =>
+    loses_at_most (feeder M j) (lmp (bus (feeder M j))) (x j) (p j) (lost j)) ->
+  forall other, feasible (ideal M) other ->
+  cost (ideal M) (g, p, x) - cost (ideal M) other <= sum (feeders M) lost.
+
+(** * What is proved of linear markets *)
+
+Definition linear_feeders_are_convex : Prop :=
+  forall F, linear_feeder F -> convex_feeder F.
+
+Definition exact_bid_exists : Prop :=
+  forall F, linear_feeder F -> bounded_feeder F -> exists B, exact_bid F B.
+
+Definition exact_bid_is_piecewise_linear : Prop :=
+  forall F B, linear_feeder F -> bounded_feeder F -> exact_bid F B -> piecewise_linear B.
+
+(* Whichever LMPs the ISO picks, (4) has D-LMPs, and together they are prices of (1).
+   Only the feeders must be linear, so generators' costs may be quadratic. *)
+Definition every_lmp_extends_to_ideal_prices : Prop :=
+  forall M bids lmp, connected M -> every (feeders M) (fun j => linear_feeder (feeder M j)) ->
+  exact_bids M bids -> are_prices (iso M bids) lmp ->
+  exists dlmp, coordinated_prices M bids (lmp, dlmp) /\ are_prices (ideal M) (lmp, dlmp).
+
+(* No bid, optimum or price is assumed: if the load can be served, the whole scheme goes through. *)
+Definition feasible_linear_markets_clear : Prop :=
+  forall M, connected M -> linear_market M -> (exists point, feasible (ideal M) point) ->
+  exists bids dispatch prices, exact_bids M bids /\
+    coordinated_dispatch M bids dispatch /\ solves (ideal M) dispatch /\
+    coordinated_prices M bids prices /\ are_prices (ideal M) prices.

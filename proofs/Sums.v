@@ -5,6 +5,13 @@ Require Export Statements Lia Lra.
 Lemma every_pred n holds : every (S n) holds -> every n holds.
 Proof. intros all i below. apply all. lia. Qed.
 
+Lemma every_succ n holds : every (S n) holds <-> every n holds /\ holds n.
+Proof.
+  split; [intros all; split; [now apply every_pred | apply all; lia]|].
+  intros [earlier last] i below. destruct (Nat.eq_dec i n) as [->|]; [|apply earlier; lia].
+  assumption.
+Qed.
+
 Lemma sum_le n f h : every n (fun i => f i <= h i) -> sum n f <= sum n h.
 Proof.
   induction n as [|n IH]; intros all; simpl; [lra|].
@@ -23,6 +30,9 @@ Proof. induction n; simpl; lra. Qed.
 Lemma sum_minus n f h : sum n (fun i => f i - h i) = sum n f - sum n h.
 Proof. induction n; simpl; lra. Qed.
 
+Lemma sum_scale n factor f : sum n (fun i => factor * f i) = factor * sum n f.
+Proof. induction n as [|n IH]; simpl; [|rewrite IH]; lra. Qed.
+
 Lemma sum_single n f j : (j < n)%nat -> (forall i, i <> j -> f i = 0) -> sum n f = f j.
 Proof.
   intros below others. induction n as [|n IH]; [lia|]. simpl.
@@ -32,6 +42,12 @@ Proof.
 Qed.
 
 Definition replace_at {A} (z : nat -> A) j new i := if i =? j then new else z i.
+
+Lemma replace_at_same {A} (z : nat -> A) j new : replace_at z j new j = new.
+Proof. unfold replace_at. now rewrite Nat.eqb_refl. Qed.
+
+Lemma replace_at_other {A} (z : nat -> A) j new i : i <> j -> replace_at z j new i = z i.
+Proof. unfold replace_at. now destruct (Nat.eqb_spec i j). Qed.
 
 Lemma every_replace_at {A} n (allowed : nat -> A -> Prop) z j new :
   every n (fun i => allowed i (z i)) -> allowed j new ->
@@ -50,11 +66,11 @@ Proof.
 Qed.
 
 (* By induction, so that no axiom of choice is needed. *)
-Lemma choose_each n (good : nat -> Vector -> Prop) :
+Lemma choose_each {A} (unused : A) n (good : nat -> A -> Prop) :
   every n (fun j => exists x, good j x) -> exists x, every n (fun j => good j (x j)).
 Proof.
   induction n as [|n IH]; intros all.
-  - exists (fun _ _ => 0). intros j ?. lia.
+  - exists (fun _ => unused). intros j ?. lia.
   - destruct (IH (every_pred _ _ all)) as [x earlier], (all n) as [last ?]; [lia|].
     exists (replace_at x n last). intros j below. unfold replace_at.
     destruct (Nat.eqb_spec j n) as [->|]; [assumption | apply earlier; lia].
