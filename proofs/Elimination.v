@@ -7,7 +7,7 @@ Require Export Polyhedra.
 Definition between (floors ceilings : list (Vector -> R)) x v :=
   all floors (fun floor => floor x <= v) /\ all ceilings (fun ceiling => v <= ceiling x).
 
-(* By the sign of its coefficient, each row bounds variable k from below, from above or not at all. *)
+(* By its coefficient's sign, a row bounds variable k from below, from above or not at all. *)
 Lemma solve_row_for k row : affine row ->
   exists bound, affine bound /\
   ((forall x v, row (replace_at x k v) <= 0 <-> bound x <= v) \/

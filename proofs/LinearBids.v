@@ -1,5 +1,5 @@
-(* A linear feeder has an exact bid. (3) is a linear program in which the export is node 0's surplus,
-   so the bid is the highest of that program's floors. *)
+(* A linear feeder has an exact bid. (3) is a linear program in which the export is node 0's
+   surplus, so the bid is the highest of that program's floors. *)
 
 Require Export Bids LinearPrograms.
 
@@ -106,7 +106,8 @@ Section LinearFeeder.
     { intros other ?%delivers_iff. now apply (bounds p). }
     exists top, best. split; [assumption|]. split; [split|split; [assumption|]].
     - now apply delivers_iff.
-    - intros other allowed%delivers_iff. simpl. rewrite at_top. exact (under _ _ allowed top listed).
+    - intros other allowed%delivers_iff. simpl. rewrite at_top.
+      exact (under _ _ allowed top listed).
     - rewrite <- at_top. exact (under _ _ point).
   Qed.
 End LinearFeeder.

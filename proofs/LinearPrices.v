@@ -55,7 +55,8 @@ Proof.
   destruct (choose_each origin (feeders M) (fun j => are_prices (pricing_of M lmp j)))
     as [dlmp priced].
   { intros j below. apply (pricing_has_prices (linear j below) _ (x j, p j)).
-    apply (best_export_iff_solves_pricing (exact j below) (dispatched j below)), best_export, below. }
+    apply (best_export_iff_solves_pricing (exact j below) (dispatched j below)).
+    exact (best_export j below). }
   exists dlmp. rewrite <- (theorem_2_proof M bids sited exact). now repeat split.
 Qed.
 
@@ -82,7 +83,8 @@ Section LinearMarket.
   Context {M} (linear : linear_market M).
 
   Definition all_but_buses '(g, p, x) :=
-    grid_limits M g /\ every (feeders M) (fun j => feasible (dso_dispatch (feeder M j) (p j)) (x j)).
+    grid_limits M g /\
+    every (feeders M) (fun j => feasible (dso_dispatch (feeder M j) (p j)) (x j)).
 
   Definition surplus_at_buses (z : Vector * Vector * (nat -> Vector)) :=
     let '(g, p, _) := z in bus_surplus M g p.
@@ -96,7 +98,8 @@ Section LinearMarket.
   Qed.
 
   Lemma ideal_is_linear_program :
-    linear_program (fun v => cost (ideal M) (read_market v)) (fun v => all_but_buses (read_market v))
+    linear_program (fun v => cost (ideal M) (read_market v))
+      (fun v => all_but_buses (read_market v))
       (buses M) (fun v => surplus_at_buses (read_market v)).
   Proof.
     destruct linear as ((grid_cost & grid_rows & grid_buses) & _ & each). split; [|split].
@@ -121,7 +124,8 @@ Section LinearMarket.
     destruct (choose_each 0 (feeders M) (fun j bound => forall p x,
       feasible (dso_dispatch (feeder M j) p) x -> bound <= aggregator_cost (feeder M j) x))
       as [bounds bounded].
-    { intros j below. destruct (each j below) as (_ & bound & ? & holds). exists bound. apply holds. }
+    { intros j below. destruct (each j below) as (_ & bound & ? & holds).
+      exists bound. apply holds. }
     exists (grid_bound + sum (feeders M) bounds). intros [[g p] x] point.
     apply Rplus_le_compat; [apply grid, point|].
     apply sum_le. intros j below. exact (bounded j below _ _ (feeder_feasible point below)).

@@ -1,16 +1,21 @@
-(* Reduces a question about a market with one feeder to linear arithmetic. *)
+(* Reduces a question about a small market to linear arithmetic. *)
 
 Require Export Examples Prices.
 
-Lemma every_1 holds : every 1 holds <-> holds 0%nat.
-Proof. split; [auto|]. intros ? [|] ?; [assumption | lia]. Qed.
+(* [every], written out as a conjunction. *)
+Fixpoint each (last : nat) (holds : nat -> Prop) :=
+  match last with O => holds O | S earlier => each earlier holds /\ holds last end.
 
-Lemma every_2 holds : every 2 holds <-> holds 0%nat /\ holds 1%nat.
-Proof. split; [auto|]. intros [? ?] [|[|]] ?; [assumption | assumption | lia]. Qed.
+Lemma every_each last holds : every (S last) holds <-> each last holds.
+Proof.
+  induction last as [|last IH]; simpl; [|now rewrite every_succ, IH].
+  split; [auto|]. intros ? [|] ?; [assumption | lia].
+Qed.
 
-Ltac expand :=
-  cbv -[every Rplus Rminus Rmult Ropp Rdiv Rinv Rle Rlt IZR Q2R Rle_dec];
-  repeat (rewrite every_1 || rewrite every_2).
+Ltac evaluate :=
+  cbv -[every affine polyhedral Rplus Rminus Rmult Ropp Rdiv Rinv Rle Rlt IZR Q2R Rle_dec].
+
+Ltac expand := evaluate; repeat (rewrite every_each; evaluate).
 
 Ltac arithmetic := expand; repeat destruct Rle_dec; lra.
 

@@ -165,7 +165,7 @@ Definition polyhedral (allowed : Vector -> Prop) :=
   exists rows, (forall row, In row rows -> affine row) /\
   forall x, allowed x <-> forall row, In row rows -> row x <= 0.
 
-(* As in the paper's (9), each block of an offer is a decision, so a stepped offer's cost is linear. *)
+(* As in (9), each block of an offer is a decision, so a stepped offer's cost is linear. *)
 Definition linear_feeder F :=
   affine (aggregator_cost F) /\ polyhedral (feeder_limits F) /\
   every (nodes F) (fun n => affine (fun x => node_injection F x n)).

@@ -40,3 +40,18 @@ Proof.
     arithmetic.
   - intros [between same] [[g p] x]. expand. rewrite same. nra.
 Qed.
+
+Theorem cut_range_can_cost_the_whole_lost_opportunity_proof :
+  cut_range_can_cost_the_whole_lost_opportunity.
+Proof.
+  assert (cleared :
+    solves (iso price_interval (fun _ => flat_bid 0.5 10)) (fun _ => 0.5, fun _ => 0.5))
+    by (split; [|intros [g p]]; arithmetic).
+  split; [apply (prices_iff (iso_balances _ _) _ cleared); intros [g p]; arithmetic|].
+  exists (fun _ => 0.5), (fun _ => 0.5), (fun _ _ => 0.5), (outputs 0 1 1).
+  split; [|split; [|split]].
+  - split; [exact cleared|]. intros j _. split; [|intros x]; arithmetic.
+  - split; [|intros [[g p] x]]; arithmetic.
+  - arithmetic.
+  - intros y q. arithmetic.
+Qed.

@@ -29,6 +29,8 @@ MODULES = (
     "SmallMarkets",
     "Illustrative",
     "Ties",
+    "TwoFeeders",
+    "Circle",
     "FittedBids",
 )
 AXIOMS_OF_THE_REALS = {
