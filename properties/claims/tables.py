@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from isodso.reference import Block, Curve, Feeder, Outcome, bid_curve, solve_ideal
 from isodso.reference.curve import slopes
+from isodso.reference.formats.case import by_phase
 from isodso.reference.numerics.keys import GRID, Key
 from ..judging.findings import Figure, Judgement, combine, equal, failure
 from ..judging.values import named_outcome
@@ -14,7 +15,9 @@ from .registry import claim
 
 NOT_REPRODUCED = (
     "Table II, the 33-node curve, and that feeder's half of Table V: the paper gives the "
-    "aggregators' sites only in a figure, so `ieee118-33-240` has sites of our own.",
+    "aggregators' sites only in a figure, so `ieee118-33-240` has sites of our own. "
+    "`paper-table-v-33` checks only that the two tables agree with each other and with Table I.",
+    "The generation of 6,601.1 MW: it is the load less the awards, and the paper prints no load.",
     "The uniform price of 20.24 $/MWh: it needs the Illinois Institute of Technology's 118-bus "
     "data, which cannot be shipped, and with which we get 20.2150 at bus 87 and 20.1846 at bus 27. "
     "`paper-240` takes 20.2367, the mean of the paper's three phase prices, as given.",
@@ -33,6 +36,8 @@ _TABLE_IV_SLOPES = [
     26.667, 27, 28, 28.333,
 ]  # fmt: skip
 _TABLE_V_GENERATION = [0.065, 0.25, 0.25, 0, 0.25, 0.25, 0.25, 0.25, 0.25, 0.023]
+_TABLE_II_FOURTH_POINT = (-0.504623, 5.50717)
+_TABLE_V_OTHER_UNITS = {"DDGAG1": 0, "DDGAG3": 1.2, "DDGAG4": 0}
 _TABLE_III_PHASES = {"8": "b", "9": "c", "10": "a"}
 
 
@@ -100,6 +105,29 @@ def paper_table_v(study: Study) -> Judgement:
         for phase, printed in zip("abc", (20, 21.71, 19), strict=True)
     ]
     return combine([_beside(rows), _beside(phase_prices, decimals=2)])
+
+
+@claim(
+    "paper-table-v-33",
+    "With the 33-node feeder's other units at Table V's values, Table II's fourth point and "
+    "Table I's prices give Table V's 0.7102 MW for DDGAG 2 and 0.6998 MW for the DRAG, "
+    "wherever the aggregators are sited.",
+    "Tables I, II and V",
+    only="ieee118-33-240",
+)
+def paper_table_v_33(study: Study) -> Judgement:
+    """Without losses, the export and its cost are two equations in the two unknown quantities."""
+    feeder = study.case.feeders[0]
+    price = {unit.id: unit.blocks[0].price for unit in feeder.aggregators if unit.blocks}
+    renewables = sum(unit.min_mw for unit in feeder.aggregators)
+    load = sum(mw for node in feeder.nodes for mw in by_phase(node.load_mw).values())
+    export, cost = _TABLE_II_FOURTH_POINT
+    # What DDGAG 2's generation, less the DRAG's demand, must add to the export and to the cost.
+    net_mw = export + load - renewables - sum(_TABLE_V_OTHER_UNITS.values())
+    net_cost = cost - sum(price[unit] * mw for unit, mw in _TABLE_V_OTHER_UNITS.items())
+    demand = (price["DDGAG2"] * net_mw - net_cost) / (price["DRAG"] - price["DDGAG2"])
+    rows = [("DDGAG 2, MW", 0.7102, net_mw + demand), ("DRAG, MW", 0.6998, demand)]
+    return _beside(rows, decimals=4)
 
 
 @claim(

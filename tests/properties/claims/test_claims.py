@@ -74,6 +74,13 @@ def test_the_papers_own_example_refutes(name, market, received, right):
     assert (finding.received, finding.nearest) == pytest.approx((received, right))
 
 
+def test_tables_i_and_ii_give_the_33_node_dispatch_of_table_v():
+    # Export: g - d + 1.2 + 2 - 3.715 = -0.504623. Cost: 10 g - 28 d + 15 * 1.2 = 5.50717.
+    judgement = check_claim("paper-table-v-33", load_case("ieee118-33-240"))
+    assert judgement.passed
+    assert [one.ours for one in judgement.figures] == pytest.approx([0.710188, 0.699811], abs=5e-7)
+
+
 def test_active_payment_alone_leaves_an_aggregator_10_short():
     (finding,) = check_claim("cost-recovery-active-only", load_case("below-cost")).findings
     assert "is paid 20 $/h for 1 MW for which it asks 30 $/h, and so loses 10" in finding.message
@@ -196,6 +203,13 @@ def cheaper_before(study):
     study.outcome = replace(study.outcome, cost=90)
 
 
+def one_more_kw_of_load(study):
+    first, second = study.case.feeders
+    *others, last = first.nodes
+    nodes = [*others, replace(last, load_mw=last.load_mw + 0.001)]
+    study.case = replace(study.case, feeders=[replace(first, nodes=nodes), second])
+
+
 CHORD = curve_of([(0, 0), (0.6, 14)])
 WRONG_DLMP = answer_with({Key("dlmp", "DSO", "2"): 15.01})
 WRONG_PHASE = answer_with({Key("dlmp", "DSO240", "1", "b"): 21.72})
@@ -225,6 +239,7 @@ WRONG_ANSWERS = [
     ("paper-example", "illustrative", WRONG_DLMP),
     ("paper-table-iv", "paper-240", CHORD),
     ("paper-table-v", "paper-240", WRONG_PHASE),
+    ("paper-table-v-33", "ieee118-33-240", one_more_kw_of_load),
 ]
 
 
