@@ -1,12 +1,12 @@
 """A vertex of a feeder's eliminated program, and the simplex step from it to the next."""
 
-from copy import copy
+from copy import copy, deepcopy
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dgetrf, dgetrs
 
+from .basis import Basis, Unproven
 from .elimination import Eliminated
 from .program import Indices, Vector
 
@@ -16,10 +16,6 @@ _SMALLEST_PIVOT = 1e-11
 _TIED_MW = 1e-14
 # The binding limits' rows may take 320 MB.
 _MOST_ENTRIES = 40_000_000
-
-
-class Unproven(Exception):
-    """The sweep cannot vouch for its next step. The message says why."""
 
 
 class DualBound(NamedTuple):
@@ -53,14 +49,16 @@ class Vertex:
         self.state = state + self._shift
         self.directions = np.where(self.x > 0, -1.0, 1.0) * (self.width > 0)
         self.basic = self.binding = np.zeros(0, np.intp)
-        # Each binding limit's row, scaled to a largest entry of 1, and its least, most and noise.
-        self._rows, self._ranges = np.zeros((8, len(self.x))), np.zeros((3, 0))
+        # Each binding limit's row, divided by its largest entry; its least, most, noise and scale.
+        self._rows, self._ranges = np.zeros((8, len(self.x))), np.zeros((4, 0))
+        self._basis = Basis()
         self._lowest, self._highest = feeder.floor - feeder.noise, feeder.ceiling + feeder.noise
 
     def copy(self) -> "Vertex":
         twin = copy(self)
         for name in ("x", "directions", "basic", "binding", "_rows", "_ranges"):
             setattr(twin, name, getattr(self, name).copy())
+        twin._basis = deepcopy(self._basis)
         return twin
 
     def drop_artificial(self) -> None:
@@ -72,13 +70,19 @@ class Vertex:
         """What a unit of each move adds to each objective: its reduced costs, then its duals."""
         if not len(self.basic):
             return objectives
-        duals = dgetrs(*self._factors, objectives[:, self.basic].T, trans=1)[0].T
-        return np.concatenate((objectives - duals @ self._rows[: len(self.basic)], duals), axis=1)
+        duals = self._basis.solve(objectives[:, self.basic].T, transposed=True).T
+        rows = self._rows[: len(self.basic)]
+        if rows.size < self.feeder.solve_cost:
+            priced = duals @ rows
+        else:
+            of_blocks = self.feeder.weighted_rows(self.binding, duals / self._ranges[-1])
+            priced = np.column_stack((of_blocks, duals @ rows[:, -1]))
+        return np.concatenate((objectives - priced, duals), axis=1)
 
     def bound(self, reduced_costs: Vector) -> DualBound:
         """Weak duality, for the objective of each row of `reduced_costs`. It holds at any basis."""
         reduced, duals = reduced_costs[:, : len(self.x)], reduced_costs[:, len(self.x) :]
-        least, most, noise = self._ranges
+        least, most, noise, _ = self._ranges
         of_limits = np.minimum(duals * least, duals * most).sum(axis=1)
         return DualBound(np.minimum(reduced, 0) @ self.width + of_limits, np.abs(duals) @ noise)
 
@@ -96,7 +100,7 @@ class Vertex:
         path = np.tile(self.x, (len(blocks), 1))
         path[:, blocks] += np.tri(len(blocks)) * moves
         if count := len(self.basic):
-            responses = dgetrs(*self._factors, -moves * self._rows[:count, blocks])[0]
+            responses = self._basis.solve(-moves * self._rows[:count, blocks])
             basics, width = self.x[self.basic] + responses.T.cumsum(axis=0), self.width[self.basic]
             path[:, self.basic] = within = np.minimum(np.maximum(basics, 0), width)
             path = path[: _rows_before(np.abs(basics - within) > _TIED_MW)]
@@ -147,11 +151,11 @@ class Vertex:
         if move >= len(self.x):
             push = np.zeros(count)
             push[move - len(self.x)] = sign
-            return self.basic, dgetrs(*self._factors, push)[0]
+            return self.basic, self._basis.solve(push)
         moving, direction = np.empty(count + 1, np.intp), np.empty(count + 1)
         moving[:count], moving[count], direction[count] = self.basic, move, sign
         if count:
-            direction[:count] = dgetrs(*self._factors, -sign * self._rows[:count, move])[0]
+            direction[:count] = self._basis.solve(-sign * self._rows[:count, move])
         return moving, direction
 
     def _first_limit(
@@ -184,7 +188,7 @@ class Vertex:
                     raise Unproven("too many limits bind at once")
                 self._rows = np.concatenate((self._rows, np.zeros((more, size))))
             self.basic, self.binding = np.append(self.basic, move), np.append(self.binding, limit)
-            self._ranges = np.hstack((self._ranges, np.zeros((3, 1))))
+            self._ranges = np.hstack((self._ranges, np.zeros((4, 1))))
             self.directions = np.append(self.directions, 0)
             self.directions[move] = 0
         row, floor, ceiling = self._rows[place], self.feeder.floor, self.feeder.ceiling
@@ -195,15 +199,19 @@ class Vertex:
         row /= scale
         reach = np.abs(row) @ self.width
         least, most = max(floor[limit] / scale, -reach), min(ceiling[limit] / scale, reach)
-        self._ranges[:, place] = least, most, self.feeder.noise[limit] / scale
+        self._ranges[:, place] = least, most, self.feeder.noise[limit] / scale, scale
         self.binding[place] = limit
         self.directions[size + place] = sign * (floor[limit] < ceiling[limit])
-        self._factorise()
+        if move < size:
+            self._basis.append(row[self.basic], self._rows[: place + 1, move])
+        else:
+            self._basis.replace_row(place, row[self.basic])
 
     def _replace_basic(self, move: int, place: int) -> None:
         size, last = len(self.x), len(self.basic) - 1
         if move < size:
             self.basic[place], self.directions[move] = move, 0
+            self._basis.replace_column(place, self._rows[: last + 1, move])
         else:
             # A limit and a block leave together, and the last of each takes the place.
             self.basic[place] = self.basic[last]
@@ -211,14 +219,7 @@ class Vertex:
                 values[move - size] = values[last]
             self.basic, self.binding = self.basic[:last], self.binding[:last]
             self.directions, self._ranges = self.directions[:-1], self._ranges[:, :last]
-        self._factorise()
-
-    def _factorise(self) -> None:
-        """Afresh each time: the basis is small, and updates would drift."""
-        if count := len(self.basic):
-            *self._factors, singular = dgetrf(self._rows[:count, self.basic], overwrite_a=True)
-            if singular:
-                raise Unproven("the basis is singular")
+            self._basis.delete(move - size, place)
 
 
 def _rows_before(faults: NDArray[np.bool_]) -> int:
