@@ -13,8 +13,8 @@ from ..formats.errors import SolverError
 from .highs import SOLVER_TOLERANCE, Simplex
 from .keys import Key
 from .program import Program, Solution
-from .refinement import NEGLIGIBLE, refined
-from .solver import WarmSolver
+from .refinement import NEGLIGIBLE, proves_infeasible, refined
+from .solver import WarmSolver, require_infeasible
 
 if TYPE_CHECKING:
     from .sweep import Swept
@@ -94,6 +94,8 @@ class FeederSolver:
             if result == "unbounded":
                 raise SolverError("HiGHS found a feeder's bounded export unbounded")
             if result == "infeasible":
+                if not proves_infeasible(program, simplex.ray()):
+                    require_infeasible(program)
                 return None
             x = simplex.primal()
             if (overshoot := simplex.overshoot()) > NEGLIGIBLE:

@@ -1,6 +1,8 @@
 """The seam to HiGHS: one linear program, changed in place and solved from its last basis."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from threading import Event
 from typing import Any, Literal, TypeAlias
 
 import highspy
@@ -9,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..formats.errors import SolverError
 from .program import Indices, Matrix, Program, Vector
+from .progress import report
 
 Result: TypeAlias = Literal["optimal", "infeasible", "unbounded"]
 Bounds: TypeAlias = tuple[Vector, Vector]
@@ -18,6 +21,10 @@ SOLVER_TOLERANCE = 1e-9
 INFINITY = 1e19
 # Below this many rows, presolve costs more than it saves.
 _PRESOLVE_ROWS = 300
+# From this many rows and columns, a solve may take long enough to want progress and Ctrl-C.
+_LARGE, _SECONDS_BETWEEN_REPORTS = 5000, 0.25
+# In $/MWh: far above the tolerance, and far below a difference between two offers.
+_PERTURBATION = 1e-5
 _DUAL, _PRIMAL = 1, 4
 _DEVEX = 1
 # Scaling makes a tiny impedance look like a sound pivot, which costs the flows half their digits.
@@ -50,9 +57,10 @@ class Simplex:
 
     def __init__(self, cost: Vector, bounds: Bounds, matrix: Matrix, row_bounds: Bounds) -> None:
         height, width = matrix.shape
-        self._highs: Any = highspy._core._Highs()
+        self._highs: Any = highspy.Highs()
         self._configure(
             output_flag=False,
+            threads=1,
             **_USUAL | {"presolve": "on" if height > _PRESOLVE_ROWS else "off"},
             primal_feasibility_tolerance=SOLVER_TOLERANCE,
             dual_feasibility_tolerance=SOLVER_TOLERANCE,
@@ -62,6 +70,8 @@ class Simplex:
         )
         # A last resort, since HiGHS can also loop without counting iterations.
         self._time_limit_s = 10 + (height + width) / 100
+        self._is_large = height + width >= _LARGE
+        self._perturbed = np.zeros(0, np.int32)
         sizes = (width, height, len(matrix.values))
         column_wise, minimise, continuous = 1, 1, np.zeros(width, np.int32)
         self._accepted(
@@ -104,6 +114,8 @@ class Simplex:
         self._accepted(self._highs.setBasis(basis))
         # Exact edge weights would cost a solve for each row, more than all the pivots to come.
         self._configure(simplex_dual_edge_weight_strategy=_DEVEX)
+        if self._is_large:
+            self._perturbed = np.flatnonzero(~basic).astype(np.int32)
 
     def run(self) -> Result:
         """Solve warm. Any answer but an optimum must be confirmed from cold."""
@@ -115,6 +127,13 @@ class Simplex:
         return result
 
     def warm_start(self) -> Result | None:
+        if count := len(columns := self._perturbed):
+            # Among thousands of tied blocks the dual simplex stalls. So it first solves with their
+            # costs set slightly apart, which leaves a basis that is optimal or nearly so.
+            cost = self._highs.getCols(count, columns)[2]
+            self.set_cost(columns, cost + _PERTURBATION * np.random.default_rng(0).random(count))
+            self._run()
+            self.set_cost(columns, cost)
         return _RESULTS.get(self._run())
 
     def cold_starts(self) -> Iterator[Result]:
@@ -159,7 +178,7 @@ class Simplex:
 
     def _run(self) -> Any:
         self._highs.setOptionValue("time_limit", self._highs.getRunTime() + self._time_limit_s)
-        self._highs.run()
+        (_run_watched if self._is_large else _run_alone)(self._highs)
         return self._highs.getModelStatus()
 
     def _configure(self, **options: object) -> None:
@@ -170,6 +189,38 @@ class Simplex:
     def _accepted(status: Any) -> None:
         if status == highspy.HighsStatus.kError:
             raise SolverError("HiGHS refused the program; its numbers may be too large")
+
+
+def _run_alone(highs: Any) -> None:
+    """HiGHS sizes one pool of threads for all its users, and then fails any who wants another size.
+
+    So a solve of ours neither inherits a pool from the program under test nor leaves one to it.
+    """
+    highspy.Highs.resetGlobalScheduler(True)
+    highs.run()
+    highspy.Highs.resetGlobalScheduler(True)
+
+
+def _run_watched(highs: Any) -> None:
+    """Python handles no signal inside HiGHS, so HiGHS gets a thread, and this one waits for it."""
+    stop, iterations = Event(), 0
+
+    def check_in(event: Any) -> None:
+        nonlocal iterations
+        iterations = max(event.data_out.simplex_iteration_count, event.data_out.ipm_iteration_count)
+        event.interrupt(stop.is_set())
+
+    for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
+        callback.clear()
+        callback.subscribe(check_in)
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            running = thread.submit(_run_alone, highs)
+            while wait([running], _SECONDS_BETWEEN_REPORTS).not_done:
+                report("solver iterations", max(iterations, 0))
+        finally:
+            stop.set()
+    running.result()
 
 
 def _compressed(matrix: Matrix) -> tuple[NDArray[np.int32], NDArray[np.int32], Vector]:

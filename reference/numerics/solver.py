@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -24,8 +25,18 @@ def solve(program: Program) -> Solution | None:
         from .quadratic import solve_quadratic
 
         solution = solve_quadratic(program)
-        return solution and refined(solution)
+        if solution is not None:
+            return refined(solution)
+        require_infeasible(program)
+        return None
     return WarmSolver(program).solve(program)
+
+
+def require_infeasible(program: Program) -> None:
+    """Put HiGHS's word that a program is infeasible to the same test as in a linear solve."""
+    zero = np.zeros(len(program.cost))
+    if solve(replace(program, cost=zero, slope=zero)) is not None:
+        raise SolverError("HiGHS found the same program both feasible and infeasible")
 
 
 class WarmSolver:
