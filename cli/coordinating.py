@@ -1,15 +1,16 @@
-"""The paper's scheme as a command runs it: feeders in parallel, and progress on long work."""
+"""The paper's scheme as a command runs it: with the feeders shared among processes."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager
 from typing import Annotated, Any
 
 import typer
 
 from isodso.reference import Case, Feeder, SolverError
 from isodso.reference.coordination import Coordination
-from .terminal import progress, warn
+from isodso.reference.numerics.progress import report
+from .terminal import warn
 
 Workers = Annotated[
     int | None,
@@ -22,7 +23,6 @@ Workers = Annotated[
 
 # A process takes most of a second to start, so it pays only if it has this much to do.
 _SECONDS_PER_WORKER = 1.5
-_SECONDS_WITHOUT_PROGRESS = 3
 # This process is a worker too. It takes more than an equal share, since it is under way first.
 _OWN_SHARE = 1.15
 
@@ -33,8 +33,7 @@ def coordinating(case: Case, workers: int | None) -> Iterator[Coordination]:
     seconds = [_estimated_seconds(feeder) for feeder in case.feeders]
     paying = 1 + int((sum(seconds) - max(seconds, default=0)) / _SECONDS_PER_WORKER)
     count = min(workers or paying, len(seconds))
-    is_long = sum(seconds) > _SECONDS_WITHOUT_PROGRESS
-    if count <= 1 and not is_long:
+    if count <= 1:
         yield Coordination(case)
         return
 
@@ -42,21 +41,19 @@ def coordinating(case: Case, workers: int | None) -> Iterator[Coordination]:
 
     count = count if workers else min(count, usable_cores())
     own, others = _shares(seconds, count)
-    with ExitStack() as stack:
-        pool = stack.enter_context(closing(choose_workers(count - 1, None, one_task=not others)))
-        show = stack.enter_context(progress()) if is_long else lambda *_: None
+    with closing(choose_workers(count - 1, None, one_task=not others)) as pool:
 
         def run(stage: str, tasks: Sequence[Callable[[], Any]]) -> list[Any]:
             results: dict[int, Any] = {}
+            report(stage, 0, len(tasks))
             for index in others:
                 pool.submit(index, tasks[index])
             for index in own:
-                show(stage, len(results) + pool.finished(), len(tasks))
+                report(stage, len(results) + pool.finished(), len(tasks))
                 results[index] = tasks[index]()
             for _ in others:
-                show(stage, min(len(results) + pool.finished(), len(tasks) - 1), len(tasks))
+                report(stage, min(len(results) + pool.finished(), len(tasks) - 1), len(tasks))
                 results.update([pool.next_result(math.inf)])
-            show(stage, len(tasks), len(tasks))
             return [results[index] for index in range(len(tasks))]
 
         try:

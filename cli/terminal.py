@@ -1,14 +1,16 @@
 """Output for people. Ids are printed as text, never as markup or control codes."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from enum import IntEnum
 from time import monotonic
 
 from isodso.reference.formats.text import printable
+from isodso.reference.numerics.progress import Progress, reporting_to
 
 _SECONDS_BETWEEN_LOG_LINES = 10
+_SECONDS_WITHOUT_PROGRESS = 2
 # Fitting cells to the terminal takes half a millisecond a row, too long for a list of homes.
 _MOST_FOLDED_ROWS = 99
 
@@ -61,7 +63,7 @@ def _print_folded(header: Sequence[str], rows: list[list[str]], left: int) -> No
 
 
 @contextmanager
-def progress() -> Iterator[Callable[[str, int, int], None]]:
+def progress() -> Iterator[Progress]:
     """Yields `show(stage, done, total)`: a bar on a terminal, occasional lines in a log."""
     if not sys.stderr.isatty():
         last_stage, last_time = "", 0.0
@@ -71,17 +73,36 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
             due = monotonic() - last_time > _SECONDS_BETWEEN_LOG_LINES
             if due or stage != last_stage or done == total:
                 last_stage, last_time = stage, monotonic()
-                warn(f"{stage}: {done}/{total}")
+                warn(f"{stage}: {done}/{total}" if total else f"{stage}: {done}")
 
         yield log
         return
 
     from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
+    from rich.progress import MofNCompleteColumn
+    from rich.progress import Progress as Bar
 
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+    columns = (*Bar.get_default_columns(), MofNCompleteColumn())
+    with Bar(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("")
         yield lambda stage, done, total: bar.update(
-            task, description=stage, completed=done, total=total
+            task, description=stage, completed=done, total=total or None
         )
+
+
+@contextmanager
+def showing_long_work() -> Iterator[None]:
+    """Show the stages that the solvers report, once the work has proved to be long."""
+    shown: Progress | None = None
+    due = monotonic() + _SECONDS_WITHOUT_PROGRESS
+    # Stages take turns many times a second, which a log must not follow.
+    pause = 0.1 if sys.stderr.isatty() else _SECONDS_WITHOUT_PROGRESS
+
+    def show(stage: str, done: int, total: int) -> None:
+        nonlocal shown, due
+        if monotonic() >= due:
+            shown, due = shown or stack.enter_context(progress()), monotonic() + pause
+            shown(stage, done, total)
+
+    with ExitStack() as stack, reporting_to(show):
+        yield

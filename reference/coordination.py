@@ -10,13 +10,14 @@ from .formats.errors import SolverError
 from .formats.outcome import OUTCOME_FORMAT, Clearing, FeederOutcome, Outcome, Settlement
 from .formats.validation import validate_case
 from .iso import Iso
+from .numerics.progress import reported
 
 # Carries out a named stage's tasks, one a feeder, and returns their results in order.
 Runner: TypeAlias = Callable[[str, Sequence[Callable[[], Any]]], list[Any]]
 
 
-def one_by_one(_stage: str, tasks: Sequence[Callable[[], Any]]) -> list[Any]:
-    return [task() for task in tasks]
+def one_by_one(stage: str, tasks: Sequence[Callable[[], Any]]) -> list[Any]:
+    return [task() for task in reported(stage, tasks)]
 
 
 class Coordination:

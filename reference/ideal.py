@@ -64,7 +64,7 @@ class Ideal:
     def intervals(self) -> Intervals | None:
         if self.solution is None:
             return None
-        price, quantity = self.prices.interval, self.dispatches.interval
+        price, quantity = (one.intervals().__getitem__ for one in (self.prices, self.dispatches))
         grid, feeders = self.case.transmission, {}
         for feeder in self.case.feeders:
             units = [Key("aggregator", feeder.id, unit.id) for unit in feeder.aggregators]

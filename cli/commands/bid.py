@@ -17,7 +17,7 @@ from isodso.reference.formats.documents import to_json
 from isodso.reference.formats.files import write_text
 from isodso.reference.formats.text import counted, interval, number, printable, some
 from ..coordinating import Workers, coordinating
-from ..terminal import Exit, say, table, warn
+from ..terminal import Exit, say, showing_long_work, table, warn
 
 BID_FORMAT = "isodso-bid/1"
 
@@ -57,7 +57,7 @@ def bid(
         raise InputError(f"{output}: is the case itself; name another file to write")
 
     fits, missing = [], []
-    with coordinating(case, workers) as scheme_run:
+    with showing_long_work(), coordinating(case, workers) as scheme_run:
         # This builds every curve, in parallel where that pays.
         _ = scheme_run.bids
         for dso in scheme_run.dsos:

@@ -14,7 +14,7 @@ from isodso.reference.ideal import Ideal
 from ..coordinating import Workers, coordinating
 from ..outcome_tables import show_outcome
 from ..practice_tables import show_ac, show_bidding
-from ..terminal import Exit
+from ..terminal import Exit, showing_long_work
 from . import bid
 
 # A page's ranges take one more solve of the whole market and, under a tie, two for each value.
@@ -61,20 +61,21 @@ def solve(
         if report is None:
             raise reference.InputError("--draw chooses the feeders of a page, and needs --report")
         require_feeders(case, draw)
-    if ideal:
-        outcome = reference.solve_ideal(case)
-    else:
-        with coordinating(case, workers) as scheme_run:
-            outcome = on_bids(scheme_run, form) if fitted else scheme_run.outcome
-    if ac:
-        outcome = with_ac(case, outcome)
-    if intervals:
-        outcome = replace(outcome, intervals=reference.intervals(case))
-    if report is not None:
-        from isodso.reports import write_market_report
+    with showing_long_work():
+        if ideal:
+            outcome = reference.solve_ideal(case)
+        else:
+            with coordinating(case, workers) as scheme_run:
+                outcome = on_bids(scheme_run, form) if fitted else scheme_run.outcome
+        if ac:
+            outcome = with_ac(case, outcome)
+        if intervals:
+            outcome = replace(outcome, intervals=reference.intervals(case))
+        if report is not None:
+            from isodso.reports import write_market_report
 
-        ranges = outcome.intervals or (None if fitted else _ranges_if_cheap(case))
-        write_market_report(case, replace(outcome, intervals=ranges), report, draw=draw or ())
+            ranges = outcome.intervals or (None if fitted else _ranges_if_cheap(case))
+            write_market_report(case, replace(outcome, intervals=ranges), report, draw=draw or ())
     if as_json:
         print(to_json(outcome), end="")
     else:

@@ -18,6 +18,8 @@ Sparse: TypeAlias = "sparse.csr_array[np.float64]"
 
 # From this many unknowns, a sweep repays the work of substituting some of them away.
 _CONDENSED_FROM = 2000
+# The time of a sparse solve, as the size of a dense matrix with which a product takes as long.
+_DENSE_ENTRIES_A_SOLVE, _DENSE_ENTRIES_A_NONZERO = 50_000, 12
 
 
 class Eliminated:
@@ -69,8 +71,7 @@ class Eliminated:
             self._factors = _factorised(triangle)
         self._inputs, self._by_block, self._limited = inputs, inputs.T, watched[:-1]
         self.export = self._effects(watched[-1:], np.ones((1, 1)))[0]
-        # A sparse solve takes about as long as a product with a dense matrix of this many entries.
-        self.solve_cost = 12 * triangle.nnz + 50_000
+        self.solve_cost = _DENSE_ENTRIES_A_SOLVE + _DENSE_ENTRIES_A_NONZERO * triangle.nnz
 
     def state(self, x: Vector) -> Vector:
         """How far the blocks `x`, or those in each of its rows, move each limited quantity."""

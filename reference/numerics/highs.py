@@ -71,7 +71,7 @@ class Simplex:
         # A last resort, since HiGHS can also loop without counting iterations.
         self._time_limit_s = 10 + (height + width) / 100
         self._is_large = height + width >= _LARGE
-        self._perturbed = np.zeros(0, np.int32)
+        self._perturbed = np.zeros(0, np.intp)
         sizes = (width, height, len(matrix.values))
         column_wise, minimise, continuous = 1, 1, np.zeros(width, np.int32)
         self._accepted(
@@ -115,7 +115,7 @@ class Simplex:
         # Exact edge weights would cost a solve for each row, more than all the pivots to come.
         self._configure(simplex_dual_edge_weight_strategy=_DEVEX)
         if self._is_large:
-            self._perturbed = np.flatnonzero(~basic).astype(np.int32)
+            self._perturbed = np.flatnonzero(~basic)
 
     def run(self) -> Result:
         """Solve warm. Any answer but an optimum must be confirmed from cold."""
@@ -130,7 +130,7 @@ class Simplex:
         if count := len(columns := self._perturbed):
             # Among thousands of tied blocks the dual simplex stalls. So it first solves with their
             # costs set slightly apart, which leaves a basis that is optimal or nearly so.
-            cost = self._highs.getCols(count, columns)[2]
+            cost = self._highs.getCols(count, columns.astype(np.int32))[2]
             self.set_cost(columns, cost + _PERTURBATION * np.random.default_rng(0).random(count))
             self._run()
             self.set_cost(columns, cost)

@@ -17,6 +17,7 @@ from ..formats.outcome import Interval
 from .highs import Bounds, Simplex
 from .keys import PRICES, QUANTITIES, Key
 from .program import Indices, Matrix, Solution, Vector
+from .progress import reported
 
 # A reduced cost below TIE ($/MWh) is a tie, and a variable within TOUCH of a bound is at it.
 # Both exceed the tolerance of common solvers, which cannot tell such cases from exact ties.
@@ -155,6 +156,9 @@ class OptimalSet:
             )
         self._ranging.set_cost(column, np.zeros(1))
         return ends[0], ends[1]
+
+    def intervals(self) -> dict[Key, Interval]:
+        return {key: self.interval(key) for key in reported(f"ranges of {self.kind}", self.known)}
 
     def distance(self, values: Mapping[Key, float], allowed: Mapping[Key, float]) -> float:
         """The least t for which a member is within `t * allowed` of every given value."""

@@ -72,7 +72,7 @@ class _Start(NamedTuple):
 
     @property
     def point(self) -> Vector:
-        return self.objectives @ self.vertex.x
+        return np.asarray(self.objectives @ self.vertex.x)
 
 
 def sweep(program: Program, export: int, substation: str) -> Swept:

@@ -108,7 +108,7 @@ TOPICS = {
     "figures": Topic(
         "The paper's figures",
         "Our results beside those that it prints.",
-        ("paper-example", "paper-table-iv", "paper-table-v"),
+        ("paper-example", "paper-table-iv", "paper-table-v", "paper-table-v-33"),
     ),
     "further": Topic("Further claims", "What else should be true of the scheme.", ()),
     "suite": Topic(

@@ -9,9 +9,9 @@ from msgspec.structs import replace
 from helpers.checkout import shared
 from helpers.markets import feeder_market, line, offer
 from helpers.matpower_sweep import data_file
-from helpers.neighbourhoods import neighbourhoods
 from helpers.power_flows import by_opendss, by_pypower
 from isodso.generators import draw_cases, markets
+from isodso.generators.drawing.neighbourhoods import neighbourhoods
 from isodso.importers.matpower.feeder import read_feeder
 from isodso.practice import ac_power_flow, with_ac
 from isodso.properties.claims import check_claim

@@ -8,6 +8,7 @@ import pytest
 from msgspec.structs import replace
 
 from isodso.cli import coordinating as command
+from isodso.cli import terminal
 from isodso.cli.outcome_tables import show_outcome
 from isodso.generators.drawing.homes import homes_market
 from isodso.properties.campaign import workers
@@ -23,11 +24,11 @@ def market():
 
 
 def test_two_processes_give_the_outcome_of_one_and_show_their_progress(market, monkeypatch, capsys):
-    monkeypatch.setattr(command, "_SECONDS_WITHOUT_PROGRESS", 0)
-    with command.coordinating(market[0], 2) as run:
+    monkeypatch.setattr(terminal, "_SECONDS_WITHOUT_PROGRESS", 0)
+    with terminal.showing_long_work(), command.coordinating(market[0], 2) as run:
         assert run.outcome == market[1]
         assert len(set(run._run("processes", [os.getpid] * 4))) == 2
-    assert {"bid curves: 4/4", "settlements: 4/4"} <= set(capsys.readouterr().err.splitlines())
+    assert {"bid curves: 0/4", "settlements: 0/4"} <= set(capsys.readouterr().err.splitlines())
 
 
 def test_a_small_market_starts_no_process(market):

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from helpers.checkout import DATA, isodso
 from helpers.markets import feeder_market, line, market, offer
-from helpers.neighbourhoods import neighbourhoods
+from isodso.generators.drawing.neighbourhoods import neighbourhoods
 from isodso.properties import Tolerance, judge
 from isodso.properties.judging.values import with_values
 from isodso.reference import coordinate, load_case, load_outcome, parse_outcome, to_document

@@ -14,7 +14,7 @@ from isodso.properties.judging.curves import judge_curve
 from isodso.properties.judging.tolerance import Tolerance
 from isodso.reference import SolverError, load_case
 from isodso.reference.dso import Dso
-from isodso.reference.numerics import sweep
+from isodso.reference.numerics import basis, elimination, sweep
 from isodso.reference.numerics.vertex import Vertex
 
 HARD = sorted((Path(__file__).parent / "hard").glob("*.json"))
@@ -45,6 +45,59 @@ def test_it_starts_where_taking_no_offer_is_infeasible():
 
 def test_tied_blocks_make_one_segment():
     assert_swept(behind_a_line(*[[(0.03, 10)]] * 50), [(0, 0), (1, 10)])
+
+
+def three_tariffs():
+    """200 homes of 10 kW at each of three prices, of which the line takes 5 MW."""
+    return behind_a_line(*([(0.01, price)] for price in (10, 20, 30) * 200), limit_mw=5)
+
+
+THREE_TARIFFS = [(0, 0), (2, 20), (4, 60), (5, 90)]
+
+
+def test_a_flat_segment_is_crossed_without_visiting_its_vertices(monkeypatch):
+    monkeypatch.setattr(sweep, "_MOST_FLIPPED", 1)
+    dso = three_tariffs()
+    assert_swept(dso, THREE_TARIFFS)
+    assert len(dso.solver.swept.points) < 150
+
+
+def test_breakpoints_between_a_tie_and_the_fresh_start_are_kept(monkeypatch):
+    monkeypatch.setattr(sweep, "_MOST_FLIPPED", 1)
+    prices = [-10] * 101 + [10] * 98 + [10.0002, 10.0004]
+    dso = behind_a_line(*([(0.01, price)] for price in prices), limit_mw=5)
+    assert_swept(dso, [(0, 0), (1.01, -10.1), (1.99, -0.3), (2, -0.199998), (2.01, -0.099994)])
+
+
+def test_a_crossing_that_overshoots_is_refused_and_the_pivots_go_on(monkeypatch):
+    monkeypatch.setattr(sweep, "_MOST_FLIPPED", 1)
+    across, refused = sweep._across_segment, []
+
+    def too_far(start, last):
+        with monkeypatch.context() as spoilt, pytest.raises(sweep.Unproven) as reason:
+            spoilt.setattr(sweep, "_PAST_A_TIE", 15)
+            spoilt.setattr(sweep, "_SAME_PRICE", 1e3)
+            across(start, last)
+        refused.append(str(reason.value))
+        raise reason.value
+
+    def only_inside(start, last):
+        return (too_far if last.prices[-1] == -20 else across)(start, last)
+
+    monkeypatch.setattr(sweep, "_across_segment", only_inside)
+    assert_swept(three_tariffs(), THREE_TARIFFS)
+    assert set(refused) == {"the duals leave a gap"}
+
+
+@pytest.mark.parametrize("tariffs", [1, 2, 3])
+def test_every_shortcut_for_large_feeders_gives_the_chord_searchs_curve(tariffs, monkeypatch):
+    feeder = homes_market(tariffs, 40, 120, 3, ["three_phase", "tap"], tariffs=tariffs).feeders[0]
+    searched = Dso(feeder).solver.searched_curve()
+    monkeypatch.setattr(sweep, "_PATIENCE", 2)
+    monkeypatch.setattr(basis, "_UPDATED_FROM", 1)
+    monkeypatch.setattr(elimination, "_CONDENSED_FROM", 0)
+    monkeypatch.setattr(elimination, "_DENSE_ENTRIES_A_SOLVE", -1e9)
+    assert_swept(Dso(feeder), searched)
 
 
 def test_a_single_feasible_export_is_bought_at_least_cost():
