@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
 from scipy.sparse.linalg import SuperLU, splu
 
+from .keys import Key
 from .program import Indices, Program, Vector
 from .refinement import NEGLIGIBLE, ROUNDING
 
@@ -28,7 +29,8 @@ class Eliminated:
     They then export `base_export + export x`, at `base_cost + cost x`.
     """
 
-    def __init__(self, program: Program, export: int, substation: str) -> None:
+    def __init__(self, program: Program, export: Key, substation: str) -> None:
+        self.program, self.export_key = program, export
         is_block = program.of_kind("block")
         is_source = program.of_kind("voltage") & [
             key.element == substation for key in program.variables
@@ -63,7 +65,10 @@ class Eliminated:
         self.floor, self.ceiling = (lower - base)[limited], (upper - base)[limited]
         self.noise = NEGLIGIBLE + 4 * ROUNDING * np.abs(base[limited])
         self.width, self.cost = program.upper[is_block], program.cost[is_block]
-        watched = np.append(limited, np.flatnonzero(unknowns == follows[:export].sum()))
+        # Each limit's column in the program. The mismatches come after its last.
+        in_program = np.flatnonzero(np.append(follows, np.ones(spare)))[unknowns]
+        self.limit_columns = in_program[limited]
+        watched = np.append(limited, np.flatnonzero(in_program == program.variables[export]))
         self.base_export, self.base_cost = float(base[watched[-1]]), program.constant
 
         if len(unknowns) >= _CONDENSED_FROM:

@@ -77,7 +77,7 @@ class FeederSolver:
         # Imported here so that a small market does not wait for scipy.
         from .sweep import sweep
 
-        return sweep(self.program, self._column, self._substation)
+        return sweep(self.program, self._export, self._substation)
 
     def oracle(self) -> Oracle:
         """For the chord search: the whole program, each solve starting from the last."""

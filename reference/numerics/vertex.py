@@ -54,6 +54,24 @@ class Vertex:
         self._basis = Basis()
         self._lowest, self._highest = feeder.floor - feeder.noise, feeder.ceiling + feeder.noise
 
+    @classmethod
+    def of_basis(cls, feeder: Eliminated, x: Vector, basic: Indices, binding: Indices) -> "Vertex":
+        """The vertex near `x` that has this basis. Only `is_feasible` tells whether it is one."""
+        vertex = cls(feeder, x)
+        vertex._shift[:] = 0
+        vertex.drop_artificial()
+        floor, ceiling = feeder.floor[binding], feeder.ceiling[binding]
+        state = vertex.state[binding]
+        at_floor = state - floor < ceiling - state
+        for block, limit, is_low in zip(basic.tolist(), binding.tolist(), at_floor, strict=True):
+            vertex._bind(block, limit, 1 if is_low else -1)
+        if len(basic):
+            miss = (np.where(at_floor, floor, ceiling) - state) / vertex._ranges[-1]
+            vertex.x[basic] += vertex._basis.solve(miss)
+        vertex.x = np.clip(vertex.x, 0, vertex.width)
+        vertex.state = vertex._state_at(vertex.x)
+        return vertex
+
     def copy(self) -> "Vertex":
         twin = copy(self)
         for name in ("x", "directions", "basic", "binding", "_rows", "_ranges"):

@@ -14,7 +14,7 @@ from isodso.properties.judging.curves import judge_curve
 from isodso.properties.judging.tolerance import Tolerance
 from isodso.reference import SolverError, load_case
 from isodso.reference.dso import Dso
-from isodso.reference.numerics import basis, elimination, sweep
+from isodso.reference.numerics import basis, elimination, pivoting, starts, sweep
 from isodso.reference.numerics.vertex import Vertex
 
 HARD = sorted((Path(__file__).parent / "hard").glob("*.json"))
@@ -56,21 +56,21 @@ THREE_TARIFFS = [(0, 0), (2, 20), (4, 60), (5, 90)]
 
 
 def test_a_flat_segment_is_crossed_without_visiting_its_vertices(monkeypatch):
-    monkeypatch.setattr(sweep, "_MOST_FLIPPED", 1)
+    monkeypatch.setattr(pivoting, "_MOST_FLIPPED", 1)
     dso = three_tariffs()
     assert_swept(dso, THREE_TARIFFS)
     assert len(dso.solver.swept.points) < 150
 
 
 def test_breakpoints_between_a_tie_and_the_fresh_start_are_kept(monkeypatch):
-    monkeypatch.setattr(sweep, "_MOST_FLIPPED", 1)
+    monkeypatch.setattr(pivoting, "_MOST_FLIPPED", 1)
     prices = [-10] * 101 + [10] * 98 + [10.0002, 10.0004]
     dso = behind_a_line(*([(0.01, price)] for price in prices), limit_mw=5)
     assert_swept(dso, [(0, 0), (1.01, -10.1), (1.99, -0.3), (2, -0.199998), (2.01, -0.099994)])
 
 
 def test_a_crossing_that_overshoots_is_refused_and_the_pivots_go_on(monkeypatch):
-    monkeypatch.setattr(sweep, "_MOST_FLIPPED", 1)
+    monkeypatch.setattr(pivoting, "_MOST_FLIPPED", 1)
     across, refused = sweep._across_segment, []
 
     def too_far(start, last):
@@ -95,9 +95,24 @@ def test_every_shortcut_for_large_feeders_gives_the_chord_searchs_curve(tariffs,
     searched = Dso(feeder).solver.searched_curve()
     monkeypatch.setattr(sweep, "_PATIENCE", 2)
     monkeypatch.setattr(basis, "_UPDATED_FROM", 1)
+    monkeypatch.setattr(starts, "_BY_HIGHS_FROM", 0)
+    monkeypatch.setattr(starts, "_by_penalty", lambda *_: pytest.fail("HiGHS's basis was refused"))
     monkeypatch.setattr(elimination, "_CONDENSED_FROM", 0)
     monkeypatch.setattr(elimination, "_DENSE_ENTRIES_A_SOLVE", -1e9)
     assert_swept(Dso(feeder), searched)
+
+
+def test_a_basis_of_highs_that_breaks_a_limit_within_its_tolerance_is_not_used(monkeypatch):
+    monkeypatch.setattr(starts, "_BY_HIGHS_FROM", 0)
+    dso = behind_a_line([(0.5, 10)], [(0.5 + 1e-10, 10)])
+    assert dso.solver.swept.stopped is None
+    assert dso.solver.swept_curve[-1] == approx((1, 10), abs=1e-12)
+
+
+def test_highs_proves_a_large_feeder_infeasible(monkeypatch):
+    monkeypatch.setattr(starts, "_BY_HIGHS_FROM", 0)
+    monkeypatch.setattr(starts, "_by_penalty", lambda *_: pytest.fail("HiGHS proved nothing"))
+    assert behind_a_line([(1.9, 10)], load_mw=3).solver.swept == ([], None)
 
 
 def test_a_single_feasible_export_is_bought_at_least_cost():
@@ -136,9 +151,9 @@ def test_hard_feeders_have_their_exact_curves(path):
         assert swept == exact or judge_curve("", exact, swept, Tolerance()).findings == []
 
 
-@pytest.mark.parametrize("stalled", [sweep._STALLED, -1], ids=["usual", "Bland's rule"])
+@pytest.mark.parametrize("stalled", [pivoting._STALLED, -1], ids=["usual", "Bland's rule"])
 def test_tied_homes_have_the_chord_searchs_curve_under_either_exchange(stalled, monkeypatch):
-    monkeypatch.setattr(sweep, "_STALLED", stalled)
+    monkeypatch.setattr(pivoting, "_STALLED", stalled)
     feeder = homes("three_phase", "tap").feeder
     for exchange in ("equal", "free"):
         dso = Dso(replace(feeder, exchange=exchange))
@@ -149,11 +164,11 @@ def dearest_first(monkeypatch):
     def moves(vertex, paying, *_, **__):
         return np.flatnonzero(np.isfinite(paying))[-1:]
 
-    monkeypatch.setattr(sweep, "_next_moves", moves)
+    monkeypatch.setattr(pivoting, "_next_moves", moves)
 
 
 def early_end(monkeypatch):
-    monkeypatch.setattr(sweep, "_SMALLEST_GAIN", 2)
+    monkeypatch.setattr(pivoting, "_SMALLEST_GAIN", 2)
 
 
 def overlooked_limits(monkeypatch):
@@ -161,7 +176,7 @@ def overlooked_limits(monkeypatch):
 
 
 def endless_pivots(monkeypatch):
-    monkeypatch.setattr(sweep, "_STEPS_PER_VARIABLE", 0)
+    monkeypatch.setattr(pivoting, "_STEPS_PER_VARIABLE", 0)
 
 
 @pytest.mark.parametrize(
