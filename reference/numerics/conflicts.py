@@ -8,6 +8,7 @@ from ..formats.errors import SolverError
 from .highs import Simplex
 from .keys import PRICES, Key
 from .program import Matrix, Program, Solution, Vector
+from .refinement import proves_infeasible
 
 _MOST_NAMED = 8
 # From this many equations, it pays to start from a basis that meets them all.
@@ -27,6 +28,14 @@ def least_violation(program: Program) -> tuple[float, Solution]:
         simplex.add_columns(ones, (np.zeros(height), np.full(height, np.inf)), slacks)
     x = simplex.optimum()
     return float(x[len(zero) :].sum()), Solution(costless, x[: len(zero)], simplex.dual())
+
+
+def is_shown_infeasible(program: Program) -> bool:
+    """Do the duals of the least violation prove it? They can where HiGHS ends with no ray."""
+    try:
+        return proves_infeasible(program, least_violation(program)[1].y)
+    except SolverError:
+        return False
 
 
 def describe_conflict(subject: str, program: Program, proof: Solution | None = None) -> str:

@@ -132,8 +132,10 @@ class Simplex:
             # costs set slightly apart, which leaves a basis that is optimal or nearly so.
             cost = self._highs.getCols(count, columns.astype(np.int32))[2]
             self.set_cost(columns, cost + _PERTURBATION * np.random.default_rng(0).random(count))
-            self._run()
+            has_ended = self._run() in _RESULTS
             self.set_cost(columns, cost)
+            if not has_ended:
+                return None
         return _RESULTS.get(self._run())
 
     def cold_starts(self) -> Iterator[Result]:

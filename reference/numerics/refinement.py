@@ -19,6 +19,7 @@ _ABSOLUTE, _RELATIVE = 1e-8, 1e-11
 NEGLIGIBLE = 2e-13
 # What writing a case's decimals as doubles can cost an equation, relative to its terms.
 ROUNDING = 4 * float(np.finfo(float).eps)
+_TRACE, _VAST = 1e-14, 1e12
 _MAGNIFICATION = 1e5
 _SAME_COST = 1e-8
 _COMPUTED_EXPORT = 1e-9
@@ -48,7 +49,11 @@ def proves_infeasible(program: Program, ray: Vector | None) -> bool:
     columns = program.matrix.transposed()
     weights = columns.times(ray)
     used = np.abs(weights) > _RELATIVE * columns.magnitudes().times(np.abs(ray))
-    ends = weights[used] * np.array([program.lower[used], program.upper[used]])
+    bounds = np.array([program.lower[used], program.upper[used]])
+    # The ray's own rounding leaves a trace on some free variable of a large program. That counts
+    # as if the variable could be anything that a market can hold.
+    is_trace = np.abs(weights[used]) <= _TRACE * np.abs(ray).max(initial=0)
+    ends = weights[used] * np.where(is_trace, bounds.clip(-_VAST, _VAST), bounds)
     needed, terms = ray @ program.rhs, np.abs(ray) @ np.abs(program.rhs)
     margin = NEGLIGIBLE * (terms + np.abs(ends[np.isfinite(ends)]).sum())
     return not ends.min(axis=0).sum() - margin <= needed <= ends.max(axis=0).sum() + margin

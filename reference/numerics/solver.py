@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..formats.errors import SolverError
-from .conflicts import least_violation
+from .conflicts import is_shown_infeasible
 from .highs import Result, Simplex
 from .program import Program, Solution
 from .refinement import is_optimal, proves_infeasible, refined
@@ -67,14 +67,12 @@ class WarmSolver:
                 return refined(solution)
             if result == "infeasible" and proves_infeasible(program, simplex.ray()):
                 return None
-            if not results and is_infeasible():
+            # Cold starts can take minutes on a large program that is infeasible.
+            if not results and (is_infeasible() or is_shown_infeasible(program)):
                 return None
             results.append(result)
         # With no proof, it takes every start that ends at all to say so.
         if set(results[1:]) == {"infeasible"}:
-            return None
-        # Just beyond the end of a long curve no start may end, but the nearest miss is a proof.
-        if not any(results) and proves_infeasible(program, least_violation(program)[1].y):
             return None
         said = ", ".join(dict.fromkeys(filter(None, results))) or "none"
         raise SolverError(f"no answer of HiGHS ({said}) meets the optimality conditions")

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .basis import Unproven
+from .conflicts import is_shown_infeasible
 from .elimination import Eliminated
 from .highs import Simplex
 from .pivoting import pivots, require_optimal
 from .program import Vector
-from .refinement import proves_infeasible
+from .progress import report
 from .vertex import Vertex
 
 # From this many equations HiGHS is quicker, since one of its pivots can flip hundreds of blocks.
@@ -64,7 +65,7 @@ def _by_highs(feeder: Eliminated, price: float) -> Vertex | None:
     simplex, is_block = Simplex.of(program), program.of_kind("block")
     simplex.start_from(~is_block)
     result = simplex.warm_start()
-    if result == "infeasible" and proves_infeasible(program, simplex.ray()):
+    if result != "optimal" and is_shown_infeasible(program):
         return None
     if result == "optimal":
         is_basic = simplex.basic()[0]
@@ -86,7 +87,8 @@ def _by_penalty(feeder: Eliminated, objectives: Vector, price: float) -> Vertex 
     if vertex.x[-1]:
         repair = np.zeros_like(objectives)
         repair[0], repair[1, -1] = net, -1
-        for steps in pivots(vertex, repair, 0):
+        for count, steps in enumerate(pivots(vertex, repair, 0)):
+            report("pivots towards a first point of the curve", count)
             objectives[0, -1] = steps.prices[-1]
             if vertex.directions[len(net) - 1] > 0:
                 break

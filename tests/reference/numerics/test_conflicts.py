@@ -1,10 +1,14 @@
 """A large program's conflict is found from a warm start, and is the same as from cold."""
 
+import numpy as np
 import pytest
 
 from isodso.reference import Feeder, FeederLine, Node
 from isodso.reference.dso import Dso
 from isodso.reference.numerics.conflicts import describe_conflict, least_violation
+from isodso.reference.numerics.keys import Key
+from isodso.reference.numerics.program import Builder
+from isodso.reference.numerics.refinement import proves_infeasible
 
 
 @pytest.mark.parametrize("count", [10, 400], ids=["small", "large"])
@@ -32,3 +36,14 @@ def test_the_violation_is_the_overload_of_one_line(count, limit_mw, violation):
     program = Dso(feeder).program
     assert least_violation(program)[0] == pytest.approx(violation)
     assert describe_conflict("f", program).endswith("the MW limit of line 'L5'") == bool(violation)
+
+
+@pytest.mark.parametrize(
+    ("trace", "shortfall", "is_proof"), [(1e-15, 1, True), (1e-15, 1e-4, False), (1e-13, 1, False)]
+)
+def test_a_trace_on_a_free_variable_spoils_only_a_narrow_proof(trace, shortfall, is_proof):
+    # limited + trace * free = 1 + shortfall, with limited at most 1.
+    model = Builder()
+    terms = [(1, model.variable(Key("limited"), 0, 1)), (trace, model.variable(Key("free")))]
+    model.equation(Key("balance"), 1 + shortfall, terms)
+    assert proves_infeasible(model.build(), np.ones(1)) == is_proof
