@@ -1,12 +1,14 @@
 """What a well-typed case must also satisfy. Each message names the place and the cause."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import pairwise
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 from .case import Aggregator, Bid, Case, Feeder, FeederLine, Generator, Node, PerPhase, Transmission
 from .errors import InputError
 from .topology import Tree, tree_of
+
+_Point: TypeAlias = tuple[float, float]
 
 MAX_ITEMS = 200_000
 MAX_ID_LENGTH = 200
@@ -70,12 +72,37 @@ def validate_bids(grid: Transmission, bids: Sequence[Bid]) -> None:
         for (left, low), (right, high) in pairwise(bid.curve):
             if right < left or (right == left and low != high):
                 raise InputError(f"{place}, curve: exports must rise, but {right} follows {left}")
-        for (x0, y0), (x1, y1), (x2, y2) in zip(
-            bid.curve, bid.curve[1:], bid.curve[2:], strict=False
-        ):
-            bulge = (y1 - y0) * (x2 - x0) - (y2 - y0) * (x1 - x0)
-            if bulge > _CURVE_ROUNDING * (x2 - x0 + abs(y2 - y0)):
-                raise InputError(f"{place}, curve: not convex, its slope falls at {x1} MW")
+        for (mw, _), height, start, end in above_hull(bid.curve):
+            slope = (end[1] - start[1]) / (end[0] - start[0])
+            if height > _CURVE_ROUNDING * (1 + abs(slope)):
+                raise InputError(
+                    f"{place}, curve: not convex, its slope falls: at {mw} MW it is {height:.6g} "
+                    f"$/h above the chord from {start[0]} to {end[0]} MW"
+                )
+
+
+def above_hull(points: Iterable[_Point]) -> list[tuple[_Point, float, _Point, _Point]]:
+    """Each (MW, cost) above the lower convex hull, its height, and the ends of the hull's chord.
+
+    The highest is first. Against the hull, unlike against its neighbours, many small dents add up.
+    """
+    ordered = sorted(dict(points).items())
+    hull: list[int] = []
+    for index, point in enumerate(ordered):
+        while len(hull) > 1 and _height(ordered[hull[-1]], ordered[hull[-2]], point) > 0:
+            hull.pop()
+        hull.append(index)
+    dents = [
+        (point, _height(point, ordered[first], ordered[last]), ordered[first], ordered[last])
+        for first, last in pairwise(hull)
+        for point in ordered[first + 1 : last]
+    ]
+    return sorted(dents, key=lambda dent: -dent[1])
+
+
+def _height(point: _Point, start: _Point, end: _Point) -> float:
+    along = (point[0] - start[0]) / (end[0] - start[0])
+    return point[1] - start[1] - along * (end[1] - start[1])
 
 
 def validate_feeder(feeder: Feeder) -> Tree:
