@@ -4,10 +4,11 @@ import hashlib
 from functools import cache
 from typing import Any, TypeVar
 
-import msgspec
+import numpy as np
 from msgspec import Struct, structs
 
 from .case import Case
+from .documents import encoded
 
 Part = TypeVar("Part", bound=Struct)
 
@@ -27,17 +28,19 @@ def fingerprint(case: Case) -> str:
 
 
 def fingerprint_of_canonical(case: Case) -> str:
-    market = msgspec.json.encode((case.transmission, case.feeders))
+    market = encoded((case.transmission, case.feeders))
     return hashlib.blake2b(market, digest_size=8).hexdigest()
 
 
 def _spelt(value: Any) -> Any:
-    if isinstance(value, int | float):
+    if isinstance(value, int | float | np.number):
         return float(value) + 0.0
+    if isinstance(value, np.str_):
+        return str(value)
     if isinstance(value, list):
         return [_spelt(item) for item in value]
     if isinstance(value, dict):
-        return {key: _spelt(value[key]) for key in sorted(value)}
+        return {str(key): _spelt(value[key]) for key in sorted(value)}
     return canonical(value) if isinstance(value, Struct) else value
 
 

@@ -6,11 +6,13 @@ import os
 import re
 from bisect import bisect_left
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 import msgspec
 import msgspec.inspect
+import numpy as np
 
 from .case import CASE_FORMAT, Case
 from .errors import InputError
@@ -120,6 +122,7 @@ def require_format(document: Any, expected: str) -> None:
 
 def with_text_ids(value: Any, key: str = "") -> Any:
     """A copy in which numeric ids are strings."""
+    value = _plain(value)
     if isinstance(value, dict) and key != "replay":
         return {
             name: item if type(item) is str else with_text_ids(item, name)
@@ -134,6 +137,9 @@ def with_text_ids(value: Any, key: str = "") -> Any:
 
 def convert(document: Any, kind: type[T]) -> T:
     """`msgspec.convert`, with errors that name ids and suggest a spelling."""
+    with suppress(msgspec.ValidationError):
+        return msgspec.convert(document, kind)
+    document = without_numpy(document)
     try:
         return msgspec.convert(document, kind)
     except msgspec.ValidationError as error:
@@ -146,6 +152,25 @@ def convert(document: Any, kind: type[T]) -> T:
     place = describe_place(document, paths[0]) if paths else pointer.strip(".`")
     names = _names_at(msgspec.inspect.type_info(kind), paths[0]) if paths else []
     raise InputError(f"{place}: {_reworded(cause, names)}")
+
+
+def _plain(value: Any) -> Any:
+    """A NumPy number, text or array as Python's own. Anything else stays as it is."""
+    if isinstance(value, np.floating):
+        return float(value)
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+
+
+def without_numpy(value: Any) -> Any:
+    """A copy of a document, a case or an outcome, with Python's own numbers in place of NumPy's."""
+    value = _plain(value)
+    if isinstance(value, msgspec.Struct):
+        return type(value)(**without_numpy(msgspec.structs.asdict(value)))
+    if isinstance(value, tuple):
+        return tuple(map(without_numpy, value))
+    if isinstance(value, dict):
+        return {_plain(key): without_numpy(item) for key, item in value.items()}
+    return [without_numpy(item) for item in value] if isinstance(value, list) else value
 
 
 def _paths(value: Any, steps: list[str]) -> Iterator[tuple[str | int, ...]]:
@@ -221,9 +246,20 @@ def _reworded(cause: str, names: list[str]) -> str:
     return cause[0].lower() + cause[1:200] + choices
 
 
+def encoded(value: object) -> bytes:
+    """Compact JSON, in which NumPy's numbers are numbers."""
+
+    def encodable(item: Any) -> Any:
+        if (plain := _plain(item)) is item:
+            raise TypeError(f"a {type(item).__name__} cannot be written as JSON")
+        return plain
+
+    return msgspec.json.encode(value, enc_hook=encodable)
+
+
 def to_document(value: object) -> Any:
     """A case, an outcome or any part of one as plain JSON values."""
-    document = json.loads(msgspec.json.encode(value))
+    document = json.loads(encoded(value))
     if type(value) in _ALWAYS_WRITTEN and document["status"] == "optimal":
         for name in _ALWAYS_WRITTEN[type(value)]:
             document.setdefault(name, {})
