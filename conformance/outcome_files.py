@@ -1,16 +1,28 @@
 """Judging outcome files, for a program that cannot be driven."""
 
 import json
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from time import monotonic
+from typing import TypeAlias
 
 from msgspec.structs import replace
 
 from isodso.properties import Tolerance
 from isodso.properties.judging.findings import failure
 from isodso.properties.record import AnswerCounts, Counterexample, Run, current_versions, now
-from isodso.reference import Case, InputError, Outcome, load_case, load_outcome, to_document
+from isodso.reference import (
+    Case,
+    InputError,
+    Outcome,
+    SolverError,
+    load_case,
+    load_outcome,
+    to_document,
+)
+from isodso.reference.formats.files import naming
+from isodso.reference.formats.overwriting import note_input
 from isodso.reference.formats.text import some
 from .checks import FILE_CHECKS, matching, selected
 from .diagnosis.evidence import counterexample
@@ -21,6 +33,13 @@ from .results import Result, Tally, stale_entries
 
 _EXAMPLES_PER_CHECK = 3
 _NAMES_LISTED = 12
+
+# Takes a stage's name, and how many of how many steps are done.
+Show: TypeAlias = Callable[[str, int, int], None]
+
+
+def _silently(_stage: str, _done: int, _total: int) -> None:
+    pass
 
 
 class FileChecker:
@@ -35,38 +54,78 @@ class FileChecker:
         self._answers = AnswerCounts()
         self._started, self._clock = now(), monotonic()
         self._not_tested: list[str] = []
+        self._warnings: list[str] = []
         self._cut_short: str | None = None
 
-    def judge(self, name: str, case: Case, outcome: Outcome) -> None:
+    def judge(self, name: str, case: Case, outcome: Outcome, show: Show = _silently) -> None:
+        """Count one outcome in the run. `show` is told each stage of the work."""
         has_curves = any(feeder.curve is not None for feeder in outcome.feeders.values())
         question = Question("coordinate" if has_curves else "ideal", SolvedCase(case))
         result = Result(question, "given", text=json.dumps(to_document(outcome)))
+        for done, dso in enumerate(question.market.dsos if has_curves else ()):
+            show("Tracing the true curves", done, len(case.feeders))
+            with suppress(SolverError, MemoryError):  # Judging reports it, for this aspect alone.
+                _ = dso.curve
+        show("Judging", 0, 1)
         result.judge("outcome", outcome, self._tolerance)
         self._names.add(name)
         result.count_in(self._answers, self._tallies)
-        shown = [check for check in (*result.failed, *result.inexact) if check in self._tallies]
         for check, judgement in result.judgements.items():
             if check in self._tallies:
                 self._tallies[check].add(name, judgement)
-        if result.undecided:
-            self._tallies["outcome.status"].add_undecided(name)
-            shown.append("outcome.status")
-        for check in shown:
-            examples, is_inexact = self._tallies[check].examples, check in result.inexact
-            if (
-                sum((one.verdict == "inexact") == is_inexact for one in examples)
-                < _EXAMPLES_PER_CHECK
-            ):
-                mistake = likely_cause(check, result, self._tolerance)
-                example = counterexample(
-                    check, result, self._tolerance, mistake and mistake.cause, name
-                )
-                miss = largest_miss(check, result) if check == "outcome.curve" else None
-                examples.append(replace(example, exchange=None, largest_miss=miss and miss.words))
+        for check in self._tallies.keys() & result.open_checks:
+            self._tallies[check].add_undecided(name)
 
-    def judge_folder(
-        self, cases: Path, outcomes: Path, partial: bool, show: Callable[[str, int, int], None]
-    ) -> None:
+        # Aspects are mostly undecided for one reason, so one example serves them all.
+        undecided = [check for check in result.open_checks if check in self._tallies][:1]
+        shown = [c for c in (*result.failed, *result.inexact, *undecided) if c in self._tallies]
+        plain = [self._add_plain_example(name, check, result) for check in shown]
+        for done, (check, is_added) in enumerate(zip(shown, plain, strict=True)):
+            if is_added:
+                show("Explaining", done, len(shown))
+                self._explain_last_example(name, check, result)
+
+    def _add_plain_example(self, name: str, check: str, result: Result) -> bool:
+        """The findings alone, which stay if the explaining fails or is interrupted."""
+        examples, judgement = self._tallies[check].examples, result.judgements.get(check)
+        findings = judgement.findings if judgement else []
+        example = Counterexample(
+            verdict="inexact"
+            if check in result.inexact
+            else "refuted"
+            if findings
+            else "undecided",
+            summary=f"{name}: {findings[0].message if findings else result.undecided}",
+            origin="given",
+            findings=findings,
+        )
+        if sum(one.verdict == example.verdict for one in examples) == _EXAMPLES_PER_CHECK:
+            return False
+        examples.append(example)
+        return True
+
+    def _explain_last_example(self, name: str, check: str, result: Result) -> None:
+        try:
+            mistake = likely_cause(check, result, self._tolerance)
+            cause = mistake and mistake.cause
+            example = counterexample(check, result, self._tolerance, cause, name)
+            is_sized = check == "outcome.curve" and check in result.failed
+            miss = largest_miss(check, result) if is_sized else None
+        except Exception as error:
+            self._warnings.append(f"{name}: {check} is shown without its evidence: {error!r:.300}")
+        else:
+            example = replace(example, exchange=None, largest_miss=miss and miss.words)
+            self._tallies[check].examples[-1] = example
+
+    @contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """Ctrl-C ends the block, and the run keeps the verdicts that it has."""
+        try:
+            yield
+        except KeyboardInterrupt:
+            self._cut_short = "interrupted"
+
+    def judge_folder(self, cases: Path, outcomes: Path, partial: bool, show: Show) -> None:
         """`ID.outcome.json` or `ID.json` in `outcomes` answers `ID.json` in `cases`."""
         if (cases / "cases").is_dir():
             cases /= "cases"
@@ -79,12 +138,13 @@ class FileChecker:
             raise InputError(f"{cases}: holds no cases; write them with `isodso vectors`")
         given = _outcome_files(outcomes, asked.values())
         found = [name for name in asked if name in given]
-        try:
+        for path in (*asked.values(), *given.values()):
+            with naming(path):
+                note_input(path)
+        with self.interruptible():
             for done, name in enumerate(found, 1):
                 self._judge_file(name, load_case(asked[name]), given[name])
                 show("Judging", done, len(found))
-        except KeyboardInterrupt:
-            self._cut_short = "interrupted"
         if strays := [path.name for name, path in given.items() if name not in asked]:
             names = some(strays, _NAMES_LISTED)
             self._not_tested.append(f"{len(strays)} file(s) that match no case: {names}")
@@ -136,7 +196,7 @@ class FileChecker:
             versions=current_versions(),
             not_tested=self._not_tested,
             answers=self._answers,
-            warnings=stale_entries(tallies, self._known),
+            warnings=[*self._warnings, *stale_entries(tallies, self._known)],
         )
 
 

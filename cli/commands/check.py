@@ -1,5 +1,6 @@
 """`isodso check`."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -7,8 +8,12 @@ import typer
 
 from isodso.properties import Tolerance
 from isodso.reference import InputError, load_case, load_outcome
+from isodso.reference.formats.case import size_of
 from .. import runs
 from ..terminal import progress
+
+# In buses and nodes. A case of this size is judged in a second or two.
+_LARGEST_WITHOUT_PROGRESS = 500
 
 KnownFailures = Annotated[
     Path | None,
@@ -42,7 +47,10 @@ def check(
     known = read_known_failures(known_failures, FILE_CHECKS) if known_failures else []
     checker = FileChecker(Tolerance(absolute=atol, relative=rtol), checks or (), known)
     if not outcome.is_dir():
-        checker.judge(str(outcome), load_case(source), load_outcome(outcome))
+        case, answer = load_case(source), load_outcome(outcome)
+        is_long = size_of(case) > _LARGEST_WITHOUT_PROGRESS
+        with checker.interruptible(), progress() if is_long else nullcontext() as show:
+            checker.judge(str(outcome), case, answer, show or (lambda *_: None))
     elif Path(source).is_dir():
         runs.interrupt_once()
         with progress() as show:

@@ -1,17 +1,25 @@
-"""Judging anyone's answer to each of the market's problems, aspect by aspect."""
+"""Judging anyone's answer to each of the market's problems, aspect by aspect.
 
-from collections.abc import Collection, Iterator, Mapping
-from typing import Literal, TypeAlias
+The functions that return `Aspects` raise `Undecided`, a `SolverError`, only if some aspect cannot
+be judged and no other is wrong.
+"""
+
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
+from math import inf
 
 from isodso.reference import Case, Clearing, Curve, Outcome, Settlement, SolverError
 from isodso.reference.dso import Dso
+from isodso.reference.formats.topology import tree_of
 from isodso.reference.ideal import Ideal
 from isodso.reference.iso import Iso
 from isodso.reference.numerics.conflicts import least_violation
 from isodso.reference.numerics.keys import Key
 from isodso.reference.numerics.optimal_sets import OptimalSet, optimal_dispatches, optimal_prices
 from isodso.reference.numerics.program import Program, Solution
-from .curves import has_upright_end, judge_curve
+from .aspects import Aspects
+from .curve_ends import NEAR_END, with_true_end
+from .curves import judge_curve, upright_ends
 from .duality_gap import gap_budgets
 from .findings import Judgement, combine, describe, equal, failure
 from .membership import as_inexact, judge_membership
@@ -20,17 +28,15 @@ from .totals import judge_payment_total, offered_cost
 from .values import (
     NamedAnswer,
     Tariff,
+    dlmp_keys,
     feeder_tariffs,
+    lmp_keys,
     market_tariffs,
     named_clearing,
     named_outcome,
     named_settlement,
     wholesale_tariffs,
 )
-
-Aspect: TypeAlias = Literal["status", "ids", "cost", "dispatch", "prices", "payments", "curve"]
-# An aspect is absent when it could not be judged: after a wrong status, or with ids missing.
-Aspects: TypeAlias = dict[Aspect, Judgement]
 
 # Solvers at their usual tolerances cannot tell a market this close to feasible from one that is.
 _BARELY_INFEASIBLE = 1e-6
@@ -41,88 +47,137 @@ def judge(case: Case, outcome: Outcome, tolerance: Tolerance = DEFAULT_TOLERANCE
     """Is `outcome`, from any program, one of the right answers to `case`, within `tolerance`?
 
     Any optimum passes. The result has the verdict, and a finding for each wrong value. Raises
-    `InputError` for a bad case, and `SolverError` if floating point cannot decide.
+    `InputError` for a bad case, and `SolverError` if floating point cannot decide some part and
+    no other part is wrong.
     """
-    return combine(judge_outcome(Ideal(case), outcome, tolerance).values())
+    return combine(judge_market(case, partial(Ideal, case), outcome, tolerance).values())
 
 
 def judge_outcome(
     ideal: Ideal, outcome: Outcome, tolerance: Tolerance, dsos: Collection[Dso] | None = None
 ) -> Aspects:
     """An ideal or coordinated outcome. Pass `dsos` to reuse their curves."""
-    aspects: Aspects = {
-        "status": judge_status("market", outcome.status, ideal.solution is not None, ideal.program)
-    }
-    if ideal.solution is None or outcome.status != "optimal":
-        return aspects
-    tariffs, named = market_tariffs(ideal.case, ideal.trees), named_outcome(outcome)
-    values = _judge_values(named, ideal.dispatches, ideal.prices, tariffs, tolerance)
-    cost = _judge_stated_cost(outcome.cost, ideal.solution, named, values, tolerance)
-    aspects |= {"cost": cost, **values}
+    return judge_market(ideal.case, lambda: ideal, outcome, tolerance, dsos)
+
+
+def judge_market(
+    case: Case,
+    solve: Callable[[], Ideal],
+    outcome: Outcome,
+    tolerance: Tolerance,
+    dsos: Collection[Dso] | None = None,
+    needs_curves: bool = False,
+) -> Aspects:
+    """As `judge_outcome`. If `solve` fails, the ids, payments and curves are still judged.
+
+    Unless it `needs_curves`, an outcome may leave out the curves of all its feeders.
+    """
+    aspects = Aspects()
+    if ideal := aspects.attempt(solve, "status"):
+        feasible = ideal.solution is not None
+        aspects.judge(
+            "status", partial(judge_status, "market", outcome.status, feasible, ideal.program)
+        )
+    if not _has_values_to_judge(aspects, outcome.status):
+        return aspects.concluded()
+
+    trees = ideal.trees if ideal else {feeder.id: tree_of(feeder) for feeder in case.feeders}
+    places = lmp_keys(case.transmission)
+    for name, tree in trees.items():
+        places += dlmp_keys(name, tree)
+    named = named_outcome(outcome)
+    solution = ideal.solution if ideal else None
+    optima = [lambda: ideal.dispatches, lambda: ideal.prices] if ideal and solution else []
+    _judge_values(aspects, named, market_tariffs(case, trees), places, tolerance, *optima)
+    aspects.judge(
+        "cost", partial(_judge_stated_cost, outcome.cost, solution, named, aspects, tolerance)
+    )
 
     if any(feeder.curve is not None for feeder in outcome.feeders.values()):
-        dsos = [Dso(feeder) for feeder in ideal.case.feeders] if dsos is None else dsos
-        aspects["curve"] = combine(
-            part for dso in dsos for part in _judge_curve_in(outcome, dso, tolerance)
-        )
-    return aspects
+        for dso in map(Dso, case.feeders, trees.values()) if dsos is None else dsos:
+            aspects.judge("curve", partial(_judge_curve_in, outcome, dso, tolerance))
+    elif needs_curves and outcome.feeders:
+        aspects["curve"] = failure("no feeder has its curve")
+    return aspects.concluded()
 
 
-def _judge_curve_in(outcome: Outcome, dso: Dso, tolerance: Tolerance) -> Iterator[Judgement]:
+def _has_values_to_judge(aspects: Aspects, status: str) -> bool:
+    return status == "optimal" and ("status" not in aspects or aspects["status"].passed)
+
+
+def _judge_curve_in(outcome: Outcome, dso: Dso, tolerance: Tolerance) -> Judgement:
     """A feeder that is missing altogether is for the ids to report."""
     if (part := outcome.feeders.get(dso.feeder.id)) is None:
-        return
+        return Judgement()
     if part.curve is None:
         key = Key("curve", dso.feeder.id)
-        yield failure(f"{describe(key)} is missing, though other feeders have theirs", key)
-    else:
-        yield from judge_bid_curve(dso, part.curve, tolerance).values()
+        return failure(f"{describe(key)} is missing, though other feeders have theirs", key)
+    return combine(judge_bid_curve(dso, part.curve, tolerance).values())
 
 
 def judge_bid_curve(dso: Dso, curve: Curve | None, tolerance: Tolerance) -> Aspects:
     """A feeder's curve, or None for the answer that it is infeasible."""
-    status = "infeasible" if curve is None else "optimal"
-    aspects: Aspects = {"status": judge_status("feeder", status, bool(dso.curve), dso.program)}
-    if dso.curve is not None and curve is not None:
-        aspects["curve"] = judge_curve(dso.feeder.id, dso.curve, curve, tolerance)
-        if not aspects["curve"].passed and has_upright_end(curve, tolerance):
-            # The true curve may end in a segment too narrow for the reference to see.
-            from ..certify.certificates import exact_curve
+    aspects, status = Aspects(), "infeasible" if curve is None else "optimal"
+    aspects.judge("status", lambda: judge_status("feeder", status, bool(dso.curve), dso.program))
+    if "status" in aspects and dso.curve is not None and curve is not None:
+        aspects.judge("curve", partial(_judge_points, dso, dso.curve, curve, tolerance))
+    return aspects.concluded()
 
-            true = exact_curve(dso.feeder) or dso.curve
-            aspects["curve"] = judge_curve(dso.feeder.id, true, curve, tolerance)
-    return aspects
+
+def _judge_points(dso: Dso, true: Curve, given: Curve, tolerance: Tolerance) -> Judgement:
+    """An upright end is looked into only if the curve is right everywhere else."""
+    compare = partial(judge_curve, dso.feeder.id, given=given, tolerance=tolerance)
+    judgement = compare(true)
+    if judgement.passed or not (sides := upright_ends(given, tolerance)):
+        return judgement
+    low = true[0][0] + NEAR_END if -1 in sides else -inf
+    high = true[-1][0] - NEAR_END if 1 in sides else inf
+    if not (elsewhere := compare(true, between=(low, high))).passed:
+        return elsewhere
+    for side in sides:
+        true = with_true_end(dso, true, side)
+    return compare(true)
 
 
 def judge_clearing(iso: Iso, clearing: Clearing, tolerance: Tolerance) -> Aspects:
-    solution = iso.solution
-    aspects: Aspects = {
-        "status": judge_status("market", clearing.status, solution is not None, iso.program)
-    }
-    if solution is None or clearing.status != "optimal":
-        return aspects
+    """The ISO's answer to (2)."""
+    aspects, solution = Aspects(), iso.solution
+    feasible = solution is not None
+    aspects.judge("status", partial(judge_status, "market", clearing.status, feasible, iso.program))
+    if not _has_values_to_judge(aspects, clearing.status):
+        return aspects.concluded()
     tariffs = wholesale_tariffs(iso.grid, {bid.id: bid.bus for bid in iso.bids})
-    named = named_clearing(clearing)
-    optima = optimal_dispatches(solution), optimal_prices(solution)
-    values = _judge_values(named, *optima, tariffs, tolerance)
-    cost = _judge_stated_cost(clearing.cost, solution, named, values, tolerance)
-    return aspects | {"cost": cost, **values}
+    named, places = named_clearing(clearing), lmp_keys(iso.grid)
+    optima = [partial(f, solution) for f in (optimal_dispatches, optimal_prices) if solution]
+    _judge_values(aspects, named, tariffs, places, tolerance, *optima)
+    aspects.judge(
+        "cost", partial(_judge_stated_cost, clearing.cost, solution, named, aspects, tolerance)
+    )
+    return aspects.concluded()
 
 
 def judge_settlement(
     dso: Dso, mw: float, lmp: float, settlement: Settlement, tolerance: Tolerance
 ) -> Aspects:
     """Quantities against (3) at `mw`, and prices against the duals of (4) at `lmp`."""
-    dispatch, program = dso.dispatch_award(mw), dso.program.fixing(dso.export, mw)
-    aspects: Aspects = {
-        "status": judge_status("award", settlement.status, dispatch is not None, program)
-    }
-    if dispatch is None or settlement.status != "optimal":
-        return aspects
-    named = named_settlement(dso.feeder.id, settlement)
-    optima = optimal_dispatches(dispatch), optimal_prices(dso.pricing(lmp))
-    tariffs = dict(feeder_tariffs(dso.feeder, dso.tree))
-    return aspects | _judge_values(named, *optima, tariffs, tolerance)
+    aspects, program = Aspects(), dso.program.fixing(dso.export, mw)
+    dispatch = aspects.attempt(partial(dso.dispatch_award, mw), "status")
+    if not aspects.undecided:
+        feasible = dispatch is not None
+        aspects.judge(
+            "status", partial(judge_status, "award", settlement.status, feasible, program)
+        )
+    if _has_values_to_judge(aspects, settlement.status):
+        _judge_values(
+            aspects,
+            named_settlement(dso.feeder.id, settlement),
+            dict(feeder_tariffs(dso.feeder, dso.tree)),
+            dlmp_keys(dso.feeder.id, dso.tree),
+            tolerance,
+            partial(optimal_dispatches, dispatch) if dispatch else None,
+            lambda: optimal_prices(dso.pricing(lmp)),
+        )
+    return aspects.concluded()
 
 
 def judge_status(subject: str, status: str, feasible: bool, program: Program) -> Judgement:
@@ -137,12 +192,13 @@ def judge_status(subject: str, status: str, feasible: bool, program: Program) ->
 def judge_cost(received: float | None, least: float, tolerance: Tolerance) -> Judgement:
     if received is None:
         return failure("the cost is missing", Key("cost"))
+    received = float(received)
     return equal("the cost", received, least, tolerance.of(least), Key("cost"), "the least cost is")
 
 
 def _judge_stated_cost(
     stated: float | None,
-    optimum: Solution,
+    optimum: Solution | None,
     answer: NamedAnswer,
     aspects: Aspects,
     tolerance: Tolerance,
@@ -151,9 +207,12 @@ def _judge_stated_cost(
 
     A gap may raise it. Rounding moves it either way, by much where a limit has a high price.
     """
+    if optimum is None:
+        raise SolverError(aspects.undecided["status"])
     judgement = judge_cost(stated, optimum.cost, tolerance)
     dispatch = aspects.get("dispatch")
-    if judgement.passed or stated is None or dispatch is None or dispatch.verdict == "wrong":
+    may_be_right = dispatch.verdict != "wrong" if dispatch else "dispatch" in aspects.undecided
+    if judgement.passed or stated is None or not may_be_right:
         return judgement
     own, prices = offered_cost(optimum, answer.quantities)
     is_own = abs(stated - own) <= tolerance.of(own) + tolerance.of_term(0) * sum(prices)
@@ -161,27 +220,37 @@ def _judge_stated_cost(
     rounding = tolerance.of(stated) + tolerance.of_term(0) * worth
     gap = gap_budgets(optimum, tolerance).sum()
     if is_own and -rounding <= stated - optimum.cost <= rounding + gap:
+        if dispatch is None:
+            raise SolverError(aspects.undecided["dispatch"])
         return as_inexact(judgement, tolerance)
     return judgement
 
 
 def _judge_values(
+    aspects: Aspects,
     answer: NamedAnswer,
-    dispatches: OptimalSet,
-    prices: OptimalSet,
     tariffs: Mapping[Key, Tariff],
+    places: Collection[Key],
     tolerance: Tolerance,
-) -> Aspects:
+    dispatches: Callable[[], OptimalSet] | None = None,
+    prices: Callable[[], OptimalSet] | None = None,
+) -> None:
+    """`places` must each have a price. A set of optima is None where the status is undecided."""
     quantity_ids = _judge_ids(answer.quantities, tariffs)
-    price_ids = _judge_ids(answer.prices, prices.known)
-    aspects: Aspects = {"ids": combine([quantity_ids, price_ids])}
+    price_ids = _judge_ids(answer.prices, dict.fromkeys(places))
+    aspects["ids"] = combine([quantity_ids, price_ids])
+
+    def among(optima: Callable[[], OptimalSet] | None, values: Mapping[Key, float]) -> Judgement:
+        if optima is None:
+            raise SolverError(aspects.undecided["status"])
+        return judge_membership(optima(), values, tolerance)
+
     if quantity_ids.passed:
-        aspects["dispatch"] = judge_membership(dispatches, answer.quantities, tolerance)
+        aspects.judge("dispatch", partial(among, dispatches, answer.quantities))
     if price_ids.passed:
-        aspects["prices"] = judge_membership(prices, answer.prices, tolerance)
+        aspects.judge("prices", partial(among, prices, answer.prices))
     if aspects["ids"].passed:
-        aspects["payments"] = judge_payments(answer, tariffs, tolerance)
-    return aspects
+        aspects.judge("payments", partial(judge_payments, answer, tariffs, tolerance))
 
 
 def judge_payments(

@@ -8,20 +8,31 @@ import numpy as np
 from isodso.reference import Curve
 from isodso.reference.curve import cost_at
 from isodso.reference.formats.text import number
+from isodso.reference.formats.validation import above_hull
 from isodso.reference.numerics.keys import Key
 from isodso.reference.numerics.program import Indices, Vector
 from .findings import Finding, Judgement, combine, describe, failure, within
 from .tolerance import Tolerance
 
 
-def judge_curve(feeder: str, true: Curve, given: Curve, tolerance: Tolerance) -> Judgement:
-    """Distance is measured in the plane, each axis in units of its own tolerance."""
+def judge_curve(
+    feeder: str,
+    true: Curve,
+    given: Curve,
+    tolerance: Tolerance,
+    between: tuple[float, float] = (-np.inf, np.inf),
+) -> Judgement:
+    """Distance is measured in the plane, each axis in units of its own tolerance.
+
+    Only the points `between` two exports are judged.
+    """
     key = Key("curve", feeder)
     name = describe(key)
-    if not given:
+    if not len(given):
         return failure(f"{name} has no points", key)
     if not (np.abs(given) < 1e15).all():
         return failure(f"{name} holds a value that is not a usable number", key)
+    given = [(float(mw), float(cost)) for mw, cost in given]
     widest, costliest = np.abs(true).max(axis=0)
     unit = np.array([tolerance.of_curve_export(widest), tolerance.of(costliest)])
     for (left, _), (right, _) in pairwise(given):
@@ -31,6 +42,8 @@ def judge_curve(feeder: str, true: Curve, given: Curve, tolerance: Tolerance) ->
             )
 
     def compare(points: Curve, graph: Curve, message: str) -> Judgement:
+        if not (points := [point for point in points if between[0] < point[0] < between[1]]):
+            return Judgement()
         distance, index, closest = _farthest(np.array(points) / unit, np.array(graph) / unit)
         if distance <= 1:
             return Judgement(residual=distance)
@@ -49,13 +62,19 @@ def judge_curve(feeder: str, true: Curve, given: Curve, tolerance: Tolerance) ->
     return combine([on_true, covers])
 
 
-def has_upright_end(curve: Curve, tolerance: Tolerance) -> bool:
-    """Does the first or last segment rise, outwards, within the tolerance of one export?"""
-    ends = ((curve[0], curve[1]), (curve[-1], curve[-2])) if len(curve) > 1 else ()
-    return any(
-        abs(outer[0] - inner[0]) <= tolerance.of_curve_export(outer[0]) and outer[1] > inner[1]
-        for outer, inner in ends
-    )
+def upright_ends(curve: Curve, tolerance: Tolerance) -> list[int]:
+    """The ends, -1 first and 1 last, that rise outwards within the tolerance of one export."""
+    sides = []
+    for side in (-1, 1):
+        inwards = curve[::-side]
+        # An end may be written twice.
+        for (mw, cost), (inner_mw, inner_cost) in pairwise(inwards):
+            if abs(inner_mw - mw) > tolerance.of_curve_export(mw):
+                break
+            if cost > inner_cost:
+                sides.append(side)
+                break
+    return sides
 
 
 def _point(mw: float, cost: float) -> str:
@@ -109,28 +128,13 @@ def judge_convexity(
     feeder: str, samples: Iterable[tuple[float, float]], tolerance: Tolerance
 ) -> Judgement:
     """Each (export, cost) is compared with the lower hull, so many small dents add up."""
-    points = sorted(dict(samples).items())
-    hull: list[int] = []
-    for index, point in enumerate(points):
-        while len(hull) > 1 and _height(points[hull[-1]], points[hull[-2]], point) > 0:
-            hull.pop()
-        hull.append(index)
     parts = []
-    for first, last in pairwise(hull):
-        for mw, cost in points[first + 1 : last]:
-            height = _height((mw, cost), points[first], points[last])
-            message = (
-                f"the least cost of feeder {feeder!r} at {number(mw)} MW is {number(cost)} $/h, "
-                f"which is {number(height)} above the chord from {number(points[first][0])} "
-                f"to {number(points[last][0])} MW"
-            )
-            finding = Finding(message=message, key=Key("curve", feeder).path)
-            parts.append(within(height, tolerance.of(cost), finding))
+    for (mw, cost), height, start, end in above_hull(samples):
+        message = (
+            f"the least cost of feeder {feeder!r} at {number(mw)} MW is {number(cost)} $/h, "
+            f"which is {number(height)} above the chord from {number(start[0])} "
+            f"to {number(end[0])} MW"
+        )
+        finding = Finding(message=message, key=Key("curve", feeder).path)
+        parts.append(within(height, tolerance.of(cost), finding))
     return combine(parts)
-
-
-def _height(
-    point: tuple[float, float], start: tuple[float, float], end: tuple[float, float]
-) -> float:
-    along = (point[0] - start[0]) / (end[0] - start[0])
-    return point[1] - start[1] - along * (end[1] - start[1])

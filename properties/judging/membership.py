@@ -1,14 +1,17 @@
 """Is a dispatch or a price vector one of the optima: value by value, jointly, and in total?"""
 
 from collections.abc import Mapping
+from contextlib import suppress
 
 from msgspec.structs import replace
 
+from isodso.reference import SolverError
 from isodso.reference.formats.text import interval, number
 from isodso.reference.numerics.keys import Key
 from isodso.reference.numerics.optimal_sets import OptimalSet
 from .duality_gap import fit_dispatch, fit_prices, gap_budgets
 from .findings import UNMEASURED, Finding, Judgement, describe, within
+from .huge_prices import HUGE_PRICE, worst_misfit
 from .tolerance import GROSS_PRICE_ERROR, LARGEST_PRICE, NARROW_MISS, Tolerance
 from .totals import extra_cost, judge_balances, judge_limits
 
@@ -17,7 +20,6 @@ _MOST_FINDINGS = 12
 _CLOSE_ENOUGH = 0.01
 # Beyond this HiGHS takes a number for infinity.
 _LARGEST = 1e15
-_HUGE_PRICE = 1e8
 _REMEDY = (
     "a duality gap of at most {:g} of each feeder's and the grid's own money explains this; "
     "tighten the solver's gap tolerance (Clarabel: tol_gap_abs and tol_gap_rel, 1e-11; "
@@ -35,14 +37,31 @@ def judge_membership(
             for key in wild[:_MOST_FINDINGS]
         ]
         return Judgement(findings=findings, residual=UNMEASURED)
-    if optima.kind == "prices" and any(abs(price) > _HUGE_PRICE for price in values.values()):
+    if optima.kind == "dispatch":
+        return _judge_dispatch(optima, values, tolerance)
+    if any(abs(price) > HUGE_PRICE for price in values.values()):
         return _judge_huge_prices(optima, values, tolerance)
+    return _judge_prices(optima, values, tolerance)
+
+
+def _gap_to_known(optima: OptimalSet, values: Mapping[Key, float], tolerance: Tolerance) -> float:
+    gaps = (abs(value - optima.known[key]) / tolerance.of(value) for key, value in values.items())
+    return max(gaps, default=0.0)
+
+
+def _miss(optima: OptimalSet, values: Mapping[Key, float], tolerance: Tolerance) -> float:
+    """The largest error of one value, in tolerances, from the optimum that makes it least."""
+    gap = _gap_to_known(optima, values, tolerance)
+    if gap <= _CLOSE_ENOUGH:
+        return gap
     allowed = {key: tolerance.of(value) for key, value in values.items()}
-    miss = max((abs(values[k] - optima.known[k]) / allowed[k] for k in values), default=0.0)
-    if miss > _CLOSE_ENOUGH:
-        miss = max(min(miss, optima.distance(values, allowed)), 0.0)
-    judge = _judge_dispatch if optima.kind == "dispatch" else _judge_prices
-    return judge(optima, values, tolerance, miss)
+    try:
+        return max(min(gap, optima.distance(values, allowed)), 0.0)
+    except SolverError:
+        if gap > 1:
+            raise
+        # The optimum in hand is near enough. Another would only have lowered the residual.
+        return gap
 
 
 def as_inexact(judgement: Judgement, tolerance: Tolerance) -> Judgement:
@@ -51,33 +70,50 @@ def as_inexact(judgement: Judgement, tolerance: Tolerance) -> Judgement:
 
 
 def _judge_dispatch(
-    optima: OptimalSet, quantities: Mapping[Key, float], tolerance: Tolerance, miss: float
+    optima: OptimalSet, quantities: Mapping[Key, float], tolerance: Tolerance
 ) -> Judgement:
-    """`miss` is the largest error of one value, in tolerances."""
+    sums = judge_balances(optima, quantities, tolerance)
+    try:
+        miss = _miss(optima, quantities, tolerance)
+    except SolverError:
+        if sums.passed:
+            raise
+        return sums
     beyond_rounding = sum(
         max(miss * tolerance.of(mw) - tolerance.of_term(mw), 0) for mw in quantities.values()
     )
     if miss <= 1 and beyond_rounding <= tolerance.absolute:
         return Judgement(residual=miss)
-    sums = judge_balances(optima, quantities, tolerance)
     if sums.passed:
         budgets = gap_budgets(optima.solution, tolerance)
         spare_money = tolerance.absolute if miss <= 1 else 0.0
         scale = fit_dispatch(optima, quantities, tolerance, budgets, spare_money).scale
         if scale <= 1:
             return _explained(optima, quantities, tolerance, miss, max(scale, sums.residual))
-        if (sums := judge_limits(optima, quantities, tolerance)).passed:
-            sums = within(scale, 1, extra_cost(optima, quantities, tolerance))
+        sums = _why_unexplained(optima, quantities, tolerance, scale)
     if miss <= 1:
         return sums
     each = _misses(optima, quantities, tolerance, miss)
     return replace(each, findings=[each.findings[0], *sums.findings, *each.findings[1:]])
 
 
-def _judge_prices(
-    optima: OptimalSet, prices: Mapping[Key, float], tolerance: Tolerance, miss: float
+def _why_unexplained(
+    optima: OptimalSet, quantities: Mapping[Key, float], tolerance: Tolerance, scale: float
 ) -> Judgement:
-    if miss <= 1:
+    """Of quantities that are known to be wrong, and stay so if the reason cannot be found."""
+    try:
+        if not (limits := judge_limits(optima, quantities, tolerance)).passed:
+            return limits
+    except SolverError:
+        message = "taken together, the quantities break a limit or cost more than the least"
+        return within(scale, 1, Finding(message=message, key=Key("dispatch").path))
+    return within(scale, 1, extra_cost(optima, quantities, tolerance))
+
+
+def _judge_prices(
+    optima: OptimalSet, prices: Mapping[Key, float], tolerance: Tolerance
+) -> Judgement:
+    if (miss := _miss(optima, prices, tolerance)) <= 1:
         return Judgement(residual=miss)
     if miss <= NARROW_MISS or not _is_gross(optima, prices, tolerance, miss):
         scale = fit_prices(optima, prices, tolerance, gap_budgets(optima.solution, tolerance)).scale
@@ -91,24 +127,30 @@ def _judge_huge_prices(
 ) -> Judgement:
     """Where a range has no end, a solver may stop anywhere on it.
 
-    No one program holds both 1e20 and a cent. So the prices are judged in units of the largest,
-    and then those that are too small to show in that unit are judged without the others.
+    The ordinary prices are judged as if the huge ones were not given. Then all must fit together:
+    each huge one within its tolerance, and each other within what its verdict allows.
     """
-    unit = max(map(abs, prices.values()))
-    allowed = {
-        key: max(tolerance.of(price) / unit, 1 / _HUGE_PRICE) for key, price in prices.items()
-    }
-    shrunk = {key: price / unit for key, price in prices.items()}
-    if (miss := optima.in_units_of(unit).distance(shrunk, allowed)) > 1:
-        key = max(prices, key=lambda key: abs(prices[key] - optima.known[key]))
-        valid, said = optima.interval(key), f"{describe(key)} is {number(prices[key])}"
-        message = f"{said}, which no valid answer has beside the other prices; its range is "
-        finding = Finding(
-            message=message + interval(valid), key=key.path, received=prices[key], valid=valid
-        )
-        return within(miss, 1, finding)
-    rest = {key: price for key, price in prices.items() if abs(price) < unit / 1000}
-    return judge_membership(optima, rest, tolerance)
+    ordinary = {key: price for key, price in prices.items() if abs(price) <= HUGE_PRICE}
+    judgement = _judge_prices(optima, ordinary, tolerance)
+    if judgement.verdict == "wrong":
+        return judgement
+    allowed = {key: tolerance.of(price) for key, price in prices.items()}
+    for key in ordinary:
+        allowed[key] = max(NARROW_MISS * allowed[key], GROSS_PRICE_ERROR * judgement.inexact)
+    if (misfit := worst_misfit(optima, prices, allowed)) is None:
+        return judgement
+    key, miss = misfit
+    said = f"{describe(key)} is {number(prices[key])}"
+    finding = Finding(
+        message=f"{said}, which no valid answer has beside the other prices",
+        key=key.path,
+        received=prices[key],
+    )
+    with suppress(SolverError):  # The verdict stands without the range.
+        valid = optima.interval(key)
+        message = f"{finding.message}; its range is {interval(valid)}"
+        finding = replace(finding, message=message, valid=valid)
+    return Judgement(findings=[finding], residual=min(miss, UNMEASURED))
 
 
 def _is_gross(
@@ -131,22 +173,32 @@ def _explained(
 def _misses(
     optima: OptimalSet, values: Mapping[Key, float], tolerance: Tolerance, miss: float
 ) -> Judgement:
-    nearest = optima.nearest(values)
-    errors = {key: abs(value - nearest[key]) / tolerance.of(value) for key, value in values.items()}
-    worst = sorted(values, key=lambda key: -errors[key])[:_MOST_FINDINGS]
-    findings = [
-        _finding(optima, key, values[key], nearest[key], tolerance.of(values[key]))
-        for key in worst
-        if errors[key] > 1 or key == worst[0]
-    ]
+    """Names the values of an answer that is known to miss. If that fails, it misses still."""
+    try:
+        nearest = optima.nearest(values)
+    except SolverError:
+        message = f"the {optima.kind} cannot be matched to any optimum; the nearest was not found"
+        findings = [Finding(message=message, key=Key(optima.kind).path)]
+    else:
+        errors = {key: abs(v - nearest[key]) / tolerance.of(v) for key, v in values.items()}
+        worst = sorted(values, key=lambda key: -errors[key])[:_MOST_FINDINGS]
+        findings = [
+            _finding(optima, key, values[key], nearest[key], tolerance.of(values[key]))
+            for key in worst
+            if errors[key] > 1 or key == worst[0]
+        ]
     return Judgement(findings=findings, residual=min(miss, UNMEASURED))
 
 
 def _finding(
     optima: OptimalSet, key: Key, received: float, nearest: float, allowed: float
 ) -> Finding:
-    low, high = valid = optima.interval(key)
     said = f"{describe(key)} is {number(received)}"
+    try:
+        low, high = valid = optima.interval(key)
+    except SolverError:
+        message = f"{said}, but the nearest valid answer has {number(nearest)}"
+        return Finding(message=message, key=key.path, received=received, nearest=nearest)
     if (low is None or received >= low - allowed) and (high is None or received <= high + allowed):
         message = (
             f"{said}, which is in its range ({interval(valid)}) but does not fit the other values; "

@@ -14,6 +14,8 @@ NARROW_MISS = 8
 GROSS_PRICE_ERROR = 1.0
 # Times any quantity, this is still a finite payment.
 LARGEST_PRICE = 1e200
+# Beyond this price, a quantity of 0 is not taken for a small one that was rounded.
+_DEAREST_ROUNDED_ZERO = 1e6
 
 
 class Tolerance(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -40,7 +42,7 @@ class Tolerance(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
         return min(_SIX_DECIMALS, self.absolute) + self.relative * abs(value)
 
     def of_payment_term(self, price: float, mw: float) -> float:
-        return self.of_term(price * mw) + self.of_term(0) * (abs(price) + abs(mw))
+        return self.of_term(price * mw) + _worth_of_rounding(price, mw, self.of_term(0))
 
     def of_duality_gap(self, money: float) -> float:
         """For all the values of one feeder or one grid together, from its own money in $/h."""
@@ -48,7 +50,7 @@ class Tolerance(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
     def of_payment(self, price: float, mw: float) -> float:
         """Also allows for both factors being rounded: by default, to six decimals."""
-        return self.of(price * mw) + self.absolute / 1000 * (abs(price) + abs(mw))
+        return self.of(price * mw) + _worth_of_rounding(price, mw, self.absolute / 1000)
 
     @property
     def of_voltage(self) -> float:
@@ -58,6 +60,12 @@ class Tolerance(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     def of_curve_export(self, mw: float) -> float:
         """Finer than for a dispatch: a sideways miss is a miss in cost times a price, some 25."""
         return self.absolute / 25 + self.relative * abs(mw)
+
+
+def _worth_of_rounding(price: float, mw: float, step: float) -> float:
+    """What a payment can move by if its price and its quantity are each rounded by `step`."""
+    ordinary = min(abs(price), _DEAREST_ROUNDED_ZERO)
+    return step * (ordinary + abs(mw)) + min(step, abs(mw)) * (abs(price) - ordinary)
 
 
 DEFAULT_TOLERANCE = Tolerance()

@@ -81,14 +81,30 @@ def extra_cost(
 ) -> Finding:
     """Of quantities that are feasible but too dear: what they waste, and where most."""
     solution = optima.solution
-    share = solution.reduced_costs * (_blocks_at(solution, quantities) - solution.x)
-    owners = Owners.of(solution)
-    worst = np.argmax(
-        np.bincount(owners.of_variable, share) / (gap_budgets(solution, tolerance) + 1e-12)
-    )
+    program, owners = solution.program, Owners.of(solution)
+    move = _blocks_at(solution, quantities) - solution.x
+    # Each block's share is what it loses at the optimal prices. The rest is the network's rent.
+    share = (solution.reduced_costs + program.slope * move / 2) * move
     waste = offered_cost(solution, quantities)[0] - solution.cost
-    where = f", above all in {owner_name(owners.names[worst])}" * bool(share.any())
-    message = f"taken together, the quantities cost {number(waste)} $/h more than the least{where}"
+    message = f"taken together, the quantities cost {number(waste)} $/h more than the least"
+
+    of_owner = np.bincount(owners.of_variable, share, len(owners.names))
+    # Waste within an owner's own allowance is no fault, however large.
+    beyond = np.where(of_owner > gap_budgets(solution, tolerance), of_owner, 0)
+    worst = int(beyond.argmax())
+    if waste - share.sum() > max(beyond[worst], tolerance.absolute):
+        message += ", above all because they leave room at a limit that should bind"
+    elif beyond[worst]:
+        of_offer: dict[Key, float] = defaultdict(float)
+        for key, column in program.variables.items():
+            if key.kind == "block" and key.owner == owners.names[worst]:
+                of_offer[key.quantity] += share[column]
+        offer = max(of_offer, key=of_offer.__getitem__)
+        who = f"{offer.kind} {offer.element!r}" if offer.element else "the export"
+        message += (
+            f", above all in {owner_name(owners.names[worst])}, "
+            f"where {who} accounts for {number(of_offer[offer])} $/h"
+        )
     return Finding(message=message, key=Key("dispatch").path)
 
 

@@ -34,10 +34,11 @@ class Tariff(NamedTuple):
 
 
 def _named(awards: Mapping[Key, Award | FeederOutcome], prices: Values) -> NamedAnswer:
+    """Sums of NumPy's single-precision numbers would be rounded to single precision."""
     return NamedAnswer(
-        {key: award.mw for key, award in awards.items()},
-        prices,
-        {key: award.payment for key, award in awards.items()},
+        {key: float(award.mw) for key, award in awards.items()},
+        {key: float(price) for key, price in prices.items()},
+        {key: float(award.payment) for key, award in awards.items()},
     )
 
 
@@ -68,6 +69,14 @@ def named_outcome(outcome: Outcome) -> NamedAnswer:
         for values, more in zip(whole, named_settlement(name, feeder), strict=True):
             values.update(more)
     return whole
+
+
+def lmp_keys(grid: Transmission) -> list[Key]:
+    return [Key("lmp", GRID, bus.id) for bus in grid.buses]
+
+
+def dlmp_keys(feeder: str, tree: Tree) -> list[Key]:
+    return [Key("dlmp", feeder, node, p) for node, phases in tree.phases.items() for p in phases]
 
 
 def wholesale_tariffs(grid: Transmission, dso_buses: Mapping[str, str]) -> dict[Key, Tariff]:

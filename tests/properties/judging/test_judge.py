@@ -5,11 +5,9 @@ from msgspec.structs import replace
 
 from helpers.markets import market, offer
 from isodso.properties import Tolerance, judge
-from isodso.properties.judging.answers import judge_bid_curve
 from isodso.properties.judging.curves import judge_convexity, judge_curve
 from isodso.properties.judging.values import with_values
-from isodso.reference import Aggregator, Block, InputError, coordinate, load_case
-from isodso.reference.dso import Dso
+from isodso.reference import InputError, coordinate, load_case
 from isodso.reference.numerics.keys import GRID, Key
 
 LMP, DLMP = Key("lmp", GRID, "1"), Key("dlmp", "DSO", "1")
@@ -107,20 +105,3 @@ def test_a_concave_stretch_is_seen_however_finely_it_is_sampled():
 def test_a_senseless_tolerance_is_refused(options):
     with pytest.raises(InputError, match="tolerance"):
         Tolerance(**options)
-
-
-def steep_feeder(tan_phi):
-    """The Mvar limit lets through 1 MW of A for $10, or 0.5 / tan_phi MW of B for $20."""
-    units = [
-        Aggregator(id=name, node="2", kind="generation", tan_phi=tan, blocks=[Block(mw=2, price=p)])
-        for name, tan, p in (("A", 0.5, 10), ("B", tan_phi, 20))
-    ]
-    feeder = load_case("illustrative").feeders[0]
-    line = replace(feeder.lines[0], limit_mw=None, limit_mvar=0.5)
-    return Dso(replace(feeder, lines=[line], aggregators=units))
-
-
-@pytest.mark.parametrize(("tan_phi", "right"), [(0.49999999995, True), (0.5, False)])
-def test_an_upright_end_is_right_only_where_the_exact_curve_has_one(tan_phi, right):
-    given = [(0, 0), (1, 10), (1, 20)]
-    assert judge_bid_curve(steep_feeder(tan_phi), given, Tolerance())["curve"].passed == right

@@ -8,6 +8,7 @@ from random import Random
 
 import pytest
 
+from helpers.markets import line, market, offer
 from isodso.generators.drawing.homes import homes_market
 from isodso.generators.drawing.power_flow import dc_flows, sweep
 from isodso.properties import Tolerance
@@ -172,3 +173,33 @@ def test_no_passing_price_or_payment_is_further_off_than_is_promised(seed):
     print(f"price {worst:.5f} $/MWh, overpaid {overpaid:.5f} $/h")
     assert 0.0004 < worst <= 0.004 + 8e-7 * dearest
     assert 0.0004 < overpaid <= 0.0005 + rounding + 1e-7 * sum(map(abs, answer.payments.values()))
+
+
+def scarce_islands(chance):
+    """Three meshed islands whose loads use up their units, so that no price has an upper end."""
+    loads, units, lines = {}, [], []
+    for island in "abc":
+        buses = [f"{island}{n}" for n in range(4)]
+        loads |= {bus: chance.randint(1, 9) for bus in buses}
+        units.append(offer((sum(map(loads.get, buses)), 20), id=island, bus=buses[0]))
+        lines += [line(buses[n - 1], buses[n], x_pu=chance.randint(1, 99) / 70) for n in range(4)]
+    return Ideal(market(loads, units, lines))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4 * MARKETS))
+def test_no_price_on_a_range_without_end_widens_anothers_allowance(seed):
+    chance = Random(seed)
+    optima = scarce_islands(chance).prices
+    levels = {
+        "a": 20 + 10 ** chance.uniform(0, 8),
+        "b": 10 ** chance.uniform(7, 12),
+        "c": 10 ** chance.uniform(9, 30),
+    }
+    start = {key: levels[key.element[0]] for key in optima.known}
+    for island, level in levels.items():
+        # Unlimited lines make an island's prices equal, so two that part share the error.
+        key, promised = Key("lmp", GRID, f"{island}{chance.randrange(4)}"), 0.004 + 8e-7 * level
+        move = {key: chance.choice((1, -1)) * promised}
+        prices = furthest(lambda p: judge_membership(optima, p, TOLERANCE).passed, start, move)
+        assert promised / 10 < abs(prices[key] - level) / 2 <= promised

@@ -11,7 +11,7 @@ from isodso.generators.drawing.neighbourhoods import neighbourhoods
 from isodso.properties import Tolerance, judge
 from isodso.properties.judging.values import with_values
 from isodso.reference import coordinate, load_case, load_outcome, parse_outcome, to_document
-from isodso.reference.numerics.keys import Key
+from isodso.reference.numerics.keys import GRID, Key
 
 JUDGING = DATA / "judging"
 
@@ -54,6 +54,33 @@ def test_a_solvers_miss_at_a_probe_price_is_inexact_and_exits_3():
     assert (done.returncode, run["answers"]["inexact"], run["answers"]["judged"]) == (3, 1, 0)
     (check,) = (check for check in run["checks"] if check["id"] == "settle.prices")
     assert (check["verdict"], check["cases"]) == ("inexact", 0)
+
+
+def test_extra_cost_is_laid_to_the_offer_that_wastes_most():
+    # At the LMP of 10, G3 wastes 20 on each of its 10.520043 MW, and the feeder 10 on its one.
+    done = isodso("replay", JUDGING / "blames-the-feeder.json")
+    assert (
+        "cost 220.400864 $/h more than the least, above all in the grid, "
+        "where generator 'G3' accounts for 210.400864 $/h"
+    ) in done.stdout
+
+
+def test_waste_within_the_grids_own_allowance_is_not_blamed():
+    # The grid may waste 2 $/h of its 2,000,000, and wastes 1. The feeder wastes 0.01.
+    feeder = to_document(feeder_market([], [], homes("h", 22, count=1)))["feeders"][0]
+    units = [offer((2e5, 20), id="G", bus="1"), offer((1, 21), id="H", bus="1")]
+    case = market({"1": 1e5}, units, feeders=[feeder])
+    changes = each("h", 0.005, count=1) | {Key("export", "F"): 0.005}
+    changes |= {Key("generator", GRID, "G"): 1e5 - 1.005, Key("generator", GRID, "H"): 1}
+    assert "feeder 'F', where aggregator 'h0' accounts for 0.01 $/h" in messages(case, changes)
+
+
+def test_waste_on_a_congested_line_is_no_offers():
+    # Each unit sets its own bus's price, so neither loses by moving 1 MW. The line's rent does.
+    units = [offer((9, 10), id="G", bus="1"), offer((9, 30), id="H", bus="2")]
+    case = market({"1": 0, "2": 5}, units, [line("1", "2", x_pu=0.1, limit_mw=3)])
+    said = messages(case, {Key("generator", GRID, "G"): 2, Key("generator", GRID, "H"): 3})
+    assert "20 $/h more than the least, above all because they leave room at a limit" in said
 
 
 def test_one_value_may_be_off_by_the_tolerance_but_not_every_value():
