@@ -1,5 +1,5 @@
 """The `isodso` command. Commands import their work when called, so that start-up is quick."""
 
-from .app import main
+from .exits import main
 
 __all__ = ["main"]

@@ -8,10 +8,11 @@ from typing import Any, Final, Literal, TypeAlias
 
 from msgspec import Struct
 
-from isodso.reference import Case, InputError, Intervals, Outcome, save
+from isodso.reference import Case, InputError, Intervals, Outcome
 from isodso.reference.formats.documents import convert, require_format, to_json
 from isodso.reference.formats.files import StrPath, naming, read_json, write_text
 from isodso.reference.formats.outcome import LimitKind
+from isodso.reference.formats.overwriting import require_not_inputs
 from isodso.reference.formats.validation import validate_case
 from .judging.findings import Figure, Finding
 from .judging.tolerance import Tolerance
@@ -207,13 +208,17 @@ def current_versions() -> dict[str, str]:
 
 def save_run(run: Run, folder: StrPath) -> None:
     """Write `run.json`, after the cases and certificates that it names."""
+    files: dict[Path, object] = {}
     for check in run.checks:
         for example in check.counterexamples:
             if example.case is not None and example.file:
-                save(example.case, _inside(folder, example.file))
+                files[_inside(folder, example.file)] = example.case
             if example.certificate is not None and example.certificate_file:
-                write_text(_inside(folder, example.certificate_file), to_json(example.certificate))
-    write_text(Path(folder, "run.json"), to_json(run))
+                files[_inside(folder, example.certificate_file)] = example.certificate
+    files[Path(folder, "run.json")] = run
+    require_not_inputs(files)
+    for path, value in files.items():
+        write_text(path, to_json(value))
 
 
 def _inside(folder: StrPath, name: str) -> Path:

@@ -53,8 +53,6 @@ def bid(
         price_cap=price_cap,
     )
     case = _with_only(load_case(source), feeder, source)
-    if output and output.is_file() and Path(source).is_file() and output.samefile(source):
-        raise InputError(f"{output}: is the case itself; name another file to write")
 
     fits, missing = [], []
     with showing_long_work(), coordinating(case, workers) as scheme_run:

@@ -23,8 +23,6 @@ def certify(
     """Write an exact certificate for one market."""
     from isodso.properties.certify.certificates import NotRefuted, TooLarge, audited_text, read_case
 
-    if output.is_file() and Path(source).exists() and output.samefile(source):
-        raise InputError(f"{output}: is the case itself; name another file for the certificate")
     case, rounded = read_case(source)
     if rounded:
         warn(

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from isodso.reference import InputError
 from isodso.reference.formats.files import naming
 from ..runs import Junit
 from ..terminal import say
@@ -30,9 +29,6 @@ def report(
     run = load_run(source)
     with naming(source):
         require_consistent(run)
-    for target in (output / "index.html", junit):
-        if target is not None and target.is_file() and target.samefile(source):
-            raise InputError(f"{target}: is the run record itself; name another place to write")
     write_report(run, output)
     if junit is not None:
         write_junit(run, junit)

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from .errors import InputError
+from .overwriting import note_input, require_not_inputs
 
 StrPath: TypeAlias = str | os.PathLike[str]
 
@@ -31,6 +32,7 @@ def naming(source: StrPath) -> Iterator[None]:
 
 
 def read_bytes(path: StrPath, limit: int = MAX_FILE_BYTES) -> bytes:
+    note_input(path)
     try:
         with Path(path).open("rb") as file:
             content = file.read(limit + 1)
@@ -136,9 +138,17 @@ def read_json(path: StrPath, limit: int = MAX_FILE_BYTES) -> Any:
 
 
 def write_text(path: StrPath, text: str) -> None:
-    """Write UTF-8 through a temporary file, so that a reader sees the old file or the new."""
+    """Write UTF-8, as `write_bytes` does."""
+    write_bytes(path, text.encode("utf-8", "backslashreplace"))
+
+
+def write_bytes(path: StrPath, content: bytes) -> None:
+    """Write through a temporary file, so that a reader sees the old file or the new.
+
+    Raises `InputError` if it cannot, or if the file is an input of the command that is running.
+    """
+    require_not_inputs([path])
     target = Path(path)
-    content = text.encode("utf-8", "backslashreplace")
     try:
         if target.exists() and not target.is_file():
             # A pipe or a device cannot be replaced, and a folder fails here with its cause.

@@ -108,7 +108,7 @@ def test_where_no_bid_fits_both_commands_say_why_and_no_file_is_written(tmp_path
     ):
         assert result.exit_code == 1
         assert why in result.output
-    with pytest.raises(InputError, match="is the case itself"):
+    with pytest.raises(InputError, match="is one of the inputs"):
         run("bid", source, "-o", source)
     assert list(tmp_path.iterdir()) == [source]
 

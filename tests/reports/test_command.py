@@ -75,14 +75,6 @@ def test_a_damaged_record_exits_2_and_keeps_the_old_page(tmp_path):
     assert (tmp_path / "index.html").read_text() == "old"
 
 
-def test_the_record_is_never_overwritten(tmp_path):
-    record = tmp_path / "run.json"
-    record.write_text(json.dumps(MINIMAL))
-    with pytest.raises(InputError, match="is the run record itself"):
-        report(record, tmp_path, record)
-    assert json.loads(record.read_text()) == MINIMAL
-
-
 WITNESS = ("checks", 1, "counterexamples", 0)
 FEEDER = (*WITNESS, "answers", 0, "outcome", "feeders", "DSO")
 
