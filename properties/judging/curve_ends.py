@@ -13,8 +13,8 @@ from isodso.reference.numerics.solver import WarmSolver
 
 # How many MW from an end count as near it. Behind nano-ohms, an end has been off by half of this.
 NEAR_END = 1e-3
-# Equations times blocks, up to which exact arithmetic takes about a second.
-_MOST_ENTRIES = 500_000
+# Equations times blocks, up to which exact arithmetic takes a second or two.
+_MOST_ENTRIES = 2_000_000
 # A move that adds fewer MW of export than this for each of its own adds only rounding error.
 _SMALLEST_GAIN = 1e-12
 # The solver's tolerance is absolute, and must lie below the smallest gain.
