@@ -20,6 +20,8 @@ from .tolerance import Tolerance
 
 # A square is taken as the highest of its tangents at these shares of the furthest allowed move.
 _TANGENTS = np.concatenate([0.5 ** np.arange(8), -(0.5 ** np.arange(8))])
+# From this many equations, a good start saves most of the pivots.
+_LARGE = 1000
 
 
 class Fit(NamedTuple):
@@ -155,5 +157,10 @@ class _Model:
         cost = np.zeros(self._width)
         cost[self._scale] = 1
         simplex = Simplex(cost, (lower, upper), matrix, (low, high))
+        program = self._optima.solution.program
+        if self._optima.kind == "dispatch" and len(program.rhs) >= _LARGE:
+            # The blocks decide every flow and voltage, so those belong in any basis.
+            decided = ~program.of_kind("block")
+            simplex.start_from(np.pad(decided, (0, self._width - len(decided))))
         scale = simplex.optimum()[self._scale].item() / self._unit
         return Fit(scale, -matrix.transposed().times(simplex.dual()))

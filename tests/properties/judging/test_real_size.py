@@ -1,17 +1,17 @@
 """Wrong answers of each kind are judged wrong on markets of real size."""
 
 import json
-import runpy
 
 import pytest
 
 from helpers.checkout import isodso, shared
-from helpers.neighbourhoods import neighbourhoods
 from helpers.wrong_answers import WRONG_ANSWERS, spoilt
+from isodso.generators.drawing.neighbourhoods import neighbourhoods
+from isodso.generators.drawing.tariffs import with_tariffs
 from isodso.importers import FeederFile, import_case
 from isodso.properties import Tolerance
 from isodso.properties.judging.answers import judge_outcome
-from isodso.reference import coordinate, parse_case, parse_outcome, save, to_document
+from isodso.reference import coordinate, parse_outcome, save, to_document
 from isodso.reference.coordination import Coordination
 from isodso.reference.ideal import Ideal
 
@@ -38,8 +38,7 @@ def test_on_a_utilitys_feeder_with_real_tariffs():
     case, _ = import_case(
         None, [FeederFile(shared("networks/epri/ckt5/Master_ckt5.dss"), ratings=True)]
     )
-    with_tariffs = runpy.run_path(str(shared("tariffs.py")))["with_tariffs"]
-    assert_each_kind_is_wrong(parse_case(with_tariffs(to_document(case), "three")))
+    assert_each_kind_is_wrong(with_tariffs(case, "three"))
 
 
 @pytest.mark.slow
