@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from isodso.properties import Judgement, Tolerance
+from isodso.properties.judging.aspects import Aspects, Undecided
 from isodso.properties.record import AnswerCounts, CheckResult, Counterexample, Origin, Verdict
 from isodso.reference import SolverError
 from .checks import CHECKS, FILE_CHECKS, check_id
@@ -20,6 +21,7 @@ _CLEAR = 20
 class Result:
     """`reply` means something only if the question was `answered`. `text` is what came back.
 
+    `undecided` says why some aspect got no verdict, and `open_checks` which did not.
     `case` is the key under which a run counts it. `explained_by` remembers tests of mistakes.
     """
 
@@ -29,6 +31,7 @@ class Result:
     answered: bool = False
     reply: Reply = None
     undecided: str = ""
+    open_checks: list[str] = field(default_factory=list)
     declined: str = ""
     text: str | None = None
     stderr: str = ""
@@ -45,8 +48,8 @@ class Result:
 
     @property
     def is_judged(self) -> bool:
-        """Whether there was an answer, and it got a verdict."""
-        return self.answered and not self.undecided
+        """Whether there was an answer, and it got a verdict. One wrong aspect is enough."""
+        return self.answered and (not self.undecided or bool(self.failed))
 
     def count_in(self, answers: AnswerCounts, checks: Collection[str]) -> None:
         """Only the `checks` of the run have a say."""
@@ -57,7 +60,7 @@ class Result:
             answers.inexact += 1
         elif self.declined:
             answers.unsupported += 1
-        elif not self.undecided:
+        elif not any(check in checks for check in self.open_checks):
             answers.judged += 1
 
     def fails_clearly(self, check: str) -> bool:
@@ -76,9 +79,14 @@ class Result:
         self.judgements[f"{subject}.reply"] = Judgement()
         try:
             aspects = self.question.judge(reply, tolerance)
+        except Undecided as error:
+            aspects = error.aspects
         except SolverError as error:
-            self.undecided = f"the reference could not judge the answer: {error}"
-            return
+            aspects = Aspects()
+            aspects.undecided["status"] = str(error)
+        for name, reason in aspects.undecided.items():
+            self.open_checks.append(check_id(subject, name))
+            self.undecided = self.undecided or f"the reference could not judge the answer: {reason}"
         self.judgements |= {check_id(subject, name): part for name, part in aspects.items()}
 
 

@@ -105,8 +105,11 @@ class RunLog:
         self._add_undecided(case, Result(question, origin, undecided=undecided))
 
     def _add_undecided(self, case: str, result: Result) -> None:
-        self.tallies[f"{result.question.op}.status"].add_undecided(case)
-        if len(self.undecided) < _UNDECIDED_SHOWN:
+        checks = result.open_checks or [f"{result.question.op}.status"]
+        result.open_checks = [check for check in checks if check in self.tallies]
+        for check in result.open_checks:
+            self.tallies[check].add_undecided(case)
+        if result.open_checks and len(self.undecided) < _UNDECIDED_SHOWN:
             self.undecided.append(result)
 
     def finish_case(self, name: str, origin: Origin, market: SolvedCase, scope: Scope) -> None:

@@ -11,6 +11,7 @@ from markupsafe import Markup
 from isodso.practice.ac.power_flow import UNITS
 from isodso.properties.record import Run
 from isodso.reference import Case, InputError, Outcome
+from isodso.reference.formats.documents import without_numpy
 from isodso.reference.formats.files import StrPath, write_text
 from isodso.reference.formats.text import counted, number, printable, sentence
 from isodso.reference.formats.validation import validate_case
@@ -68,6 +69,7 @@ def market_page(
     case: Case, outcome: Outcome, draw: Collection[str] = (), folder: StrPath | None = None
 ) -> str:
     """Downloads that are too large for the page go into its `folder`."""
+    case, outcome = without_numpy(case), without_numpy(outcome)
     validate_case(case)
     require_feeders(case, draw)
     market = view_of(case, outcome, draw)

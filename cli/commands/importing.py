@@ -95,9 +95,6 @@ def import_files(
     files = _with_setting(files, "--exchange", "exchange", exchange, str.lower)
     files = _with_setting(files, "--v-min", "v_min_pu", v_min, float)
     files = _with_setting(files, "--v-max", "v_max_pu", v_max, float)
-    for source in (grid, offers, *(file.path for file in files)):
-        if source and os.path.realpath(source) == os.path.realpath(output):
-            raise InputError(f"{output}: is one of the inputs; write the case to another file")
     # An import takes seconds, so only a person who waits for it needs its stages.
     with progress() if sys.stderr.isatty() else nullcontext() as show:
         case, summary = import_case(

@@ -123,7 +123,7 @@ def _answers(result: Result) -> list[Answer]:
 def _reference_outcome(question: Question) -> Outcome:
     """For `settle`, the outcome with the very award and price that were asked about."""
     case, point = question.case, question.point
-    outcome = coordinate(case)
+    outcome = coordinate(case) if question.is_for_dso else question.market.outcome
     if point is None or outcome.status != "optimal":
         return outcome
     dso, (bus,), (unit,) = question.dso, case.transmission.buses, case.transmission.generators

@@ -190,7 +190,7 @@ class Diagnosis:
         for check, result in self._run_log.inexact.items():
             tallies[check].examples.append(counterexample(check, result, tolerance))
         for result in self._run_log.undecided:
-            check = f"{result.question.op}.status"
+            check = result.open_checks[0]
             tallies[check].examples.append(counterexample(check, result, tolerance))
 
 

@@ -5,14 +5,14 @@ from functools import cached_property
 
 from isodso.properties import Tolerance
 from isodso.properties.judging.answers import (
-    Aspects,
     judge_bid_curve,
     judge_clearing,
-    judge_outcome,
+    judge_market,
     judge_settlement,
 )
-from isodso.properties.judging.findings import failure
+from isodso.properties.judging.aspects import Aspects
 from isodso.reference import Bid, Case, Clearing, Outcome, Settlement
+from isodso.reference.coordination import Coordination
 from isodso.reference.dso import Dso
 from isodso.reference.formats.case import size_of
 from isodso.reference.ideal import Ideal
@@ -56,6 +56,13 @@ class SolvedCase:
     @cached_property
     def ideal(self) -> Ideal:
         return Ideal(self.case)
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        """The reference's own, on the curves that judging has already traced."""
+        coordination = Coordination(self.case)
+        coordination.dsos = self.dsos
+        return coordination.outcome
 
     @cached_property
     def needs_of_feeders(self) -> list[Needs]:
@@ -119,10 +126,10 @@ class Question:
 
     def judge(self, reply: Reply, tolerance: Tolerance) -> Aspects:
         if isinstance(reply, Outcome):
-            aspects = judge_outcome(self.market.ideal, reply, tolerance, self.market.dsos)
-            if self.op == "coordinate" and reply.feeders and "ids" in aspects:
-                aspects.setdefault("curve", failure("no feeder has its curve"))
-            return aspects
+            market, needs_curves = self.market, self.op == "coordinate"
+            return judge_market(
+                market.case, lambda: market.ideal, reply, tolerance, market.dsos, needs_curves
+            )
         if isinstance(reply, Clearing):
             return judge_clearing(self.market.iso, reply, tolerance)
         if isinstance(reply, Settlement):

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from isodso.reference.formats.errors import InputError
+from isodso.reference.formats.overwriting import note_input
 
 _QUOTES = {'"': '"', "'": "'", "(": ")", "[": "]", "{": "}"}
 _BARE = re.compile(r"(?:(?!//)[^\s,=!])*")
@@ -92,6 +93,7 @@ def find_file(base: Path, name: str, *, folder: bool = False, default: Path | No
             for part in (base / spelling).parts:
                 path = _child(path, part)
             if os.path.isdir(path) if folder else os.path.isfile(path):  # noqa: PTH112, PTH113
+                note_input(path)  # The engine reads data files itself.
                 return path
     if default is None:
         raise InputError(f"there is no {'folder' if folder else 'file'} {name[:200]!r} in {base}")

@@ -5,7 +5,6 @@ set is written as moves away from the solution in hand, so that it is never empt
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import Literal
 
@@ -85,11 +84,6 @@ class OptimalSet:
         self.kind, self.solution = kind, solution
         self.known = {key: point[index] + 0.0 for key, index in column.items()}
         self.column, self.bounds, self.matrix, self.rows = column, bounds, matrix, rows
-
-    def in_units_of(self, unit: float) -> "OptimalSet":
-        solution = replace(self.solution, x=self.solution.x / unit, y=self.solution.y / unit)
-        bounds, rows = ((low / unit, high / unit) for low, high in (self.bounds, self.rows))
-        return OptimalSet(self.kind, solution, self.column, bounds, self.matrix, rows)
 
     def _simplex(self) -> Simplex:
         return Simplex(np.zeros(self.matrix.shape[1]), self.bounds, self.matrix, self.rows)
