@@ -60,13 +60,21 @@ def import_case(
     decimal: Literal["point", "comma"] | None = None,
     where: Mapping[str, str | float] | None = None,
     sheet: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    quantities: Literal["sizes", "totals"] | None = None,
+    power_factor: Literal["lagging", "leading", "injecting", "absorbing"] | None = None,
     lmp: float | None = None,
     progress: Callable[[str, int, int], None] | None = None,
 ) -> Imported:
     """Build a valid case, or raise `InputError`.
 
-    Without a grid, the feeders share one bus that trades at `lmp`. `encoding`, `decimal`, `where`
-    and `sheet` are the offer table's. `progress` is told each stage, those done, and their number.
+    Without a grid, the feeders share one bus that trades at `lmp`, in $/MWh. `progress` is told
+    each stage, those done, and their number. The other options are the offer table's:
+
+    - `encoding`, `decimal` and `sheet` say how to read it, and `where` which rows, by column.
+    - `columns` maps a title to its meaning, such as "node", "price ($/kWh)" or "ignore".
+    - `quantities` says whether its MW are the sizes of blocks or running totals.
+    - `power_factor` says which way the Mvar of a power factor flow.
     """
     files = [file for file in (grid, *(each.path for each in feeders), offers) if file is not None]
     stages = iter(range(total := len(files) + len(feeders) + 1))
@@ -75,8 +83,8 @@ def import_case(
         if progress:
             progress(stage, next(stages), total)
 
-    if offers is None and (where or sheet):
-        raise InputError("--where and --sheet choose among offers, but --offers is not given")
+    if offers is None and (where or sheet or columns or quantities or power_factor):
+        raise InputError("an option says how to read the offers, but --offers is not given")
     if grid is None:
         given, buses = None, [_only_bus(feeders)] * len(feeders)
     else:
@@ -93,7 +101,17 @@ def import_case(
     offers_summary = None
     if offers is not None:
         begin("Reading the offers")
-        table = read_offers(offers, networks, encoding, decimal, where=where, sheet=sheet)
+        table = read_offers(
+            offers,
+            networks,
+            encoding,
+            decimal,
+            where=where,
+            sheet=sheet,
+            columns=columns,
+            quantities=quantities,
+            power_factor=power_factor,
+        )
         networks = [replace(each, aggregators=table.aggregators[each.id]) for each in networks]
         offers_summary = _offers_summary(offers, table)
         warnings += [f"{_text(offers)}: {warning}" for warning in table.warnings]

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections import Counter
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
@@ -10,9 +11,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from isodso.reference import InputError, save
+from isodso.reference import Case, InputError, save
 from isodso.reference.formats.documents import to_json
-from isodso.reference.formats.text import number
+from isodso.reference.formats.text import counted, interval, number, some
 from ..terminal import progress, say, warn
 
 if TYPE_CHECKING:
@@ -52,6 +53,21 @@ def import_files(
     ] = None,
     sheet: Annotated[
         str | None, typer.Option(metavar="NAME", help="The sheet, if several hold offers.")
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="TITLE=MEANING",
+            help='What a column is: Bus=node, "Bid=price ($/kWh)" or Owner=ignore. Repeatable.',
+        ),
+    ] = None,
+    quantities: Annotated[
+        Literal["sizes", "totals"] | None,
+        typer.Option(help="Whether the offers' MW are the sizes of blocks, or running totals."),
+    ] = None,
+    power_factor: Annotated[
+        Literal["absorbing", "injecting", "lagging", "leading"] | None,
+        typer.Option(help="Which way the Mvar flow, for offers that have a power factor."),
     ] = None,
     lmp: Annotated[
         float | None,
@@ -104,19 +120,24 @@ def import_files(
             name=name or output.stem,
             encoding=encoding,
             decimal=decimal,
-            where=_conditions(where or []),
+            where=_by_column("--where", where or [], "value, as in hour=18"),
+            columns=_by_column("--column", column or [], "meaning, as in Bus=node"),
+            quantities=quantities,
+            power_factor=power_factor,
             sheet=sheet,
             lmp=lmp,
             progress=show,
         )
     save(case, output)
+    for warning in summary.warnings:
+        warn(f"warning: {warning}")
     if as_json:
         print(to_json(summary), end="")
     else:
         _show(summary)
-        say(f"\nWrote {output}")
-    for warning in summary.warnings:
-        warn(f"warning: {warning}")
+        _show_figures_to_check(case)
+        count = len(summary.warnings)
+        say(f"\nWrote {output}" + (f", with {counted(count, 'warning')} above" if count else ""))
 
 
 def _feeder_file(text: str) -> "FeederFile":
@@ -134,15 +155,18 @@ def _feeder_file(text: str) -> "FeederFile":
     return FeederFile(path, bus.strip() or None)
 
 
-def _conditions(settings: list[str]) -> dict[str, str]:
-    conditions: dict[str, str] = {}
+def _by_column(option: str, settings: list[str], what: str) -> dict[str, str]:
+    values: dict[str, str] = {}
     for setting in settings:
-        column, equals, value = setting.partition("=")
+        # A title may hold an equals sign, and a meaning never does.
+        column, equals, value = (str.rpartition if option == "--column" else str.partition)(
+            setting, "="
+        )
         if not equals or not column.strip():
-            raise InputError(f"--where {setting}: give a column and its value, as in hour=18")
-        if conditions.setdefault(column, value) != value:
-            raise InputError(f"--where {setting}: a row has one {column}, so give it once")
-    return conditions
+            raise InputError(f"{option} {setting}: give a column and its {what}")
+        if values.setdefault(column, value) != value:
+            raise InputError(f"{option} {setting}: {column} is named twice, so give it once")
+    return values
 
 
 def _with_setting(
@@ -172,9 +196,9 @@ def _with_setting(
 
 
 def _show(summary: "Summary") -> None:
-    from isodso.reference.formats.text import counted
-
     grid = summary.grid
+    if summary.warnings:
+        say()
     if grid.lmp is None:
         say(
             f"Grid {grid.file}: {counted(grid.buses, 'bus')}, {counted(grid.lines, 'line')}, "
@@ -223,3 +247,28 @@ def _show_solutions(feeder: "FeederSummary") -> None:
 def _show_left_out(notes: list[str]) -> None:
     if notes:
         say("  Left out or simplified:\n" + "\n".join(f"  - {note}" for note in notes))
+
+
+def _show_figures_to_check(case: Case) -> None:
+    """A wrong unit or limit shows here at a glance."""
+    if case.feeders:
+        say("\nCheck by eye:")
+    for kind in ("generation", "demand"):
+        units = [unit for f in case.feeders for unit in f.aggregators if unit.kind == kind]
+        blocks = [block for unit in units for block in unit.blocks]
+        parts = []
+        if prices := [block.price for block in blocks]:
+            mw = sum(block.mw for block in blocks)
+            parts.append(f"{number(mw)} MW at {interval((min(prices), max(prices)))} $/MWh")
+        if any(unit.min_mw for unit in units):
+            parts.append(f"{number(sum(unit.min_mw for unit in units))} MW fixed")
+        if parts:
+            say(f"  {kind.capitalize()}: {', and '.join(parts)}")
+    for feeder in case.feeders:
+        nodes = [node for node in feeder.nodes if node.id != feeder.substation]
+        limits = Counter(map(feeder.voltage_limits, nodes)).most_common()
+        spans = [
+            f"{interval(ends)} p.u." + (f" at {counted(count, 'node')}" if len(limits) > 1 else "")
+            for ends, count in limits
+        ]
+        say(f"  Voltage limits of {feeder.id}: {some(spans, 3) or 'none'}")

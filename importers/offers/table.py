@@ -1,56 +1,26 @@
-"""An offer table as the aggregators of feeders. One row is one block."""
+"""An offer table as the aggregators of feeders. A row has one block, or several side by side."""
 
 import difflib
 import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple, get_args
 
-from isodso.reference.formats.case import Aggregator, Block, Feeder, total
+from isodso.reference.formats.case import Aggregator, Feeder, total
 from isodso.reference.formats.errors import InputError
 from isodso.reference.formats.files import StrPath, naming, read_bytes
 from isodso.reference.formats.topology import tree_of
-from isodso.reference.formats.validation import MAX_ID_LENGTH
+from isodso.reference.formats.validation import MAX_ID_LENGTH, MAX_MAGNITUDE
 from ..reading import listed, note, rounded, text_of
-from .intervals import chosen_rows, doubts
-from .spreadsheet import Column, DecimalMark, Numbers, Sheet, read_csv
+from .drafts import Draft, Quantities, ReactiveSense, Step, aggregator_of, quantities_shown
+from .intervals import chosen_rows
+from .layout import Sheet, Wanted, check_stated, read_csv
+from .numbers import DecimalMark, Numbers
+from .unread import check_unread
 from .workbook import is_workbook, read_workbook
 
-_POWER = {"MW": 1.0, "kW": 1e-3}
-_PRICE = {
-    r"(\W?|[A-Z]{3}|US\$) ?(/|per) ?MWh": 1.0,
-    r"(c|ct|cts|cents?|USc|¢|p) ?(/|per) ?kWh": 10.0,
-    # Not any three letters, which could be a hundredth of a currency.
-    r"([$€£]?|US\$|USD|EUR|GBP|CHF|CAD|AUD|NZD) ?(/|per) ?kWh": 1e3,
-}
-
-
-def _powers(*words: str) -> dict[str, str]:
-    return {title: u for word in words for u in _POWER for title in (word + u, u + word)}
-
-
-_COLUMNS = {
-    "feeder": Column(required=True),
-    "id": Column(required=True),
-    "node": Column(required=True),
-    "kind": Column(required=True),
-    "mw": Column(True, _POWER, fallbacks={"kW": "kW"} | _powers("power", "quantity", "size", "p")),
-    "price": Column(
-        True,
-        _PRICE,
-        fallbacks={f"price {per}{u}": f"/{u}" for per in ("", "per") for u in ("MWh", "kWh")},
-    ),
-    "phases": Column(aliases=("phase",)),
-    "tan_phi": Column(units={".*": 1.0}, aliases=("tan φ",)),
-    "min_mw": Column(
-        units=_POWER,
-        aliases=("mw_min",),
-        fallbacks={"min kW": "kW", "kW min": "kW"} | _powers("minimum"),
-    ),
-}
-_NUMERIC = [name for name, column in _COLUMNS.items() if column.units]
+_REQUIRED = ("feeder", "id", "node", "kind", "mw", "price")
 _OUTSIZED = 20
 _WHOLE = re.compile(r"0*([0-9]+)(?:[.,]0+)?")
 
@@ -94,25 +64,6 @@ class _Names:
         raise InputError(f"{place}: {cell[:40]!r} is not {self._noun}; {hint}")
 
 
-@dataclass
-class _Draft:
-    """What the rows of one aggregator have said so far, and in which row."""
-
-    id: str
-    row: int
-    said: dict[str, tuple[Any, int]] = field(default_factory=dict)
-    blocks: list[Block] = field(default_factory=list)
-    minimum_rows: int = 0
-
-    def say(self, name: str, value: Any, row: int) -> None:
-        first, first_row = self.said.setdefault(name, (value, row))
-        if first != value:
-            raise InputError(
-                f"row {row}, {name}: {value!r} differs from {first!r} in row {first_row}; "
-                f"aggregator {self.id!r} has one {name}, so give it once or repeat it unchanged"
-            )
-
-
 def read_offers(
     path: StrPath,
     feeders: Sequence[Feeder],
@@ -121,49 +72,65 @@ def read_offers(
     *,
     where: Mapping[str, str | float] | None = None,
     sheet: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    quantities: Quantities | None = None,
+    power_factor: ReactiveSense | None = None,
 ) -> Offers:
+    """Each feeder's aggregators, or `InputError`. The options are those of `import_case`."""
     left_out: list[str] = []
     warnings: list[str] = []
-    columns = _COLUMNS | {"feeder": Column(required=len(feeders) != 1)}
+    for name, value, allowed in (
+        ("quantities", quantities, get_args(Quantities)),
+        ("power_factor", power_factor, get_args(ReactiveSense)),
+    ):
+        if value not in (None, *allowed):
+            raise InputError(f"{name}: {value!r} is not one of {', '.join(allowed)}")
+    wanted = Wanted(_REQUIRED[len(feeders) == 1 :], columns or {})
+    check_stated(wanted.stated)
     with naming(path):
         content, guessed = read_bytes(path), False
         if is_workbook(content):
-            table = read_workbook(content, columns, sheet, warnings)
+            table = read_workbook(content, wanted, sheet, warnings)
         elif sheet is not None:
             raise InputError("is not a workbook, so --sheet has nothing to choose")
         else:
             text, guessed = text_of(content, encoding)
-            table = read_csv(text, columns)
+            table = read_csv(text, wanted)
         if not table.records:
             raise InputError("has a header but no offers")
-        cells = (record.cells[name] for record in table.records for name in _NUMERIC)
+        cells = (record.cells[name] for record in table.records for name in _numeric(table))
         numbers = Numbers(cells, table.delimiter, decimal)
         if len(feeders) == 1 and not any(record.cells["feeder"] for record in table.records):
             for record in table.records:
                 record.cells["feeder"] = feeders[0].id
-        table = chosen_rows(table, where or {}, left_out)
-        warnings += doubts(table)
+        table = chosen_rows(table, where or {}, left_out, warnings)
+        check_unread(table, left_out, warnings)
         drafts = _drafts(table, feeders, numbers)
+        every = [draft for group in drafts.values() for draft in group]
+        quantities = quantities or _quantities(table, every)
         aggregators = {}
         for feeder in feeders:
             phases = tree_of(feeder).phases
             ordered = sorted(drafts[feeder.id], key=lambda draft: _natural(draft.id))
-            aggregators[feeder.id] = [_aggregator(draft, phases) for draft in ordered]
+            aggregators[feeder.id] = [
+                aggregator_of(draft, phases, quantities, power_factor) for draft in ordered
+            ]
 
-    every = [draft for group in drafts.values() for draft in group]
-    note(left_out, table.ignored, "column", "not read")
-    converted = [name for name, factor in table.factors.items() if factor != 1]
-    note(left_out, converted, "column", "converted from kW to MW, or to a price per MWh")
-    prices = [abs(block.price) for draft in every for block in draft.blocks]
-    if table.factors["mw"] != 1 and table.factors["price"] == 1 and 0 < max(prices, default=0) < 2:
+    converted = [name for name, column in table.read.items() if column.factor != 1]
+    note(left_out, converted, "column", "converted to MW, or to a price per MWh")
+    prices = [abs(step.price) for draft in every for step in draft.steps if step.mw]
+    mw, price = (table.read[name + table.blocks[0]] for name in ("mw", "price"))
+    unitless = price.meaning and price.meaning.factor is None
+    if mw.factor != 1 and unitless and 0 < max(prices, default=0) < 2:
         warnings.append(
             "the prices are read per MWh, but are all below 2; "
             "if they are per kWh, head the column 'price ($/kWh)'"
         )
     repeated = [draft.id for draft in every if draft.minimum_rows > 1]
     note(warnings, repeated, "aggregator", "min_mw stands on several rows and counts once")
-    twins = [draft.id for draft in every if len(set(draft.blocks)) < len(draft.blocks)]
-    note(warnings, twins, "aggregator", "the same block stands on several rows, and each counts")
+    units = [unit for group in aggregators.values() for unit in group]
+    twins = [unit.id for unit in units if len(set(unit.blocks)) < len(unit.blocks)]
+    note(warnings, twins, "aggregator", "the same block stands several times, and each counts")
     outsized = [name for feeder in feeders for name in _outsized(feeder, aggregators[feeder.id])]
     what = f"over {_OUTSIZED} times the feeder's whole load, so check that the unit is MW"
     note(warnings, outsized, "aggregator", what)
@@ -173,6 +140,18 @@ def read_offers(
             "if that is wrong, name the code page with --encoding"
         )
     return Offers(aggregators, left_out, warnings)
+
+
+def _numeric(sheet: Sheet) -> list[str]:
+    return [name for name, each in sheet.read.items() if each.meaning and each.meaning.numeric]
+
+
+def _quantities(sheet: Sheet, drafts: list[Draft]) -> Quantities:
+    """What the table itself says of its MW."""
+    meanings = [sheet.read[f"mw{block}"].meaning for block in sheet.blocks]
+    if all(meaning and meaning.running for meaning in meanings):
+        return "totals"
+    return quantities_shown(drafts) if len(meanings) > 1 else "sizes"
 
 
 def _outsized(feeder: Feeder, aggregators: list[Aggregator]) -> list[str]:
@@ -185,8 +164,8 @@ def _outsized(feeder: Feeder, aggregators: list[Aggregator]) -> list[str]:
     ]
 
 
-def _drafts(sheet: Sheet, feeders: Sequence[Feeder], numbers: Numbers) -> dict[str, list[_Draft]]:
-    records, factors = sheet.records, sheet.factors
+def _drafts(sheet: Sheet, feeders: Sequence[Feeder], numbers: Numbers) -> dict[str, list[Draft]]:
+    records, numeric = sheet.records, _numeric(sheet)
     feeder_names = _Names("an imported feeder", (feeder.id for feeder in feeders))
     node_names = {
         feeder.id: _Names(f"a node of feeder {feeder.id!r}", (node.id for node in feeder.nodes))
@@ -194,7 +173,7 @@ def _drafts(sheet: Sheet, feeders: Sequence[Feeder], numbers: Numbers) -> dict[s
     }
     # Beside an id such as 1.1, the id 1.0 is meant as written.
     decimal_ids = any(re.fullmatch(r"\d+[.,]0*+\d+", record.cells["id"]) for record in records)
-    drafts: dict[str, dict[str, _Draft]] = {feeder.id: {} for feeder in feeders}
+    drafts: dict[str, dict[str, Draft]] = {feeder.id: {} for feeder in feeders}
     for row, cells, _ in records:
         for name in ("feeder", "id"):
             if not cells[name]:
@@ -206,7 +185,7 @@ def _drafts(sheet: Sheet, feeders: Sequence[Feeder], numbers: Numbers) -> dict[s
         except InputError as error:
             raise InputError(f"{error} (--feeder ID=FILE sets a feeder's id)") from None
         name = cells["id"] if decimal_ids else re.sub(r"^(\d+)[.,]0+$", r"\1", cells["id"])
-        draft = drafts[feeder].setdefault(name.casefold(), _Draft(str(name), row))
+        draft = drafts[feeder].setdefault(name.casefold(), Draft(str(name), row))
         if draft.id != name:
             raise InputError(
                 f"row {row}, id: {name!r} differs only in case from {draft.id!r} in row "
@@ -215,13 +194,16 @@ def _drafts(sheet: Sheet, feeders: Sequence[Feeder], numbers: Numbers) -> dict[s
         if cells["node"]:
             draft.say("node", node_names[feeder].find(cells["node"], f"row {row}, node"), row)
         _read_words(draft, row, cells)
-        values = {n: numbers.read(cells[n], f"row {row}, {n}") for n in _NUMERIC if cells[n]}
-        values |= {n: rounded(values[n] * factors[n], 15) for n in values if factors[n] != 1}
-        _read_numbers(draft, row, values)
+        values = {
+            name: _converted(numbers, cells[name], sheet.read[name].factor, f"row {row}, {name}")
+            for name in numeric
+            if cells[name]
+        }
+        _read_numbers(draft, row, values, sheet.blocks)
     return {feeder: list(group.values()) for feeder, group in drafts.items()}
 
 
-def _read_words(draft: _Draft, row: int, cells: dict[str, str]) -> None:
+def _read_words(draft: Draft, row: int, cells: dict[str, str]) -> None:
     if kind := cells["kind"].casefold():
         if kind not in ("generation", "demand"):
             raise InputError(f"row {row}, kind: {cells['kind'][:40]!r} is not generation or demand")
@@ -233,47 +215,45 @@ def _read_words(draft: _Draft, row: int, cells: dict[str, str]) -> None:
                 f"row {row}, phases: {cells['phases'][:40]!r} is not a set of the letters a, b, c"
             )
         draft.say("phases", "".join(letters), row)
+    figure, _, word = cells["power_factor"].casefold().rpartition(" ")
+    senses = [sense for sense in get_args(ReactiveSense) if sense.startswith(word.rstrip("."))]
+    if figure and len(senses) == 1:
+        draft.say("sense", senses[0], row)
+        cells["power_factor"] = figure
 
 
-def _read_numbers(draft: _Draft, row: int, values: dict[str, float]) -> None:
-    mw, price = values.get("mw"), values.get("price")
-    if "tan_phi" in values:
-        draft.say("tan_phi", values["tan_phi"], row)
-    # A 0 beside another row's min_mw is a filled-in blank: added or not, the minimum is the same.
-    if values.get("min_mw"):
-        draft.say("min_mw", values["min_mw"], row)
-        draft.minimum_rows += 1
-    if mw is None and (price or "min_mw" not in values):
-        raise InputError(
-            f"row {row}, mw: is empty; a block needs mw and price, "
-            "and a fixed quantity needs min_mw alone"
-        )
-    if not mw:
-        return
-    if mw < 0:
-        raise InputError(f"row {row}, mw: is negative; consumption is a positive mw of kind demand")
-    if price is None:
-        raise InputError(
-            f"row {row}, price: is empty; for a fixed quantity, such as a renewable's, "
-            "leave mw empty too and give min_mw"
-        )
-    draft.blocks.append(Block(mw=mw, price=price))
+def _converted(numbers: Numbers, cell: str, factor: float, place: str) -> float:
+    value = numbers.read(cell, place)
+    if abs(value * factor) > MAX_MAGNITUDE:
+        raise InputError(f"{place}: {cell!r} is beyond the limit of {MAX_MAGNITUDE / factor:g}")
+    return value if factor == 1 else rounded(value * factor, 15)
 
 
-def _aggregator(draft: _Draft, phases: dict[str, Sequence[str]]) -> Aggregator:
-    said = {name: value for name, (value, _) in draft.said.items()}
-    for name in ("node", "kind"):
-        if name not in said:
-            raise InputError(f"row {draft.row}, {name}: is empty in every row of {draft.id!r}")
-    if "phases" in said:
-        place, present = f"row {draft.said['phases'][1]}, phases", "".join(phases[said["node"]])
-        if not present and said.pop("phases") != "abc":
-            raise InputError(f"{place}: the feeder is balanced, so leave phases empty")
-        if present and not set(said["phases"]) <= set(present):
-            raise InputError(f"{place}: node {said['node']!r} has only {present!r}")
-    sign = 1 if said["kind"] == "generation" else -1
-    blocks = sorted(draft.blocks, key=lambda block: (sign * block.price, block.mw))
-    return Aggregator(id=draft.id, blocks=blocks, **said)
+def _read_numbers(draft: Draft, row: int, values: dict[str, float], blocks: list[str]) -> None:
+    for name in ("tan_phi", "power_factor"):
+        if name in values:
+            draft.say(name, values[name], row)
+    # A 0 beside another row's minimum is a filled-in blank: added or not, the minimum is the same.
+    for name in ("min_mw", "min_cost"):
+        if values.get(name):
+            draft.say(name, values[name], row)
+    draft.minimum_rows += bool(values.get("min_mw"))
+    has_quantity = "min_mw" in values or any(f"mw{block}" in values for block in blocks)
+    for block in blocks:
+        mw, price = values.get(f"mw{block}"), values.get(f"price{block}")
+        if mw is None and (price or not has_quantity):
+            raise InputError(
+                f"row {row}, mw{block}: is empty; a block needs mw and price, "
+                "and a fixed quantity needs min_mw alone"
+            )
+        if mw and price is None:
+            raise InputError(
+                f"row {row}, price{block}: is empty; for a fixed quantity, such as a renewable's, "
+                "leave mw empty too and give min_mw"
+            )
+        # A pair of zeros is padding. A running total of 0 at a price ends a two-sided unit's block.
+        if mw is not None and price is not None and (mw or price):
+            draft.steps.append(Step(mw, price, f"row {row}, mw{block}"))
 
 
 def _natural(name: str) -> tuple[str, str]:

@@ -99,7 +99,6 @@ SAVED = {
     "dollars": CLEAN.replace("1350", '"$1,350.00"').replace("-4.75", "($4.75)"),
     "typographic minus": CLEAN.replace("-4", "\u22124"),
     "declared separator": "sep=;\n" + EUROPEAN,
-    "title": "Offers, May;\n\nfeeder: all\n" + CLEAN,
     "header spelling": CLEAN.replace(
         HEADER, " Feeder ,ID,Node,KIND,MW,Price ($/MWh),Phase,tan φ,Min MW"
     ),
@@ -163,7 +162,7 @@ def test_ids_stay_text(read):
         ("mw (kW),price ($/kWh),Min MW [kW]", "4.1,0.25,2"),
         ("Power (kW),Price (ct/kWh),min_mw", "4.1,25,0.002"),
         ("p_kw,price_per_kwh,Minimum (kW)", "4.1,0.25,2"),
-        ("mw,price,min_mw,kW", "0.0041,250,0.002,99"),
+        ("mw,price,min_mw,kW", "0.0041,250,0.002,4.1"),
     ],
 )
 def test_a_unit_in_the_header_is_converted(read, header, cells):
@@ -195,6 +194,10 @@ def over_time(title, first, second, ids="aa"):
         ("INTERVALSTARTTIME_GMT", "2026-03-04T17:00:00", "2026-03-04T18:00:00", "2026-03-04 18:00"),
         ("start", "2026-03-04", "2026-03-05", "2026-03-05"),
         ("Auction hour", "1", "2", "2"),
+        ("Viertel", "1", "2", "2"),
+        ("tariff", "peak", "night", "night"),
+        ("Uhr", "17.25", "17.5", "17.5"),
+        ("at", "17:00", "17:59:59.995", "18:00"),
     ],
 )
 def test_several_intervals_are_refused_until_one_is_chosen(read, title, first, second, wanted):
@@ -204,26 +207,6 @@ def test_several_intervals_are_refused_until_one_is_chosen(read, title, first, s
     offers = read(table, where={title.lower(): wanted})
     assert offers.aggregators["town"][0].blocks == [Block(mw=0.12, price=22)]
     assert offers.left_out == ["1 row that --where does not choose"]
-
-
-@pytest.mark.parametrize(
-    "table",
-    [
-        over_time("hour", 18, 18),
-        over_time("block", 1, 2),
-        over_time("note", "x", "y"),
-        over_time("Response time (s)", 5, 30, ids="ab"),
-        over_time("Installed", "2019-05-01", "2024-01-01", ids="ab"),
-    ],
-)
-def test_a_column_that_is_no_interval_is_only_listed(read, table):
-    offers = read(table)
-    assert sum(len(unit.blocks) for unit in offers.aggregators["town"]) == 2
-    assert not offers.warnings
-
-
-def test_any_other_column_that_tells_an_aggregators_rows_apart_is_warned_of(read):
-    assert noted(read(over_time("Viertel", 1, 2)).warnings, "'Viertel' differs", "--where")
 
 
 @pytest.mark.parametrize(
