@@ -13,6 +13,7 @@ from isodso.reference.formats.errors import InputError
 from isodso.reference.formats.files import StrPath
 from isodso.reference.formats.foreign import advice_on
 from isodso.reference.formats.validation import validate_case
+from .held_voltages import cautions, other_controls, with_cautions
 from .matpower import feeder as matpower_feeder
 from .matpower.grid import read_grid
 from .offers.table import Offers, read_offers
@@ -22,6 +23,7 @@ from .opendss import feeder as dss_feeder
 from .originals import ReadFeeder, ReadGrid
 from .reading import listed
 from .summary import GridSummary, OffersSummary, Summary, assess
+from .voltages import absent_limits
 
 
 @dataclass(frozen=True)
@@ -127,11 +129,13 @@ def import_case(
     )
     validate_case(case)
 
-    assessed = []
+    assessed, kept = [], []
     for feeder, file, each in zip(networks, feeders, read, strict=True):
         begin("Checking a feeder")
         each = each._replace(feeder=feeder)
-        found = each.warnings + exceeded_ratings(each, applied=file.ratings)
+        held = cautions(each)
+        kept += [f"feeder {feeder.id!r}: {warning}" for warning in held]
+        found = held + _feeder_warnings(each, file)
         warnings += [f"feeder {feeder.id!r}: {warning}" for warning in found]
         assessed.append(assess(each, _text(file.path), warnings))
     begin("Checking the grid")
@@ -144,7 +148,20 @@ def import_case(
         offers=offers_summary,
         warnings=warnings,
     )
-    return Imported(case, summary)
+    return Imported(replace(case, source=with_cautions(case.source or "", kept)), summary)
+
+
+def _feeder_warnings(read: ReadFeeder, file: FeederFile) -> list[str]:
+    found = read.warnings + exceeded_ratings(read, applied=file.ratings) + other_controls(read)
+    if file.v_min_pu is None or file.v_max_pu is None:
+        found += absent_limits(read.feeder)
+    if read.renumbered and read.feeder.aggregators:
+        found.append(
+            "the offers' nodes are taken as the numbers in pandapower's export, which start at 1, "
+            "and shift where a closed switch joins buses or a bus is out of service; they are not "
+            "net.bus.index"
+        )
+    return found
 
 
 def _text(path: StrPath) -> str:

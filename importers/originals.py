@@ -1,6 +1,6 @@
 """What a reader found: its part of the case, and what the file says beyond the case."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -32,8 +32,26 @@ class AcSolution(NamedTuple):
     voltages: list[Voltage]
 
 
+class Regulator(NamedTuple):
+    """It changes its tap once the voltage that it senses falls or rises by more than `room_pu`.
+
+    `compensator_ohm` is its line drop compensator's impedance, on the feeder's base.
+    """
+
+    name: str
+    node: str
+    phase: str
+    room_pu: tuple[float, float] = (0.0, 0.0)
+    compensator_ohm: complex = 0j
+
+
 class ReadFeeder(NamedTuple):
-    """`ratings` is in MVA by line and phase, whether or not the feeder has them as limits."""
+    """`ratings` is in MVA by line and phase, whether or not the feeder has them as limits.
+
+    `controls` are those beside the regulators that a dispatch can make act. `source_ohms` is by
+    phase, on the feeder's base. `charging_mvar` is what the lines supply at each node, at 1 p.u.
+    `renumbered` says that the nodes' ids are an export's, and may not be those that the user knows.
+    """
 
     feeder: Feeder
     left_out: list[str]
@@ -41,6 +59,11 @@ class ReadFeeder(NamedTuple):
     ac: AcSolution | None = None
     ratings: Mapping[str, Mapping[str, float]] = {}
     default_ratings: Mapping[str, Mapping[str, float]] = {}
+    regulators: Sequence[Regulator] = ()
+    controls: Sequence[str] = ()
+    source_ohms: Sequence[Sequence[complex]] = ()
+    charging_mvar: Mapping[str, float] = {}
+    renumbered: bool = False
 
 
 class ReadGrid(NamedTuple):

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from isodso.reference.dso import Dso
 from isodso.reference.formats.case import Feeder, total
 from isodso.reference.formats.errors import SolverError
+from isodso.reference.formats.text import number
 from isodso.reference.numerics.conflicts import describe_conflict, least_violation
 from isodso.reference.numerics.keys import Key
 from isodso.reference.numerics.solver import solve
@@ -16,6 +17,8 @@ from .voltages import Voltages, breaches, largest_error, misfits
 
 # Equations that must be broken by more than this in total are infeasible beyond doubt.
 _CLEAR_VIOLATION = 1e-5
+# A tenth of the usual room between the nominal voltage and a limit.
+_NOTABLE_PU = 0.005
 
 
 class GridSummary(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -98,6 +101,7 @@ def assess(read: ReadFeeder, file: str, warnings: list[str]) -> FeederSummary:
             warnings += [
                 f"feeder {feeder.id!r}: {w}" for w in misfits(feeder, voltages, ac_voltages)
             ]
+        warnings += [f"feeder {feeder.id!r}: {w}" for w in _charging(read, voltages)]
         conflict = _conflict(feeder, breaches(feeder, voltages, ac_voltages))
         feasible = conflict is None
         warnings += [conflict] if conflict else []
@@ -119,6 +123,25 @@ def assess(read: ReadFeeder, file: str, warnings: list[str]) -> FeederSummary:
         left_out=read.left_out,
         opendss=read.ac.summary if read.ac else None,
     )
+
+
+def _charging(read: ReadFeeder, voltages: Voltages) -> list[str]:
+    """A warning, if the line charging that the case leaves out would move a voltage far."""
+    if not read.charging_mvar:
+        return []
+    nodes = [
+        replace(node, load_mvar=total(node.load_mvar) - read.charging_mvar.get(node.id, 0))
+        for node in read.feeder.nodes
+    ]
+    charged = linear_voltages(replace(read.feeder, nodes=nodes))
+    at = max(voltages, key=lambda each: abs(charged[each] - voltages[each]))
+    if abs(charged[at] - voltages[at]) < _NOTABLE_PU:
+        return []
+    return [
+        f"line charging is left out, but would take node {at[0]!r} from {number(voltages[at], 4)} "
+        f"to {number(charged[at], 4)} p.u.; to keep it, add half of each branch's BR_B times "
+        "baseMVA to the BS of each end, and set BR_B to 0"
+    ]
 
 
 def _conflict(feeder: Feeder, causes: list[str]) -> str | None:

@@ -4,14 +4,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 from isodso.reference.formats.case import Feeder
-from isodso.reference.formats.text import number
+from isodso.reference.formats.text import counted, interval, number
 from .originals import Voltage
+from .reading import listed
 
 # In p.u., by node and phase.
 Voltages: TypeAlias = Mapping[tuple[str, str], float]
 
 # Beyond this difference from the AC solution, in p.u., voltage limits mean little.
 _POOR_FIT = 0.015
+_WIDEST = (0.5, 1.5)
 # How far from exact each may be, in p.u. OpenDSS iterates only to this tolerance.
 _LINEAR_NOISE, _AC_NOISE = 1e-9, 1e-4
 
@@ -24,6 +26,23 @@ class _Side(NamedTuple):
 
 
 _SIDES = (_Side(0, -1, "below", "--v-min"), _Side(1, 1, "above", "--v-max"))
+
+
+def absent_limits(feeder: Feeder) -> list[str]:
+    """A warning, if some voltage limits are too wide to be meant as limits."""
+    wide = {
+        node.id: (low, high)
+        for node in feeder.nodes
+        for low, high in [feeder.voltage_limits(node)]
+        if node.id != feeder.substation and not _WIDEST[0] < (low or 0) <= (high or 2) < _WIDEST[1]
+    }
+    if not wide:
+        return []
+    return [
+        f"voltage limits of {interval(next(iter(wide.values())))} p.u. limit nothing, at "
+        f"{counted(len(wide), 'node')} ({listed(wide)}); see --v-min and --v-max. pandapower "
+        'writes 0 and 2 unless the buses have limits and to_mpc gets mode="opf"'
+    ]
 
 
 def largest_error(linear: Voltages, ac: Sequence[Voltage]) -> tuple[float, Voltage]:

@@ -52,7 +52,22 @@ def read_feeder(path: StrPath, name: str, bus: str) -> ReadFeeder:
             lines=lines,
         )
         validate_feeder(feeder)
-    return ReadFeeder(feeder, left_out, tables.warnings)
+    return ReadFeeder(
+        feeder,
+        left_out,
+        tables.warnings,
+        charging_mvar=_charging(tables),
+        renumbered=tables.from_pandapower,
+    )
+
+
+def _charging(tables: Tables) -> dict[str, float]:
+    mvar: dict[str, float] = defaultdict(float)
+    for row in tables.branches:
+        if math.isfinite(susceptance := row.cells[COLUMNS["BR_B"] - 1]) and susceptance:
+            for end in ("F_BUS", "T_BUS"):
+                mvar[row.bus(end)] += susceptance * tables.base_mva / 2
+    return mvar
 
 
 def _sources(tables: Tables) -> dict[str, float]:

@@ -68,6 +68,7 @@ class Tables:
     generator_rows: int
     left_out: list[str]
     warnings: list[str]
+    from_pandapower: bool
 
 
 def read_tables(path: StrPath) -> Tables:
@@ -120,6 +121,7 @@ def read_tables(path: StrPath) -> Tables:
         len(generators + idle),
         left_out,
         warnings,
+        from_pandapower="internal.branch_is" in fields,
     )
 
 

@@ -82,11 +82,28 @@ class SolvedBus(Struct, frozen=True):
         return dict(zip(self.nodes, (as_complex(self.volts) / 1e3).tolist(), strict=True))
 
 
+class RegControl(Struct, frozen=True, kw_only=True):
+    """A regulator's settings. `volts`, `band` and the compensator's R and X are on its PT."""
+
+    name: str
+    transformer: str
+    winding: int
+    phase: str
+    remote_bus: str
+    volts: float
+    band: float
+    pt_ratio: float
+    ct_amps: float
+    compensator_volts: tuple[float, float]
+
+
 class Circuit(Struct, frozen=True, kw_only=True):
     source_kv: float
     buses: dict[str, SolvedBus]
     elements: list[Element]
     controls: list[str]
+    controls_run: bool
+    regulators: list[RegControl]
     disabled: list[str]
     skipped: list[str]
     warnings: list[str]

@@ -18,11 +18,11 @@ from opendssdirect import DSSException
 from isodso.reference.formats.errors import InputError
 from isodso.reference.formats.files import StrPath
 from isodso.reference.formats.text import number
-from .circuit import ANSWER_FILE, Circuit, Element, Point, SolvedBus, Winding
+from .circuit import ANSWER_FILE, Circuit, Element, Point, RegControl, SolvedBus, Winding
 from .script import Script, Vocabulary
 
 _ITERATIONS = 200
-_SNAPSHOT, _WHOLE_MATRIX, _ADMITTANCE = 0, 2, 2
+_SNAPSHOT, _WHOLE_MATRIX, _ADMITTANCE, _CONTROLS_OFF = 0, 2, 2, -1
 # Time steps times nodes in one solve, which is a few seconds' work.
 _MOST_WORK = 2_000_000
 # What OpenDSS assumes where a script is silent, and the property that names a shared type.
@@ -143,7 +143,20 @@ def solved_here(path: StrPath) -> Circuit:
     if not engine.Basic.NumCircuits():
         raise InputError("defines no circuit; give the master file, the one with 'New Circuit'")
     session.finish()
+    _require_one_frequency(engine)
     return _circuit(engine, script, list(dict.fromkeys(script.warnings + session.warnings)))
+
+
+def _require_one_frequency(engine: Any) -> None:
+    """A source gives no voltage at any frequency but its own."""
+    engine.Vsources.Name("source")
+    own, solved = engine.Vsources.Frequency(), engine.Solution.Frequency()
+    if not math.isclose(own, solved):
+        raise InputError(
+            f"the source runs at {number(own)} Hz, but the circuit is solved at {number(solved)} "
+            "Hz, where the source is dead; put 'Set DefaultBaseFrequency' before 'New Circuit', "
+            "and set no other frequency after it"
+        )
 
 
 def _circuit(engine: Any, script: Script, warnings: list[str]) -> Circuit:
@@ -153,16 +166,22 @@ def _circuit(engine: Any, script: Script, warnings: list[str]) -> Circuit:
         bus = engine.Bus
         buses[name.lower()] = SolvedBus(bus.kVBase(), list(bus.Nodes()), list(bus.Voltages()))
     losses_kw = engine.Circuit.Losses()[0] / 1e3
-    elements, controls, disabled = {}, [], []
+    elements, controls, regulators, disabled = {}, [], [], []
     for name in _each_element(engine):
         if not engine.CktElement.Enabled():
             disabled.append(name)
         elif (family := engine.ActiveClass.ActiveClassParent()) == "TPDClass":
             elements[name] = _delivering(engine, _element(engine, name), script.rated)
+        elif name.startswith("vsource."):
+            elements[name] = replace(
+                _element(engine, name), admittance=list(engine.CktElement.YPrim())
+            )
         elif family == "TPCClass":
             elements[name] = _element(engine, name)
         elif family == "TControlClass":
             controls.append(name)
+            if name.startswith("regcontrol.") and int(engine.Properties.Value("maxtapchange")):
+                regulators.append(_regcontrol(engine, name))
         elif family != "TMeterClass":
             raise InputError(f"{name} is not an element that can be imported")
     engine.Vsources.Name("source")
@@ -171,6 +190,8 @@ def _circuit(engine: Any, script: Script, warnings: list[str]) -> Circuit:
         buses=buses,
         elements=list((elements | _loads(engine, elements)).values()),
         controls=controls,
+        controls_run=engine.Solution.ControlMode() != _CONTROLS_OFF,
+        regulators=regulators,
         disabled=disabled,
         skipped=script.skipped,
         warnings=warnings,
@@ -203,6 +224,23 @@ def _element(engine: Any, name: str) -> Element:
         ],
         closed=[not active.IsOpen(terminal + 1, index + 1) for terminal, index in conductors],
         kva=list(active.Powers()),
+    )
+
+
+def _regcontrol(engine: Any, name: str) -> RegControl:
+    value = engine.Properties.Value
+    bus, target = value("bus").partition(".")[0].lower(), value("transformer").lower()
+    return RegControl(
+        name=name,
+        transformer=target,
+        winding=int(value("winding")),
+        phase=value("ptphase").lower(),
+        remote_bus=bus,
+        volts=float(value("vreg")),
+        band=float(value("band")),
+        pt_ratio=float(value("remoteptratio" if bus else "ptratio")) or 1.0,
+        ct_amps=float(value("ctprim")) or 1.0,
+        compensator_volts=(float(value("r")), float(value("x"))),
     )
 
 

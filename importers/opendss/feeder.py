@@ -15,16 +15,17 @@ from isodso.reference.formats.validation import validate_feeder
 from ..originals import ReadFeeder
 from ..reading import listed, note, rounded
 from .circuit import Circuit, Element, solve_circuit
+from .controls import following_controls, regulators, source_ohms
 from .links import PHASORS, Conductor, Link, Place, choose_base, conducts, direction, link
 from .loads import phase_loads
 from .paths import Segment, as_tree, feeding_order, joined
 from .ratings import phase_ratings
 from .solution import ac_solution, differences
 
-_SOURCE = "vsource.source"
+SOURCE = "vsource.source"
 
 
-class _Branch(NamedTuple):
+class Branch(NamedTuple):
     elements: list[Element]
     upstream: str
     downstream: str
@@ -35,6 +36,16 @@ class _Branch(NamedTuple):
         ratings = phase_ratings(self.elements, self.downstream, place)
         name = self.elements[0].name
         return Segment(name, self.upstream, self.downstream, taps, impedance, ratings)
+
+
+class Network(NamedTuple):
+    """The energised buses from the substation outward, and what stands at one bus alone."""
+
+    substation: str
+    places: dict[str, Place]
+    branches: list[Branch]
+    segments: list[Segment]
+    shunts: list[Element]
 
 
 def read_feeder(path: StrPath, name: str, bus: str, *, ratings: bool = False) -> ReadFeeder:
@@ -48,26 +59,11 @@ def read_feeder(path: StrPath, name: str, bus: str, *, ratings: bool = False) ->
             else "current and kVA ratings: no line has a flow limit",
             "the source's impedance: the source bus is held at its solved voltage",
         ]
-        substation, source = _source(circuit)
-        branches, places = _branches(circuit, substation, source, left_out)
-        segments = as_tree([branch.segment() for branch in branches])
-        added = [each.downstream for each in segments if each.downstream not in places]
-        note(left_out, added, "node", "phases that part and rejoin pass through added nodes")
-        shunts = [each for each in circuit.elements if len(each.buses) < 2 and each.name != _SOURCE]
-        loads = phase_loads(shunts, places, left_out)
-        base_kv = _primary_kv(branches, source)
-        feeder = Feeder(
-            id=name,
-            bus=bus,
-            model="three_phase",
-            exchange="free",
-            base_kv=rounded(base_kv * math.sqrt(3), 9),
-            substation=substation,
-            substation_v_pu=round(fmean(source.per_unit(source.solved_kv).values()), 6),
-            nodes=[_node(node, loads.get(node, {})) for node in [*places, *added]],
-            lines=[_line(segment, base_kv, limited=ratings) for segment in segments],
-        )
-        validate_feeder(feeder)
+        network = network_of(circuit, left_out)
+        feeder = as_feeder(network, name, bus, left_out, ratings=ratings)
+    substation, places, branches, segments, shunts = network
+    base_kv = feeder.base_kv / math.sqrt(3)
+    source = next(each for each in circuit.elements if each.name == SOURCE)
     return ReadFeeder(
         feeder,
         left_out + _simplifications(circuit, branches, places),
@@ -75,7 +71,43 @@ def read_feeder(path: StrPath, name: str, bus: str, *, ratings: bool = False) ->
         ac_solution(circuit, shunts, places),
         _ratings(segments, stated=True),
         _ratings(segments, stated=False),
+        regulators=list(regulators(circuit, places, base_kv)),
+        controls=following_controls(circuit),
+        source_ohms=source_ohms(source, places[substation], base_kv),
     )
+
+
+def network_of(circuit: Circuit, left_out: list[str]) -> Network:
+    """Raises `InputError` unless the circuit is radial. Adds what it drops to `left_out`."""
+    substation, source = _source(circuit)
+    branches, places = _branches(circuit, substation, source, left_out)
+    segments = as_tree([branch.segment() for branch in branches])
+    shunts = [each for each in circuit.elements if len(each.buses) < 2 and each.name != SOURCE]
+    return Network(substation, places, branches, segments, shunts)
+
+
+def as_feeder(
+    network: Network, name: str, bus: str, left_out: list[str], *, ratings: bool
+) -> Feeder:
+    """The network as a valid feeder of that name, at that bus of the grid."""
+    substation, places, branches, segments, shunts = network
+    added = [each.downstream for each in segments if each.downstream not in places]
+    note(left_out, added, "node", "phases that part and rejoin pass through added nodes")
+    loads, source = phase_loads(shunts, places, left_out), places[substation]
+    base_kv = _primary_kv(branches, source)
+    feeder = Feeder(
+        id=name,
+        bus=bus,
+        model="three_phase",
+        exchange="free",
+        base_kv=rounded(base_kv * math.sqrt(3), 9),
+        substation=substation,
+        substation_v_pu=round(fmean(source.per_unit(source.solved_kv).values()), 6),
+        nodes=[_node(node, loads.get(node, {})) for node in [*places, *added]],
+        lines=[_line(segment, base_kv, limited=ratings) for segment in segments],
+    )
+    validate_feeder(feeder)
+    return feeder
 
 
 def _ratings(segments: list[Segment], *, stated: bool) -> dict[str, dict[str, float]]:
@@ -87,14 +119,14 @@ def _ratings(segments: list[Segment], *, stated: bool) -> dict[str, dict[str, fl
 
 def _source(circuit: Circuit) -> tuple[str, Place]:
     sources = [element for element in circuit.elements if element.kind == "vsource"]
-    if [element.name for element in sources] != [_SOURCE]:
+    if [element.name for element in sources] != [SOURCE]:
         names = listed(element.name for element in sources) or "none"
         raise InputError(f"a feeder has one source, the circuit's own; this one has {names}")
     source = sources[0]
     bus, nodes = source.points[0][0], [node for _, node in source.points[: source.phases]]
     solved = circuit.buses[bus].voltages_kv()
     if len(set(nodes) - {0}) != 3 or len(source.buses) > 1 or not abs(solved[nodes[0]]) > 0:
-        raise InputError(f"{_SOURCE}: must be a live three-phase source at one bus")
+        raise InputError(f"{SOURCE}: must be a live three-phase source at one bus")
     nodes.sort()
     conductors = {
         node: Conductor(direction(solved[node] / solved[nodes[0]]), {phase: 1})
@@ -106,7 +138,7 @@ def _source(circuit: Circuit) -> tuple[str, Place]:
 
 def _branches(
     circuit: Circuit, root: str, source: Place, left_out: list[str]
-) -> tuple[list[_Branch], dict[str, Place]]:
+) -> tuple[list[Branch], dict[str, Place]]:
     uses = Counter(bus for element in circuit.elements for bus in element.buses)
     joining: dict[frozenset[str], list[Element]] = defaultdict(list)
     opened = []
@@ -126,7 +158,7 @@ def _branches(
         if above and (found := link(circuit, elements, upstream, above, downstream)):
             known = places.get(downstream)
             places[downstream] = joined(downstream, known, found.place) if known else found.place
-            branches.append(_Branch(elements, upstream, downstream, found))
+            branches.append(Branch(elements, upstream, downstream, found))
     return branches, places
 
 
@@ -143,7 +175,7 @@ def _ends(element: Element, uses: Counter[str]) -> frozenset[str]:
     return frozenset(buses)
 
 
-def _primary_kv(branches: list[_Branch], source: Place) -> float:
+def _primary_kv(branches: list[Branch], source: Place) -> float:
     """The line-to-neutral base of most lines, not counting low-voltage ones."""
     levels = [each.link.place.base_kv for each in branches if not each.elements[0].windings]
     return mode([kv for kv in levels if kv > 0.6] or levels or [source.base_kv])
@@ -185,7 +217,7 @@ def _line(segment: Segment, base_kv: float, *, limited: bool) -> FeederLine:
 
 
 def _simplifications(
-    circuit: Circuit, branches: list[_Branch], places: dict[str, Place]
+    circuit: Circuit, branches: list[Branch], places: dict[str, Place]
 ) -> list[str]:
     notes: list[str] = []
     note(notes, circuit.controls, "control", "controls, whose taps and switches stay as solved")

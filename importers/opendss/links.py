@@ -36,13 +36,14 @@ class Conductor(NamedTuple):
 
 @dataclass(frozen=True)
 class Place:
-    """An energised bus. Voltages are to its neutral, or to their centre where it has none."""
+    """An energised bus. Voltages are to its neutral, or to their centre if it is `floating`."""
 
     base_kv: float
     conductors: dict[int, Conductor]
     solved_kv: Phasors
     neutral_kv: complex = 0j
     folded: bool = False
+    floating: bool = False
 
     @property
     def phases(self) -> str:
@@ -119,16 +120,31 @@ def link(
         nominal = float(np.abs(unloaded).mean()) / _tap_ratio(elements, upstream, downstream)
         nominal = above.base_kv if abs(above.base_kv / nominal - 1) < 0.1 else nominal
         neutral_kv = complex(solved_kv.mean()) if floating else 0j
+    else:
+        floating = above.floating
     base_kv = choose_base(nominal, circuit.buses[downstream].base_kv)
     conductors, folded = _conductors(above, gain, unloaded)
     by_node = dict(zip(nodes, conductors, strict=True))
-    place = Place(base_kv, by_node, solved_kv - neutral_kv, neutral_kv, folded or above.folded)
+    place = Place(
+        base_kv, by_node, solved_kv - neutral_kv, neutral_kv, folded or above.folded, floating
+    )
 
     # A delta winding's ratio depends on the unbalance above it, so ratios are taken as solved.
     before, after = above.per_unit(above.solved_kv), place.per_unit(gain @ above.solved_kv)
     taps = {phase: after[phase] / before[phase] for phase in place.phases}
+    if not any(element.windings for element in elements):
+        _require_no_ratio(elements, downstream, float(np.abs(unloaded).mean()) / above.base_kv)
     mixes = not folded and bool((_used(gain).sum(axis=1) > 1).any())
     return Link(place, taps, _by_phase(place, ohms) / base_kv**2, mixes)
+
+
+def _require_no_ratio(elements: Sequence[Element], bus: str, ratio: float) -> None:
+    """Only windings change a voltage at no load. Anything else would become a false tap."""
+    if abs(ratio - 1) > 0.1:
+        raise InputError(
+            f"{listed(element.name for element in elements)}: ties a node of bus {bus!r} to the "
+            "ground or to another phase; check its phases against the nodes of bus1 and bus2"
+        )
 
 
 def _transfer(
@@ -172,6 +188,7 @@ def _assembled(elements: Sequence[Element], feeding: list[Point], live: list[Poi
     idle = [
         p for each in elements for p in each.points if p[1] and each.windings and p[0] not in ends
     ]
+    idle += [point for each in elements for point in _fed_back(each, feeding, live)]
     index = {point: at for at, point in enumerate(dict.fromkeys(feeding + live + idle))}
     total = np.zeros((len(index), len(index)), dtype=complex)
     for element in elements:
@@ -182,6 +199,22 @@ def _assembled(elements: Sequence[Element], feeding: list[Point], live: list[Poi
         inverse = np.linalg.pinv(total[kept:, kept:], rcond=_NEGLIGIBLE)
         total[:kept, :kept] -= total[:kept, kept:] @ inverse @ total[kept:, :kept]
     return total[:kept, :kept]
+
+
+def _fed_back(element: Element, feeding: list[Point], live: list[Point]) -> list[Point]:
+    """Dead ends of wires that share their far node with a fed wire. They are not grounded.
+
+    `bus2=b.2` on a line of three phases ends both the first and the second on node 2.
+    """
+    half = len(element.points) // 2
+    wires = (
+        []
+        if element.windings
+        else [*zip(element.points[:half], element.points[half:], strict=True)]
+    )
+    wires += [(other, one) for one, other in wires]
+    fed = {far for near, far in wires if near in feeding and far in live}
+    return [near for near, far in wires if far in fed and near[1] and near not in feeding + live]
 
 
 def _used(gain: Phasors) -> np.typing.NDArray[np.bool_]:

@@ -128,6 +128,7 @@ def joined(bus: str, one: Place, other: Place) -> Place:
         np.concatenate([one.solved_kv, other.solved_kv]),
         one.neutral_kv,
         one.folded or other.folded,
+        one.floating and other.floating,
     )
 
 

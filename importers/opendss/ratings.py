@@ -30,13 +30,22 @@ def phase_ratings(elements: Sequence[Element], bus: str, place: Place) -> dict[s
             kva = element.rating * (1 / len(nodes) if element.windings else place.base_kv)
             feeding[node].append((own, Rating(kva / 1e3 or math.inf, element.rating_stated)))
 
+    by_node = {node: _in_parallel(feeding[node]) for node in place.conductors}
+    if place.folded and len(by_node) == 3 and any(element.windings for element in elements):
+        by_node = dict.fromkeys(by_node, _open_delta(elements))
     mva, stated = dict.fromkeys(place.phases, 0.0), dict.fromkeys(place.phases, True)
     for node, conductor in place.conductors.items():
-        rating = _in_parallel(feeding[node])
         for phase, share in conductor.shares.items():
-            mva[phase] += rating.mva * abs(share)
-            stated[phase] &= rating.stated
+            # The real part, since the limit must stop the MW of a unit at unity power factor.
+            mva[phase] += by_node[node].mva * abs(share.real)
+            stated[phase] &= by_node[node].stated
     return {phase: Rating(mva[phase], stated[phase]) for phase in mva}
+
+
+def _open_delta(elements: Sequence[Element]) -> Rating:
+    """For each conductor. Each of the two units carries a line's current at the delta's voltage."""
+    units = [Rating(e.rating / math.sqrt(3) / 1e3 or math.inf, e.rating_stated) for e in elements]
+    return min([each for each in units if each.stated] or units)
 
 
 def _in_parallel(parts: list[tuple[float, Rating]]) -> Rating:

@@ -45,6 +45,7 @@ _RATINGS = _names("kva kvas normamps normhkva")
 _LIBRARIES = _names("dynadll shaftmodel usermodel")
 _SWITCHING = _names("fuse recloser relay swtcontrol")
 _DATA_FILES = _names("csvfile dblfile pqcsvfile sngfile")
+_VARIABLE = re.compile(r"(?<![^\s,|])@[^\s,|.]+")
 _ARRAY_FILE = re.compile(r"""(\s*\w*file\s*=\s*)("[^"]*"|'[^']*'|[^\s,]+)""", re.IGNORECASE)
 
 
@@ -94,12 +95,20 @@ class Script:
         self._active = self._send(command)
 
     def _substituted(self, word: Word) -> Word:
+        if word.quote and _VARIABLE.search(word.value) and re.search(r"[\s,|]", word.value):
+            # In an expression or an array, such as `(@p 2 *)`. A file's name may have a mere @.
+            inside = _VARIABLE.sub(lambda name: self._value_of(name[0]), word.value)
+            if not inside.startswith("@"):
+                return word._replace(value=inside)
         if not word.value.startswith("@"):
             return word
         variable, dot, rest = word.value.partition(".")
         if (known := self._variables.get(variable.lower())) is None:
-            raise InputError(f"the variable {variable[:40]} is not defined")
+            raise InputError(f"the variable {variable.split()[0][:40]} is not defined")
         return Word(word.name, known.value + dot + rest, known.quote)
+
+    def _value_of(self, variable: str) -> str:
+        return self._variables.get(variable.lower(), Word("", variable)).value
 
     def _command(self, words: list[Word]) -> None:
         first, *rest = words
