@@ -17,7 +17,7 @@ from .titles import NAMES, UNITS_ADVICE, Meaning, key_of, meaning_of, unit_of
 
 IGNORE = "ignore"
 _HEADER_WITHIN_ROWS = 200
-_TOTAL = re.compile(r"\b((sub)?totals?|totale|totaal|sum|summe|somme|suma|gesamt)\b", re.IGNORECASE)
+TOTAL = re.compile(r"\b((sub)?totals?|totale|totaal|sum|summe|somme|suma|gesamt)\b", re.IGNORECASE)
 
 
 class Wanted(NamedTuple):
@@ -301,6 +301,8 @@ def _split(every_row: Iterable[Row], header: Header) -> tuple[list[Row], list[Ro
             continue
         if number < header.rows[0] or cells[0] == "#" or cells[0].startswith("# "):
             asides.append((number, cells))
+        elif not "".join(cells).strip("-=_:$€£ "):  # A ruler, or units that say nothing.
+            continue
         elif titles(cells) != own:
             rows.append((number, cells))
         elif units(cells) != units(header.cells):
@@ -311,14 +313,14 @@ def _split(every_row: Iterable[Row], header: Header) -> tuple[list[Row], list[Ro
 
 
 def _totals(records: list[Record]) -> set[int]:
-    """Rows that call themselves a total, and belong to no aggregator that has a node."""
-    sited = {record.cells["id"] for record in records if record.cells["node"]} - {""}
+    """Rows that call themselves a total, and belong to no aggregator that has a kind."""
+    known = {
+        r.cells["id"] for r in records if r.cells["kind"] and not TOTAL.search(r.cells["kind"])
+    }
     return {
         record.row
         for record in records
-        if record.cells["id"] not in sited
-        and _TOTAL.search(next(filter(None, record.whole)))
-        and not record.cells["node"]
+        if record.cells["id"] not in known and TOTAL.search(next(filter(None, record.whole)))
     }
 
 

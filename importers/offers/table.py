@@ -15,7 +15,7 @@ from isodso.reference.formats.validation import MAX_ID_LENGTH, MAX_MAGNITUDE
 from ..reading import listed, note, rounded, text_of
 from .drafts import Draft, Quantities, ReactiveSense, Step, aggregator_of, quantities_shown
 from .intervals import chosen_rows
-from .layout import Sheet, Wanted, check_stated, read_csv
+from .layout import TOTAL, Sheet, Wanted, check_stated, read_csv
 from .numbers import DecimalMark, Numbers
 from .unread import check_unread
 from .workbook import is_workbook, read_workbook
@@ -131,6 +131,10 @@ def read_offers(
     units = [unit for group in aggregators.values() for unit in group]
     twins = [unit.id for unit in units if len(set(unit.blocks)) < len(unit.blocks)]
     note(warnings, twins, "aggregator", "the same block stands several times, and each counts")
+    alike = [name for group in drafts.values() for name in _look_alikes(group)]
+    note(warnings, alike, "aggregator", "ids that differ only in punctuation or form count apart")
+    totals = [draft.id for draft in every if TOTAL.fullmatch(draft.id)]
+    note(warnings, totals, "aggregator", "read as an offer, though named like a total")
     outsized = [name for feeder in feeders for name in _outsized(feeder, aggregators[feeder.id])]
     what = f"over {_OUTSIZED} times the feeder's whole load, so check that the unit is MW"
     note(warnings, outsized, "aggregator", what)
@@ -152,6 +156,15 @@ def _quantities(sheet: Sheet, drafts: list[Draft]) -> Quantities:
     if all(meaning and meaning.running for meaning in meanings):
         return "totals"
     return quantities_shown(drafts) if len(meanings) > 1 else "sizes"
+
+
+def _look_alikes(drafts: list[Draft]) -> list[str]:
+    """`engine` and `engine.` may be one aggregator. `1.12` and `11.2` are two."""
+    groups = defaultdict(list)
+    for draft in drafts:
+        plain = unicodedata.normalize("NFKC", draft.id).casefold()
+        groups[tuple(re.findall(r"\d+|[^\W\d_]+|[+-]$", plain))].append(draft.id)
+    return [name for group in groups.values() if len(group) > 1 for name in group]
 
 
 def _outsized(feeder: Feeder, aggregators: list[Aggregator]) -> list[str]:

@@ -7,6 +7,7 @@ crash the caller nor change the caller's state.
 import os
 import subprocess
 import sys
+from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -25,7 +26,7 @@ Phasors: TypeAlias = NDArray[np.complex128]
 Point: TypeAlias = tuple[str, int]
 
 MAX_SECONDS = 300
-ANSWER_FILE = "circuit.msgpack"
+INJECTIONS_FILE, ANSWER_FILE = "injections.msgpack", "circuit.msgpack"
 
 
 class Winding(Struct, frozen=True):
@@ -97,7 +98,19 @@ class RegControl(Struct, frozen=True, kw_only=True):
     compensator_volts: tuple[float, float]
 
 
+class Injection(Struct, frozen=True):
+    """A generator of constant kW and kvar, to add between two nodes whose rated voltage is `kv`."""
+
+    name: str
+    bus: str
+    nodes: tuple[int, int]
+    kv: float
+    kva: tuple[float, float]
+
+
 class Circuit(Struct, frozen=True, kw_only=True):
+    """`failure` says why OpenDSS could not solve it with injections. Its figures are then void."""
+
     source_kv: float
     buses: dict[str, SolvedBus]
     elements: list[Element]
@@ -108,13 +121,15 @@ class Circuit(Struct, frozen=True, kw_only=True):
     skipped: list[str]
     warnings: list[str]
     losses_kw: float
+    failure: str = ""
 
 
 def as_complex(parts: list[float]) -> Phasors:
     return np.array(parts, dtype=np.float64).view(np.complex128)
 
 
-def solve_circuit(path: StrPath) -> Circuit:
+def solve_circuit(path: StrPath, injections: Sequence[Injection] = ()) -> Circuit:
+    """The script as it leaves the circuit, solved once more if there are injections to add."""
     read_bytes(path)  # A mistyped name should not send the user off to install an extra.
     if find_spec("opendssdirect") is None:
         raise InputError(
@@ -123,6 +138,7 @@ def solve_circuit(path: StrPath) -> Circuit:
     command = [sys.executable, "-P", "-m", "isodso.importers.opendss.engine", Path(path).absolute()]
     search_path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
     with TemporaryDirectory(prefix="isodso-") as scratch:
+        Path(scratch, INJECTIONS_FILE).write_bytes(msgspec.msgpack.encode(list(injections)))
         try:
             process = subprocess.run(
                 list(map(str, command)),

@@ -4,7 +4,7 @@ import math
 import re
 import sys
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -18,11 +18,23 @@ from opendssdirect import DSSException
 from isodso.reference.formats.errors import InputError
 from isodso.reference.formats.files import StrPath
 from isodso.reference.formats.text import number
-from .circuit import ANSWER_FILE, Circuit, Element, Point, RegControl, SolvedBus, Winding
+from .circuit import (
+    ANSWER_FILE,
+    INJECTIONS_FILE,
+    Circuit,
+    Element,
+    Injection,
+    Point,
+    RegControl,
+    SolvedBus,
+    Winding,
+)
 from .script import Script, Vocabulary
+from .syntax import Word
 
 _ITERATIONS = 200
-_SNAPSHOT, _WHOLE_MATRIX, _ADMITTANCE, _CONTROLS_OFF = 0, 2, 2, -1
+_SNAPSHOT, _WHOLE_MATRIX, _ADMITTANCE = 0, 2, 2
+_CONTROLS_OFF, _STATIC = -1, 0
 # Time steps times nodes in one solve, which is a few seconds' work.
 _MOST_WORK = 2_000_000
 # What OpenDSS assumes where a script is silent, and the property that names a shared type.
@@ -135,8 +147,26 @@ class _Session:
                 "with 'Set mode=snapshot'"
             )
 
+    def inject(self, injections: Sequence[Injection]) -> str:
+        """Add them, and solve the same moment until the controls settle. Returns any failure."""
+        for each in injections:
+            bus = Word("bus1", ".".join([each.bus, *map(str, each.nodes)]), '"')
+            # Fixed, it ignores GenMult and load shapes. Outside its band it would be an impedance.
+            self.execute(
+                f"new generator.{each.name} phases=1 {bus} kv={each.kv} kw={each.kva[0]} "
+                f"kvar={each.kva[1]} model=1 status=fixed vminpu=0.5 vmaxpu=2"
+            )
+        solution = self.engine.Solution
+        if solution.ControlMode() != _CONTROLS_OFF:
+            solution.ControlMode(_STATIC)  # In the other modes, a control waits for the clock.
+        try:
+            solution.SolveSnap()
+        except DSSException as error:
+            return str(_complaint(error))
+        return "" if solution.Converged() else "its power flow does not converge"
 
-def solved_here(path: StrPath) -> Circuit:
+
+def solved_here(path: StrPath, injections: Sequence[Injection] = ()) -> Circuit:
     session = _Session()
     engine, script = session.engine, Script(_vocabulary(), session.execute)
     script.run(Path(path))
@@ -144,7 +174,9 @@ def solved_here(path: StrPath) -> Circuit:
         raise InputError("defines no circuit; give the master file, the one with 'New Circuit'")
     session.finish()
     _require_one_frequency(engine)
-    return _circuit(engine, script, list(dict.fromkeys(script.warnings + session.warnings)))
+    failure = session.inject(injections) if injections else ""
+    warnings = list(dict.fromkeys(script.warnings + session.warnings))
+    return replace(_circuit(engine, script, warnings), failure=failure)
 
 
 def _require_one_frequency(engine: Any) -> None:
@@ -324,8 +356,9 @@ def _windings(engine: Any, buses: list[str]) -> list[Winding]:
 
 
 def _answer(path: Path) -> Circuit | str:
+    injections = msgspec.msgpack.decode(Path(INJECTIONS_FILE).read_bytes(), type=list[Injection])
     try:
-        return solved_here(path)
+        return solved_here(path, injections)
     except DSSException as error:
         return str(_complaint(error))
     except InputError as error:

@@ -39,6 +39,25 @@ def test_an_imported_case_clears_as_worked_out_by_hand():
     assert outcome.cost == pytest.approx(1800 + 22 - 0.05 * 30)
 
 
+def test_warnings_come_first_and_figures_to_check_last(tmp_path):
+    (tmp_path / "o.csv").write_text(
+        "id,Bus,kind,kW1,Price1,kW2,Price2,min_kw,pf,colour\n"
+        "engine,3,generation,1000,22,1500,35,,0.8,red\npump,4,demand,300,40,,,100,1,red"
+    )
+    options = "--column", "Bus=node", "--quantities", "totals", "--power-factor", "absorbing"
+    lines = run(*TOWN, "--offers", "o.csv", *options, "--v-max", "1.04").output.splitlines()
+    assert noted(lines[:1], "warning: o.csv: not understood", "(colour)")
+    assert lines[-6:] == [
+        "Check by eye:",
+        "  Generation: 1.5 MW at 22 to 35 $/MWh",
+        "  Demand: 0.2 MW at 40 $/MWh, and 0.1 MW fixed",
+        "  Voltage limits of town: 0.95 to 1.04 p.u.",
+        "",
+        "Wrote case.json, with 1 warning above",
+    ]
+    assert load_case("case.json").feeders[0].aggregators[0].tan_phi == -0.75
+
+
 def test_json_is_one_document_and_warnings_go_to_standard_error():
     result = run(*TOWN, "--offers", "town-offers.csv", "--v-min", "0.9999", "--json")
     summary = json.loads(result.stdout)

@@ -103,6 +103,7 @@ SAVED = {
         HEADER, " Feeder ,ID,Node,KIND,MW,Price ($/MWh),Phase,tan φ,Min MW"
     ),
     "empty rows": CLEAN.replace("\n", "\n,,,,,,,,\n  \n"),
+    "ruler": CLEAN.replace(HEADER, f"{HEADER}\n-,-,-,,-,$,-,-,-"),
     "comment": CLEAN + "# checked in May\n",
     "two files joined": CLEAN.replace(ROWS[2], f"\ufeff{HEADER}\n{ROWS[2]}"),
     "rows reversed": "\n".join([HEADER, *reversed(ROWS)]),

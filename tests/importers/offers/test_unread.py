@@ -189,6 +189,12 @@ def test_a_total_is_skipped_but_not_an_aggregator_of_that_name(read):
     blocks, warnings, _ = read(table)
     assert blocks == [(0.5, 22), (0.2, 40), (0.1, 30)]
     assert noted(warnings, "a total", "1 row (5)")
+    assert noted(warnings, "named like a total", "(Total)")
+
+
+def test_ids_that_look_alike_are_named(read):
+    warnings = read(one_row("mw,price", "1,20\na.,3,generation,1,25\na1,3,demand,1,9"))[1]
+    assert noted(warnings, "count apart", "(a, a.)")
 
 
 def test_an_aggregator_that_has_no_row_in_the_interval_is_named(read):

@@ -1,5 +1,6 @@
 import pytest
 
+from isodso.importers.opendss import dispatch
 from isodso.importers.opendss import feeder as dss_feeder
 
 
@@ -11,3 +12,4 @@ def engine_here(tmp_path, monkeypatch):
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(dss_feeder, "solve_circuit", dss_engine.solved_here)
+    monkeypatch.setattr(dispatch, "solve_circuit", dss_engine.solved_here)
