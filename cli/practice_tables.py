@@ -6,6 +6,7 @@ from isodso.practice.ac.power_flow import UNITS
 from isodso.reference import Outcome
 from isodso.reference.formats.text import counted, number
 from isodso.reports.columns import Table
+from isodso.reports.opendss import opendss_in_words
 from isodso.reports.practice import ac_flows, ac_tables, bidding_tables
 from .terminal import say, table
 
@@ -29,8 +30,11 @@ def show_ac(outcome: Outcome, whole: bool) -> None:
     diverged = [name for name, ac in flows.items() if not ac.converged]
     if len(diverged) < len(flows) and not any(ac.violations for ac in flows.values()):
         say(f"\nNo limit is broken in AC{' where it converges' * bool(diverged)}.")
+        say("That is in our model of each feeder, with its taps and its source held fixed.")
     for name in diverged:
         say(f"\nThe AC flow of feeder {name} does not converge: its voltage may collapse.")
+    for verdict in opendss_in_words(outcome):
+        say(f"\n{verdict}")
 
 
 def show_measurements(ac: "AcMeasurements") -> None:

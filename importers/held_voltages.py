@@ -7,7 +7,7 @@ whoever solves it later is warned too.
 import cmath
 import math
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from isodso.reference.formats.case import Case, Feeder, FeederLine, as_matrix, by_phase
 from isodso.reference.formats.text import counted, number
@@ -20,7 +20,7 @@ _PHASORS = {phase: cmath.rect(1, -2 * math.pi * turn / 3) for turn, phase in enu
 _STIFF = 0.003
 _TAP_STEP, _USUAL_BAND = 0.00625, 2 / 120
 _CAUTION = "\nAs imported, "
-_REMEDY = "check a dispatch with solve --opendss"
+_REMEDY = "solve --opendss shows a dispatch in OpenDSS"
 
 
 def cautions(read: ReadFeeder) -> list[str]:
@@ -51,7 +51,7 @@ def cautions(read: ReadFeeder) -> list[str]:
         found.append(
             f"the source is weak: the offers can move its bus by {number(most, 4)} p.u., and every "
             f"voltage with it, but the case holds it at {number(feeder.substation_v_pu, 4)}; "
-            f"model its impedance as a line in the script, or {_REMEDY}"
+            f"model its impedance as a line in the script; {_REMEDY}"
         )
     return found
 
@@ -69,23 +69,23 @@ def with_cautions(source: str, warnings: Sequence[str]) -> str:
     return _CAUTION.join([source, *warnings])
 
 
-def recalled(case: Case, checked: Collection[str] = ()) -> list[str]:
-    """The import's warnings about held voltages, but for the feeders whose ids are `checked`.
+def recalled(case: Case) -> list[str]:
+    """The import's warnings about held voltages, from the case's `source`.
 
     Offers may have been added since. A feeder without such a warning therefore gets one if its
     offers can move a transformer that looks like a regulator by more than a usual band.
     """
     _, *kept = (case.source or "").split(_CAUTION)
     warnings = []
-    for feeder in (each for each in case.feeders if each.id not in checked):
+    for feeder in case.feeders:
         subject = f"feeder {feeder.id!r}: "
         own = [each for each in kept if each.startswith(subject)]
         warnings += own
-        if not any("regulator" in each for each in own) and (names := list(_suspects(feeder))):
+        if not any(") out of band" in each for each in own) and (names := list(_suspects(feeder))):
             warnings.append(
                 f"{subject}the offers can move the voltage at {listed(names)} by more than a "
-                f"regulator's usual band, but the case freezes the taps; "
-                f"if those are regulators, {_REMEDY}"
+                "regulator's usual band; if those are regulators, their frozen taps may mislead "
+                f"the market; {_REMEDY}"
             )
     return warnings
 

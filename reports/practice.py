@@ -5,8 +5,9 @@ from math import fsum
 
 from isodso.practice.ac.power_flow import voltage_range
 from isodso.reference.formats.outcome import AcFlow, Outcome
-from isodso.reference.formats.text import counted
+from isodso.reference.formats.text import counted, sentence
 from .columns import Table, table_of
+from .opendss import opendss_in_words, opendss_tables, opendss_warnings
 from .wording import figure, limit_name
 
 
@@ -51,6 +52,7 @@ def ac_tables(outcome: Outcome) -> list[Table]:
     return [
         table_of("AC power flow", "feeder note", numbers, feeders, rounded=True),
         table_of("Limits broken in AC", "feeder at limit", "in_ac allowed", limits),
+        *opendss_tables(outcome),
     ]
 
 
@@ -78,5 +80,8 @@ def ac_in_words(outcome: Outcome) -> Iterator[str]:
         limits = counted(broken, "limit is", "limits are") if broken else "no limit is"
         yield (
             f"{where}, exports fall {figure(mw)} MW short of the awards, "
-            f"which is {figure(cost)} $/h at the LMPs, and {limits} broken."
+            f"which is {figure(cost)} $/h at the LMPs, and {limits} broken. "
+            "That is in our model of each feeder, with its taps and its source held fixed."
         )
+    yield from opendss_in_words(outcome)
+    yield from map(sentence, opendss_warnings(outcome))

@@ -11,6 +11,7 @@ from isodso.practice import BidFormat, with_ac
 from isodso.practice.bids.bidding import on_bids
 from isodso.reference.formats.documents import to_json
 from isodso.reference.ideal import Ideal
+from .. import scripts
 from ..coordinating import Workers, coordinating
 from ..outcome_tables import show_outcome
 from ..practice_tables import show_ac, show_bidding
@@ -36,6 +37,7 @@ def solve(
     whole: Annotated[bool, typer.Option("--all", help="Show every row of every table.")] = False,
     workers: Workers = None,
     ac: Annotated[bool, typer.Option("--ac", help="Add each feeder's AC power flow.")] = False,
+    opendss: scripts.OpenDss = None,
     segments: bid.Segments = None,
     mw_step: bid.MwStep = None,
     price_step: bid.PriceStep = None,
@@ -61,6 +63,7 @@ def solve(
         if report is None:
             raise reference.InputError("--draw chooses the feeders of a page, and needs --report")
         require_feeders(case, draw)
+    dss_scripts = scripts.chosen(case, opendss)
     with showing_long_work():
         if ideal:
             outcome = reference.solve_ideal(case)
@@ -69,6 +72,7 @@ def solve(
                 outcome = on_bids(scheme_run, form) if fitted else scheme_run.outcome
         if ac:
             outcome = with_ac(case, outcome)
+        outcome = scripts.checked(case, outcome, dss_scripts)
         if intervals:
             outcome = replace(outcome, intervals=reference.intervals(case))
         if report is not None:

@@ -4,12 +4,10 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
-from msgspec import Struct
-
 from isodso.reference.formats.case import Feeder, by_phase, on_phase, total
 from isodso.reference.formats.errors import InputError
 from isodso.reference.formats.files import StrPath, naming
-from isodso.reference.formats.outcome import LimitKind, Violation
+from isodso.reference.formats.outcome import LimitKind, OpenDssFlow, Violation
 from isodso.reference.formats.text import counted, number
 from isodso.reference.formats.topology import tree_of
 from ..reading import listed, note
@@ -21,13 +19,6 @@ from .links import Place, live_nodes
 _NOISE = 1e-4
 
 
-class OpenDssFlow(Struct, frozen=True, kw_only=True):
-    mw: float | None
-    voltage_range_pu: tuple[float, float] | None
-    violations: list[Violation] | None
-    warnings: list[str] = []
-
-
 def dispatched(path: StrPath, feeder: Feeder, quantities: Mapping[str, float]) -> OpenDssFlow:
     """OpenDSS's flow when each aggregator of the feeder makes or takes these MW.
 
@@ -36,10 +27,6 @@ def dispatched(path: StrPath, feeder: Feeder, quantities: Mapping[str, float]) -
     cannot be imported, or lacks a node or a phase on which the feeder has an aggregator.
     """
     with naming(path):
-        if feeder.model != "three_phase":
-            raise InputError(
-                f"feeder {feeder.id!r} is balanced, so it is not from an OpenDSS script"
-            )
         circuit = solve_circuit(path)
         network = network_of(circuit, [])
         scripted = as_feeder(network, feeder.id, feeder.bus, [], ratings=False)

@@ -64,6 +64,18 @@ class AcFlow(_Answer, frozen=True, kw_only=True):
     violations: list[Violation] | None = None
 
 
+class OpenDssFlow(_Answer, frozen=True, kw_only=True):
+    """A dispatch in the user's OpenDSS script. The figures are None if it finds no solution.
+
+    `mw` is the export. `warnings` are words for people, on where the script is not the case.
+    """
+
+    mw: float | None
+    voltage_range_pu: tuple[float, float] | None
+    violations: list[Violation] | None
+    warnings: list[str] = []
+
+
 class FeederDetail(_Answer, frozen=True, kw_only=True):
     """What the reference adds for a feeder. Flows run from a line's `from` to its `to`."""
 
@@ -77,6 +89,7 @@ class FeederDetail(_Answer, frozen=True, kw_only=True):
     surplus: float
     surplus_with_reactive: float
     ac: AcFlow | None = None
+    opendss: OpenDssFlow | None = None
 
 
 class GridDetail(_Answer, frozen=True, kw_only=True):

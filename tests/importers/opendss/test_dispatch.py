@@ -34,7 +34,6 @@ def test_a_running_regulator_takes_all_that_the_frozen_one_curtails():
     case, summary = imported(REGULATOR)
     assert noted(summary.warnings, "1 regulator (regcontrol.reg) out of band", "--opendss")
     assert recalled(case) == summary.warnings
-    assert not recalled(case, checked=["f"])
     flow = flow_of(REGULATOR)
     assert (flow.voltage_range_pu[1], flow.violations) == (pytest.approx(1.0374, abs=1e-4), [])
 
