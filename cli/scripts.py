@@ -38,4 +38,6 @@ def checked(case: Case, outcome: Outcome, scripts: Mapping[str, Path]) -> Outcom
     outcome = with_opendss(case, outcome, scripts)
     for warning in recalled(case) + opendss_warnings(outcome):
         warn(f"warning: {warning}")
+    if scripts and outcome.status == "infeasible":
+        warn("warning: the market is infeasible, so there is no dispatch to solve in OpenDSS")
     return outcome

@@ -46,9 +46,13 @@ class Draft:
 
 
 def quantities_shown(drafts: Sequence[Draft]) -> Quantities:
-    """A wide table's MW are sizes if some fall along a curve, as running totals cannot."""
+    """A wide table's MW are sizes if some fall, as written and by price, as no totals can."""
+
+    def falls(steps: list[Step]) -> bool:
+        return any(0 < later < mw for mw, later in pairwise(step.mw for step in steps if step.mw))
+
     curves = [[step for step in draft.in_merit_order() if step.mw] for draft in drafts]
-    if any(0 < later.mw < step.mw for curve in curves for step, later in pairwise(curve)):
+    if any(map(falls, curves)) and any(falls(draft.steps) for draft in drafts):
         return "sizes"
     for draft, curve in zip(drafts, curves, strict=True):
         if len(curve) > 1 or (curve and "min_mw" in draft.said):

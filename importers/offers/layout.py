@@ -62,7 +62,7 @@ class Record(NamedTuple):
 
 
 class Sheet(NamedTuple):
-    """`read` is by name, as in `price` or `price2`. `asides` are the rows that are no offers."""
+    """`read` is by name, as in `price` or `price2`. `asides` are its titles and comments."""
 
     records: list[Record]
     delimiter: str
@@ -203,6 +203,11 @@ def sheet_of(
     unread = [each for each in header.columns if each not in read.values()]
     _check_spelling(unread, read, place)
     rows, asides = _split(every_row, header)
+    # A remark may stand in the header's own row, as in `all prices in $/kWh`.
+    for column in unread:
+        under = (cell for _, row in rows for cell in row[column.position : column.position + 1])
+        if len(column.title.split()) > 2 and not column.stated and not any(under):
+            asides.append((header.rows[0], [column.title]))
     needed = 1 + max(
         min(each.position for each in read.values() if each.meaning and each.meaning.name == name)
         for name in wanted.required

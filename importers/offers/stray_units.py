@@ -36,7 +36,7 @@ def _unit_options(column: Column) -> str:
 
 
 def check_asides(sheet: Sheet, warnings: list[str]) -> None:
-    """Name the rows that are no offers, and refuse one that speaks of another unit."""
+    """Name the titles and comments, and refuse one that speaks of another unit."""
     named = []
     for row, cells in sheet.asides:
         text = " ".join(" ".join(cells).split())
@@ -48,7 +48,7 @@ def check_asides(sheet: Sheet, warnings: list[str]) -> None:
         comment = text.startswith("#") and not any(map(values_of, cells[1:]))
         if not comment and not re.fullmatch("(?i)sep=.?", text):
             named.append(f"{row}: {text[:40]!r}")
-    note(warnings, named, "row", "not read, being above the header or marked with #")
+    note(warnings, named, "row", "text beside the offers is not read")
 
 
 def check_formats(sheet: Sheet, warnings: list[str]) -> None:

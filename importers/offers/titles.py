@@ -133,7 +133,7 @@ def units_in(text: str) -> list[Meaning]:
 
     One that can only be guessed at, such as `in thousands`, has `unknown_unit`.
     """
-    text = re.sub(r"(?i)\d\s*([^\s\d]{0,5}\s*(/|per)\s*[km]wh|[km]w)\b", " ", text[:1000])
+    text = re.sub(r"(?i)\d\s*([^\s\d]{0,5}\s*(/|per)\s*[km]wh|[km]wh?)\b", " ", text[:1000])
     found = []
     for match in re.finditer(r"(?i)([^\s(\[,;:]*)\s*(?:/|\bper\b)\s*([km]wh)\b", text):
         unit = unit_of(match[0]) or unit_of(f"/{match[2]}")

@@ -32,7 +32,7 @@ _LABELS = _words(
 )
 # A title made only of these speaks of a quantity or a price, or of a factor on one.
 _POWER = _words("mw kw power ac dc output total of")
-_RATINGS = _words("capacity nameplate rated rating installed max maximum pmax")
+_RATINGS = _words("capacity nameplate rated rating installed size max maximum pmax")
 _AMOUNTS = (
     _POWER
     | _RATINGS
@@ -58,13 +58,13 @@ def check_unread(sheet: Sheet, left_out: list[str], warnings: list[str]) -> None
         by_id[record.cells["feeder"].casefold(), normal_form(record.cells["id"])].append(record)
     filled = [each for each in sheet.unread if any(r.whole[each.position] for r in sheet.records)]
     note(left_out, [each.title for each in filled], "column", "not read")
-    unknown = [
-        column.title
-        for column in filled
-        if not column.stated and not _Unread(column, sheet, list(by_id.values())).is_understood()
-    ]
+    checked = (_Unread(each, sheet, list(by_id.values())) for each in filled if not each.stated)
+    unknown = [each for each in checked if not each.is_understood()]
     what = f"not understood, so not read (--column TITLE={IGNORE} confirms that)"
-    note(warnings, unknown, "column", what)
+    note(warnings, [each.column.title for each in unknown], "column", what)
+    varying = [each.column.title for each in unknown if each.tells_rows_apart]
+    what = "rows that differ in a column add up as an aggregator's blocks (see --where)"
+    note(warnings, varying, "column", what)
     note(warnings, list(map(str, sheet.totals)), "row", "taken for a total, and not read")
 
 
@@ -75,6 +75,7 @@ class _Unread:
         self.column, self.sheet, self.groups = column, sheet, groups
         grouped = [[cell for r in group if (cell := r.whole[column.position])] for group in groups]
         self.cells = [cell for group in grouped for cell in group]
+        self.aggregators = sum(map(bool, grouped))
         untitled = re.fullmatch(r"column [A-Z]+|Unnamed: \d+|[Ii]ndex", column.title)
         self.words = set() if untitled else set(words_of(column.title))
         self.numbers = [found[0] for cell in self.cells if (found := values_of(cell.rstrip("% ")))]
@@ -153,13 +154,16 @@ class _Unread:
         return bool(self.words) and self.words <= _AMOUNTS and set(self.numbers) != {1}
 
     def _cannot_be_times(self) -> bool:
-        """True of a count of the rows, and of measurements that fall between quarter hours."""
+        """True of serial numbers, and of measurements that fall between quarter hours.
+
+        Aggregators share their intervals, so a value that is unique in each row is none.
+        """
+        if len(self.forms) == len(self.cells) and self.aggregators > 1:
+            return True
         if not self.numeric:
             return False
-        if not self.words and len(set(self.numbers)) == len(self.numbers):
-            whole = all(each.is_integer() for each in self.numbers)
-            if whole and (len(self.groups) > 1 or _counts(set(self.numbers))):
-                return True
+        if not self.words and len(self.forms) == len(self.cells) and _counts(set(self.numbers)):
+            return True
         return any(0.01 < each * _QUARTER_HOURS % 1 < 0.99 for each in self.numbers)
 
     def _follows_from_the_offers(self) -> bool:
@@ -168,7 +172,8 @@ class _Unread:
         if words & _RATINGS and words <= _RATINGS | _POWER:
             usual = self.sheet.read[f"mw{self.sheet.blocks[0]}"].factor
             factor = 1e-3 if "kw" in words else 1.0 if "mw" in words else usual
-            return all(row["most"] <= row["own"] * factor * (1 + 1e-9) for row in rows)
+            if all(row["most"] <= row["own"] * factor * (1 + 1e-9) for row in rows):
+                return True
         if words & {"cost", "revenue", "value"}:
             names, factor = ["cost"], 1.0
         elif words & {"total", "cumulative", "cum", "sum"}:

@@ -58,6 +58,8 @@ def read_workbook(content: bytes, wanted: Wanted, name: str | None, notes: list[
     page = pages[title]
     with naming(f"sheet {title!r}"):
         sheet = sheet_of(_rows(page), header, wanted)
+    remarks = [(c.row, [c.comment.text]) for c in page.values._cells.values() if c.comment]
+    sheet = sheet._replace(asides=sheet.asides + remarks)
     skipped = [repr(each) for each in titles if each != title and _filled(pages[each])]
     what = (
         f"only the sheet {title!r} is read (--sheet confirms that); any offers on others are lost"

@@ -106,7 +106,10 @@ def test_the_papers_system_imports_in_one_command_clears_and_verifies(tmp_path):
         *("--offers", EXAMPLES / "paper-offers.csv", "-o", "case.json"),
         cwd=tmp_path,
     )
-    assert (process.returncode, process.stderr) == (0, "")
+    regulators, source = process.stderr.splitlines()
+    assert process.returncode == 0
+    assert "'iowa240': the offers can move 3 regulators" in regulators
+    assert "'iowa240': the source is weak" in source
     feeders = load_case(tmp_path / "case.json").feeders
     assert [(f.bus, len(f.nodes), len(f.aggregators)) for f in feeders] == [
         ("87", 33, 7),

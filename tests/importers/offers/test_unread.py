@@ -44,6 +44,7 @@ def one_row(titles, cells, kind="generation"):
         ("Owner", "Ann|Ann|Bo"),
         ("Capacity (kW)", "900|900|250"),
         ("kW", "500|400|200"),
+        ("Size (kW)", "1000|1000|200"),
         ("Cumulative MW", "0.5|0.9|0.2"),
         ("cost", "11|10|8"),
         ("unit", "MW|MW|MW"),
@@ -69,6 +70,7 @@ def test_a_column_that_is_understood_changes_nothing(read, title, cells):
         ("Bid", "20|23|38"),
         ("note", "prices are per kWh||"),
         ("", "0|1|2"),
+        ("uuid", "a1|b2|c3"),
         ("Unnamed: 0", "4|7|9"),
     ],
 )
@@ -172,11 +174,18 @@ def test_a_unit_in_a_title_or_a_comment_is_refused_until_the_columns_have_theirs
     assert read(table, columns={"mw": "kW", "price": "price ($/kWh)"})[0] == [(0.5, 20)]
 
 
-@pytest.mark.parametrize("title", ["Offers for May", "In MW and $/MWh", "The 500 kW engine"])
+@pytest.mark.parametrize(
+    "title", ["Offers for May", "In MW and $/MWh", "A 500 kW and 900 kWh unit"]
+)
 def test_any_other_title_is_named(read, title):
     blocks, warnings, _ = read(f"{title}\n\n" + one_row("mw,price", "0.5,22"))
     assert blocks == [(0.5, 22)]
-    assert noted(warnings, "above the header", f"1: {title!r}")
+    assert noted(warnings, "beside the offers", f"1: {title!r}")
+
+
+def test_a_remark_in_the_headers_own_row_counts(read):
+    with pytest.raises(InputError, match="may give the unit of 'price'"):
+        read(one_row("mw,price,,all prices in $/kWh", "1,0.2"))
 
 
 def test_prices_in_two_currencies_are_refused(read):
@@ -229,7 +238,7 @@ def test_a_meaning_that_does_not_fit_is_refused(read, columns, cause):
     [
         ("MW1,Price1,MW2,Price2,MW3,Price3", "0.5,22,0.4,25,,", {}),
         ("price_01,price_02,price_03,kw_01,kw_02,kw_03", "22,25,0,500,400,0", {}),
-        ("Block 1 MW,Block 1 Price ($/MWh),Block 2 MW,Block 2 Price ($/MWh)", "0.4,25,0.5,22", {}),
+        ("Block 1 MW,Block 1 Price ($/MWh),Block 2 MW,Block 2 Price ($/MWh)", "0.5,22,0.4,25", {}),
         ("MW1,Price1,MW2,Price2,MW3,Price3", "0.5,22,0.9,25,0,99", {"quantities": "totals"}),
         ("Cumulative MW 1,Price 1,Cumulative MW 2,Price 2", "0.5,22,0.9,25", {}),
         ("min_mw,MW1,Price1,MW2,Price2", "-0.5,0,22,0.4,25", {"quantities": "totals"}),
@@ -250,6 +259,8 @@ def test_a_demand_curve_runs_from_its_highest_price(read):
     with pytest.raises(InputError, match="--quantities"):
         read(table)
     assert read(table, quantities="totals")[0] == [(0.5, 25), (0.4, 22)]
+    with pytest.raises(InputError, match="--quantities"):
+        read(one_row("MW1,Price1,MW2,Price2", "0.5,22,0.9,25", "demand"))
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ from zipfile import ZipFile
 
 import pytest
 from openpyxl import Workbook
+from openpyxl.comments import Comment
 from openpyxl.styles import Font
 
 from helpers.checkout import DATA
@@ -128,6 +129,12 @@ def test_an_ordinary_number_format_changes_nothing(read, book, number_format):
     plain = read()
     book["May"]["E4"].number_format = number_format
     assert read() == plain
+
+
+def test_a_unit_in_a_cells_comment_is_refused(read, book):
+    book["May"]["E3"].comment = Comment("per kWh", "")
+    with pytest.raises(InputError, match="row 3: 'per kWh' may give the unit of 'price'"):
+        read()
 
 
 def test_other_text_in_a_number_format_is_named(read, book):

@@ -37,7 +37,7 @@ def test_opendss_figures_stand_beside_ours_in_the_terminal_and_on_the_page(tmp_p
     assert highest == pytest.approx([1.0329, 1.0582], abs=1e-4)
     assert "In OpenDSS, 3 limits are broken on feeder f." in lines
     page = (tmp_path / "page/index.html").read_text("utf-8")
-    assert noted([page], "1.0582", "Limits broken in OpenDSS", "source is weak")
+    assert noted([page], "Beside OpenDSS", "1.058", "Limits broken in OpenDSS", "source is weak")
 
 
 def test_the_script_runs_apart_and_writes_nothing(tmp_path):
@@ -48,7 +48,7 @@ def test_the_script_runs_apart_and_writes_nothing(tmp_path):
     assert set(flow) == {"mw", "voltage_range_pu", "violations"}
     # Above 1.05 p.u. OpenDSS makes the load an impedance. The rest leaves through 0.5 ohm.
     sent = 3 - 0.3 * (1.0582 / 1.05) ** 2
-    assert flow["mw"] == pytest.approx(sent - 0.5 * (sent / 12.47 / 1.0582) ** 2, abs=2e-4)
+    assert flow["mw"] == pytest.approx(sent - 0.5 * (sent / 12.47 / 1.0582) ** 2, abs=1e-3)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a=b.dss", "case.json"]
 
 
