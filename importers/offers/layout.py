@@ -73,8 +73,9 @@ class Sheet(NamedTuple):
 
     @property
     def blocks(self) -> list[str]:
-        """What follows `mw` and `price` in the names of each pair of them."""
-        return [name.removeprefix("price") for name in self.read if name.startswith("price")]
+        """What follows `mw` and `price` in the names of each pair of them, in order."""
+        numbers = [name.removeprefix("price") for name in self.read if name.startswith("price")]
+        return sorted(numbers, key=lambda number: int(number or 0))
 
 
 def read_csv(text: str, wanted: Wanted) -> Sheet:

@@ -237,6 +237,7 @@ def test_a_meaning_that_does_not_fit_is_refused(read, columns, cause):
     ("titles", "cells", "options"),
     [
         ("MW1,Price1,MW2,Price2,MW3,Price3", "0.5,22,0.4,25,,", {}),
+        ("Price2,MW2,Price1,MW1", "25,0.4,22,0.5", {}),
         ("price_01,price_02,price_03,kw_01,kw_02,kw_03", "22,25,0,500,400,0", {}),
         ("Block 1 MW,Block 1 Price ($/MWh),Block 2 MW,Block 2 Price ($/MWh)", "0.5,22,0.4,25", {}),
         ("MW1,Price1,MW2,Price2,MW3,Price3", "0.5,22,0.9,25,0,99", {"quantities": "totals"}),
