@@ -13,7 +13,7 @@ _PSSE = (
 )
 _PANDAPOWER = (
     "is a pandapower network, which is not read; export it with pandapower's "
-    "to_mpc(net, 'grid.mat', init='flat'), then run 'isodso import' on that"
+    "to_mpc(net, 'grid.mat', init='flat', mode='opf'), then run 'isodso import' on that"
 )
 _MATPOWER = (
     "is a MATPOWER file, not a case; make a case of it with 'isodso import FILE -o case.json', "
