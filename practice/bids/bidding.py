@@ -9,13 +9,14 @@ from msgspec.structs import replace
 from isodso.reference import Outcome, Settlement
 from isodso.reference.coordination import Coordination, assemble
 from isodso.reference.curve import cost_at
-from isodso.reference.dso import Dso
-from isodso.reference.formats.case import Case, Curve, on_phase
+from isodso.reference.formats.case import Case, Curve, Feeder, on_phase
 from isodso.reference.formats.outcome import OUTCOME_FORMAT, Bidding, FeederBidding
+from isodso.reference.formats.topology import Tree
 from isodso.reference.iso import Iso
 from .bid_format import BidFormat
 from .fitting import fit_bid, why_none_fits
 
+ONLY_EXACT_CURVES_CLEAR = "the market clears on exact curves, but not on these bids"
 # A smaller loss, in $/h, is the solver's rounding.
 _LEAST_LOSS = 1e-6
 
@@ -34,13 +35,12 @@ def on_bids(exact: Coordination, form: BidFormat) -> Outcome:
     curves = {bid.id: bid.curve for bid in exact.iso.bids}
     fits = [(bid, fit_bid(bid, form)) for bid in exact.iso.bids]
     if misfits := [why_none_fits(bid, form) for bid, fit in fits if fit is None]:
-        return Outcome(format=OUTCOME_FORMAT, status="infeasible", conflict="; ".join(misfits))
+        return infeasible("; ".join(misfits))
     fitted = {fit.id: fit for _, fit in fits if fit}
 
     clearing = Iso(exact.case.transmission, [fit.bid for fit in fitted.values()]).clearing()
     if clearing.cost is None:
-        conflict = f"the market clears on exact curves, but not on these bids: {clearing.conflict}"
-        return Outcome(format=OUTCOME_FORMAT, status="infeasible", conflict=conflict)
+        return infeasible(f"{ONLY_EXACT_CURVES_CLEAR}: {clearing.conflict}")
 
     settlements, feeders, costs = exact.settle(clearing), {}, [clearing.cost]
     for dso in exact.dsos:
@@ -52,11 +52,16 @@ def on_bids(exact: Coordination, form: BidFormat) -> Outcome:
             gap=fit.gap,
             given_up_mw=fit.given_up_mw,
             lost_opportunity=_lost_opportunity(curves[name], mw, lmp),
-            against_price=dict(_against_price(dso, settlements[name])),
+            against_price=dict(against_price(dso.feeder, dso.tree, settlements[name])),
         )
     cost = fsum(costs)
     bidding = Bidding(extra_cost=cost - exact.iso.solution.cost, feeders=feeders)
     return replace(assemble(clearing, settlements, curves), cost=cost, bidding=bidding)
+
+
+def infeasible(conflict: str) -> Outcome:
+    """The outcome of a market that does not clear, for this reason."""
+    return Outcome(format=OUTCOME_FORMAT, status="infeasible", conflict=conflict)
 
 
 def _lost_opportunity(curve: Curve, award: float, lmp: float) -> float:
@@ -64,14 +69,19 @@ def _lost_opportunity(curve: Curve, award: float, lmp: float) -> float:
     return max(0.0, *(lmp * (mw - award) - (cost - spent) for mw, cost in curve))
 
 
-def _against_price(dso: Dso, settlement: Settlement) -> Iterator[tuple[str, float]]:
-    """Reactive prices count too, or some aggregators would be listed on exact curves as well."""
+def against_price(
+    feeder: Feeder, tree: Tree, settlement: Settlement
+) -> Iterator[tuple[str, float]]:
+    """Each aggregator that would gain by another quantity at its own prices, and the $/h.
+
+    Reactive prices count too, or some aggregators would be listed on exact curves as well.
+    """
     assert settlement.detail is not None
-    for unit in dso.feeder.aggregators:
+    for unit in feeder.aggregators:
         active, reactive = settlement.dlmp[unit.node], settlement.detail.reactive_price[unit.node]
         price = fmean(
             on_phase(active, phase) + unit.tan_phi * on_phase(reactive, phase)
-            for phase in dso.tree.phases_of(unit)
+            for phase in tree.phases_of(unit)
         )
         left, loss = settlement.aggregators[unit.id].mw - unit.min_mw, 0.0
         for block in unit.blocks:

@@ -1,0 +1,99 @@
+"""The paper's scheme on secure bids, and what security costs."""
+
+from functools import partial
+from math import fsum
+
+from msgspec.structs import replace
+
+from isodso.reference.coordination import Coordination, assemble
+from isodso.reference.curve import cost_at
+from isodso.reference.formats.case import Bid, Case, Feeder
+from isodso.reference.formats.errors import InputError
+from isodso.reference.formats.outcome import Bidding, FeederBidding, Outcome
+from isodso.reference.iso import Iso
+from ..bids.bid_format import BidFormat
+from ..bids.bidding import ONLY_EXACT_CURVES_CLEAR, against_price, infeasible
+from ..bids.fitting import FittedBid, fit_bid, why_none_fits
+from .ipopt import NOT_INSTALLED, is_installed
+from .secure_curve import SecureCurve
+from .settlement import settle_securely
+
+# A long search shows its progress by passes, as multiples of the final gap. Each pass about
+# doubles the points, and none solves for a point again.
+_PASSES = (64, 16, 4, 1)
+_LONG_SECONDS = 10
+
+
+def coordinate_securely(case: Case, form: BidFormat | None = None) -> Outcome:
+    """Clear `case` on bids that its feeders can deliver in AC, fitted to `form` if there is one.
+
+    The result is `coordinate_on_bids`'s. Each award is the MW that arrive, as `detail.ac` shows,
+    and D-LMPs include marginal losses. It is infeasible if a feeder has no secure dispatch.
+    Raises `InputError` for a bad case or without the extra `ac`, and `SolverError` if Ipopt gives
+    up or an answer of its fails the power flow.
+    """
+    return on_secure_bids(Coordination(case), form or BidFormat())
+
+
+def secure_curves(scheme: Coordination) -> list[SecureCurve]:
+    """Each feeder's, traced by the scheme's runner. Errors are `coordinate_securely`'s."""
+    if not is_installed():
+        raise InputError(NOT_INSTALLED)
+    curves = [SecureCurve(dso.feeder, dso.tree) for dso in scheme.dsos]
+    is_long = any(secure_seconds(feeder) > _LONG_SECONDS for feeder in scheme.case.feeders)
+    for number, coarseness in enumerate(_PASSES if is_long else [1], 1):
+        stage = "secure curves" + f", pass {number} of {len(_PASSES)}" * is_long
+        curves = scheme.run(stage, [partial(curve.refined, coarseness) for curve in curves])
+    return curves
+
+
+def secure_seconds(feeder: Feeder) -> float:
+    """A rough estimate of the CPU time of a feeder's secure curve, for sharing out the work."""
+    blocks = sum(len(unit.blocks) for unit in feeder.aggregators)
+    size = len(feeder.nodes) * (1 if feeder.model == "balanced" else 3)
+    return min(5 + blocks, 80) * (0.005 + 2e-4 * size + 2e-5 * blocks)
+
+
+def secure_bid(curve: SecureCurve, form: BidFormat) -> FittedBid | str:
+    """The bid in the format `form`, whose gap counts that of `curve`; or why there is none."""
+    if curve.conflict:
+        return curve.conflict
+    whole = Bid(id=curve.feeder.id, bus=curve.feeder.bus, curve=curve.points)
+    if (fit := fit_bid(whole, form)) is None:
+        return why_none_fits(whole, form)
+    gap = curve.gap
+    return replace(fit, gap=fit.gap + gap, least_gap=max(fit.least_gap - gap, 0.0))
+
+
+def on_secure_bids(exact: Coordination, form: BidFormat) -> Outcome:
+    """`coordinate_securely`, beside the lossless market `exact`, whose runner it uses."""
+    curves = secure_curves(exact)
+    bids = [secure_bid(curve, form) for curve in curves]
+    if reasons := [bid for bid in bids if isinstance(bid, str)]:
+        return infeasible(". ".join(reasons))
+    fits = [bid for bid in bids if isinstance(bid, FittedBid)]
+    lossless = exact.iso.solution if exact.iso else None
+    clearing = Iso(exact.case.transmission, [fit.bid for fit in fits]).clearing()
+    if clearing.cost is None:
+        return infeasible(f"{ONLY_EXACT_CURVES_CLEAR}: " * bool(lossless) + f"{clearing.conflict}")
+
+    tasks = [
+        partial(settle_securely, curve, clearing.dsos[fit.id].mw, clearing.lmp[fit.bus])
+        for curve, fit in zip(curves, fits, strict=True)
+    ]
+    settlements, feeders, costs = {}, {}, [clearing.cost]
+    for dso, fit, settled in zip(exact.dsos, fits, exact.run("settlements", tasks), strict=True):
+        settlements[fit.id] = settled.settlement
+        costs += [settled.cost, -cost_at(fit.curve, clearing.dsos[fit.id].mw)]
+        feeders[fit.id] = FeederBidding(
+            curve=fit.curve,
+            gap=fit.gap,
+            given_up_mw=fit.given_up_mw,
+            lost_opportunity=settled.lost_opportunity,
+            against_price=dict(against_price(dso.feeder, dso.tree, settled.settlement)),
+            secure=settled.detail,
+        )
+    cost = fsum(costs)
+    bidding = Bidding(extra_cost=cost - lossless.cost if lossless else None, feeders=feeders)
+    exact_curves = {dso.feeder.id: dso.curve for dso in exact.dsos if dso.curve}
+    return replace(assemble(clearing, settlements, exact_curves), cost=cost, bidding=bidding)
