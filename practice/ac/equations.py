@@ -13,8 +13,6 @@ from isodso.reference.formats.topology import Branch, Tree
 from isodso.reference.numerics.keys import Key
 from .program import BilinearBuilder, BilinearProgram, Phasor
 
-# An interior-point method needs an interior, so an equality that can pin the dispatch gets this.
-ROOM_MW = 1e-9
 # The `of` in the key of a flow at a line's downstream end. That at its upstream end has none.
 DOWNSTREAM = "downstream"
 _ANGLE = {"": 0.0, "a": 0.0, "b": -2 * math.pi / 3, "c": 2 * math.pi / 3}
@@ -116,5 +114,5 @@ def _add_substation(model: BilinearBuilder, feeder: Feeder, tree: Tree) -> None:
         common = model.variable(Key("phase_injection", feeder.id))
         for phase in phases:
             load = math.fsum(on_phase(node.load_mw, phase) for node in feeder.nodes)
-            balance = model.limited(phase_balance(feeder, phase), -ROOM_MW, ROOM_MW, offset=load)
+            balance = model.limited(phase_balance(feeder, phase), 0, 0, offset=load)
             model.add(balance, -1, common)

@@ -10,6 +10,9 @@ import numpy as np
 from isodso.reference.numerics.keys import Key
 from isodso.reference.numerics.program import Builder, Indices, Matrix, Program, Vector
 
+# An interior-point method needs an interior, so each limit is wider by this, in MW, Mvar or p.u.
+ROOM = 1e-9
+
 
 class Phasor(NamedTuple):
     """The columns of a complex variable."""
@@ -97,7 +100,7 @@ class BilinearBuilder(Builder):
 
         The variable is `unit` times (the terms that are later added to the equation - `offset`).
         """
-        column = self.variable(key, lower, upper)
+        column = self.variable(key, lower - ROOM * unit, upper + ROOM * unit)
         self._units[column] = unit
         self.equation(key, offset, [(-1 / unit, column)])
         for bound, sign in ((lower, 1), (upper, -1)):

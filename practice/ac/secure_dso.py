@@ -15,9 +15,10 @@ from isodso.reference.formats.text import number, some
 from isodso.reference.formats.topology import Tree
 from isodso.reference.numerics.keys import Key
 from isodso.reference.numerics.program import Program, Vector
-from .equations import ROOM_MW, ac_program, has_equal_exchange
+from .equations import ac_program, has_equal_exchange
 from .ipopt import Ipopt, Optimum
 from .power_flow import UNITS, flow_on
+from .program import ROOM
 
 # An export has arrived, and the phases are equal, to within this many MW.
 DELIVERED_MW = 1e-6
@@ -60,8 +61,8 @@ class SecureDso:
     def dispatch(self, mw: float, neighbour: Dispatch | None = None) -> Dispatch:
         """(3): the cheapest way to make `mw` arrive at the grid."""
         variant = self.program.linear.fixing(self._export, mw)
-        variant.lower[variant.variables[self._export]] -= ROOM_MW
-        variant.upper[variant.variables[self._export]] += ROOM_MW
+        variant.lower[variant.variables[self._export]] -= ROOM
+        variant.upper[variant.variables[self._export]] += ROOM
         return self._solve(variant, neighbour, f"at an export of {number(mw)} MW")
 
     def checked_flow(self, optimum: Optimum, mw: float) -> AcFlow:

@@ -10,9 +10,10 @@ from isodso.reference.formats.case import PerPhase
 from isodso.reference.formats.outcome import SecureDetail, Settlement
 from isodso.reference.numerics.keys import Key
 from isodso.reference.numerics.program import Solution, Vector
-from .equations import DOWNSTREAM, ROOM_MW, has_equal_exchange, phase_balance
+from .equations import DOWNSTREAM, has_equal_exchange, phase_balance
 from .ipopt import Optimum
 from .power_flow import with_shortfall
+from .program import ROOM
 from .secure_curve import SecureCurve
 from .secure_dso import SecureDso
 
@@ -37,7 +38,7 @@ def settle_securely(curve: SecureCurve, mw: float, lmp: float) -> Settled:
     """
     dso, dispatch = SecureDso(curve.feeder, curve.tree), curve.nearest(mw)
     # A point of the curve solves (3) at its own export.
-    if abs(dispatch.mw - mw) > ROOM_MW:
+    if abs(dispatch.mw - mw) > ROOM:
         dispatch = dso.dispatch(mw, dispatch)
     flow = with_shortfall(dso.checked_flow(dispatch.optimum, mw), mw, lmp)
     pricing = dso.pricing(lmp, curve.best_at(lmp))
