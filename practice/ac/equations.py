@@ -13,6 +13,7 @@ from isodso.reference.formats.topology import Branch, Tree
 from isodso.reference.numerics.keys import Key
 from .program import BilinearBuilder, BilinearProgram, Phasor
 
+FLOWS = ("flow_mw", "flow_mvar")
 # The `of` in the key of a flow at a line's downstream end. That at its upstream end has none.
 DOWNSTREAM = "downstream"
 _ANGLE = {"": 0.0, "a": 0.0, "b": -2 * math.pi / 3, "c": 2 * math.pi / 3}

@@ -120,7 +120,7 @@ class Ipopt:
 
     @cached_property
     def _functions(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The equations are `A x + B (L x * R x)`, whose derivatives are quicker given than found."""
+        """The equations as `A x + B (L x * R x)`, and their derivatives, which are then short."""
         import casadi
         from scipy.sparse import csc_matrix
 

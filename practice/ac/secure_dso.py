@@ -14,8 +14,9 @@ from isodso.reference.formats.outcome import AcFlow, LimitKind, Violation
 from isodso.reference.formats.text import number, some
 from isodso.reference.formats.topology import Tree
 from isodso.reference.numerics.keys import Key
+from isodso.reference.numerics.optimal_sets import TIE
 from isodso.reference.numerics.program import Program, Vector
-from .equations import ac_program, has_equal_exchange
+from .equations import FLOWS, ac_program, has_equal_exchange
 from .ipopt import Ipopt, Optimum
 from .power_flow import UNITS, flow_on
 from .program import ROOM
@@ -65,6 +66,16 @@ class SecureDso:
         variant.upper[variant.variables[self._export]] += ROOM
         return self._solve(variant, neighbour, f"at an export of {number(mw)} MW")
 
+    def slope(self, dispatch: Dispatch) -> float:
+        """What one more MW of export would cost, in $/MWh."""
+        row = self.program.linear.equations[Key("exchange", self.feeder.id)]
+        return float(dispatch.optimum.y[row])
+
+    def is_limited(self, dispatch: Dispatch) -> bool:
+        """Has a voltage or a flow limit a shadow price?"""
+        limits = sum(map(self.program.linear.of_kind, ("voltage", *FLOWS)))
+        return bool(np.abs(dispatch.optimum.z * limits).max() > TIE)
+
     def checked_flow(self, optimum: Optimum, mw: float) -> AcFlow:
         """The power flow at the optimum's quantities, which must deliver `mw` within all limits."""
         flow, flaws = self._flow_and_flaws(self.program.linear, optimum.x)
@@ -112,7 +123,7 @@ class SecureDso:
             for unit in self.feeder.aggregators
         }
         flow = flow_on(self.feeder, self.tree, quantities)
-        flaws = list(map(_in_words, flow.violations or []))
+        flaws = list(map(in_words, flow.violations or []))
         if not flow.converged:
             flaws.append("the voltages do not converge")
         if has_equal_exchange(self.feeder) and (mw := self._imbalance(quantities)) > DELIVERED_MW:
@@ -127,7 +138,8 @@ class SecureDso:
         return float(np.ptp(list(net.values())))
 
 
-def _in_words(broken: Violation) -> str:
+def in_words(broken: Violation) -> str:
+    """Which limit is broken, and by how much."""
     phase = f" (phase {broken.phase})" if broken.phase else ""
     excess = f"{number(broken.excess)} {UNITS[broken.kind]}"
     return f"{_LIMITS[broken.kind]} {broken.id!r}{phase} is broken by {excess}"

@@ -7,13 +7,12 @@ from msgspec.structs import replace
 
 from isodso.reference.coordination import Coordination, assemble
 from isodso.reference.curve import cost_at
-from isodso.reference.formats.case import Bid, Case, Feeder
+from isodso.reference.formats.case import Case, Feeder
 from isodso.reference.formats.errors import InputError
 from isodso.reference.formats.outcome import Bidding, FeederBidding, Outcome
 from isodso.reference.iso import Iso
 from ..bids.bid_format import BidFormat
-from ..bids.bidding import ONLY_EXACT_CURVES_CLEAR, against_price, infeasible
-from ..bids.fitting import FittedBid, fit_bid, why_none_fits
+from ..bids.bidding import ONLY_EXACT_CURVES_CLEAR, Offer, against_price, infeasible, offer
 from .ipopt import NOT_INSTALLED, is_installed
 from .secure_curve import SecureCurve
 from .settlement import settle_securely
@@ -35,16 +34,9 @@ def coordinate_securely(case: Case, form: BidFormat | None = None) -> Outcome:
     return on_secure_bids(Coordination(case), form or BidFormat())
 
 
-def secure_curves(scheme: Coordination) -> list[SecureCurve]:
-    """Each feeder's, traced by the scheme's runner. Errors are `coordinate_securely`'s."""
-    if not is_installed():
-        raise InputError(NOT_INSTALLED)
-    curves = [SecureCurve(dso.feeder, dso.tree) for dso in scheme.dsos]
-    is_long = any(secure_seconds(feeder) > _LONG_SECONDS for feeder in scheme.case.feeders)
-    for number, coarseness in enumerate(_PASSES if is_long else [1], 1):
-        stage = "secure curves" + f", pass {number} of {len(_PASSES)}" * is_long
-        curves = scheme.run(stage, [partial(curve.refined, coarseness) for curve in curves])
-    return curves
+def secure_bids(scheme: Coordination, form: BidFormat) -> dict[str, Offer]:
+    """By feeder, its secure curve fitted to `form`. Errors are `coordinate_securely`'s."""
+    return {curve.feeder.id: _offer(curve, form) for curve in _curves(scheme)}
 
 
 def secure_seconds(feeder: Feeder) -> float:
@@ -54,24 +46,13 @@ def secure_seconds(feeder: Feeder) -> float:
     return min(5 + blocks, 80) * (0.005 + 2e-4 * size + 2e-5 * blocks)
 
 
-def secure_bid(curve: SecureCurve, form: BidFormat) -> FittedBid | str:
-    """The bid in the format `form`, whose gap counts that of `curve`; or why there is none."""
-    if curve.conflict:
-        return curve.conflict
-    whole = Bid(id=curve.feeder.id, bus=curve.feeder.bus, curve=curve.points)
-    if (fit := fit_bid(whole, form)) is None:
-        return why_none_fits(whole, form)
-    gap = curve.gap
-    return replace(fit, gap=fit.gap + gap, least_gap=max(fit.least_gap - gap, 0.0))
-
-
 def on_secure_bids(exact: Coordination, form: BidFormat) -> Outcome:
     """`coordinate_securely`, beside the lossless market `exact`, whose runner it uses."""
-    curves = secure_curves(exact)
-    bids = [secure_bid(curve, form) for curve in curves]
-    if reasons := [bid for bid in bids if isinstance(bid, str)]:
+    curves = _curves(exact)
+    offers = [_offer(curve, form) for curve in curves]
+    if reasons := [one for one in offers if isinstance(one, str)]:
         return infeasible(". ".join(reasons))
-    fits = [bid for bid in bids if isinstance(bid, FittedBid)]
+    fits = [one[1] for one in offers if not isinstance(one, str)]
     lossless = exact.iso.solution if exact.iso else None
     clearing = Iso(exact.case.transmission, [fit.bid for fit in fits]).clearing()
     if clearing.cost is None:
@@ -97,3 +78,23 @@ def on_secure_bids(exact: Coordination, form: BidFormat) -> Outcome:
     bidding = Bidding(extra_cost=cost - lossless.cost if lossless else None, feeders=feeders)
     exact_curves = {dso.feeder.id: dso.curve for dso in exact.dsos if dso.curve}
     return replace(assemble(clearing, settlements, exact_curves), cost=cost, bidding=bidding)
+
+
+def _curves(scheme: Coordination) -> list[SecureCurve]:
+    if not is_installed():
+        raise InputError(NOT_INSTALLED)
+    curves = [SecureCurve(dso.feeder, dso.tree) for dso in scheme.dsos]
+    is_long = any(secure_seconds(feeder) > _LONG_SECONDS for feeder in scheme.case.feeders)
+    for number, coarseness in enumerate(_PASSES if is_long else [1], 1):
+        stage = "secure curves" + f", pass {number} of {len(_PASSES)}" * is_long
+        curves = scheme.run(stage, [partial(curve.refined, coarseness) for curve in curves])
+    return curves
+
+
+def _offer(curve: SecureCurve, form: BidFormat) -> Offer:
+    """The bid's gap counts that of the curve."""
+    fitted = curve.conflict or offer(curve.feeder, curve.points, form)
+    if isinstance(fitted, str):
+        return fitted
+    (whole, fit), gap = fitted, curve.gap
+    return whole, replace(fit, gap=fit.gap + gap, least_gap=max(fit.least_gap - gap, 0.0))

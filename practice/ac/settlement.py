@@ -1,4 +1,4 @@
-"""Settling a feeder on a secure bid: dispatch by (3), prices by (4), and the parts of each D-LMP."""
+"""Settling on a secure bid: dispatch by (3), prices by (4), and the parts of each D-LMP."""
 
 from typing import NamedTuple
 
@@ -10,14 +10,13 @@ from isodso.reference.formats.case import PerPhase
 from isodso.reference.formats.outcome import SecureDetail, Settlement
 from isodso.reference.numerics.keys import Key
 from isodso.reference.numerics.program import Solution, Vector
-from .equations import DOWNSTREAM, has_equal_exchange, phase_balance
+from .equations import DOWNSTREAM, FLOWS, has_equal_exchange, phase_balance
 from .ipopt import Optimum
 from .power_flow import with_shortfall
 from .program import ROOM
 from .secure_curve import SecureCurve
 from .secure_dso import SecureDso
 
-_FLOWS = ("flow_mw", "flow_mvar")
 # Given the aggregators' quantities, the equations of the other kinds decide the other variables.
 _NOT_OF_THE_NETWORK = ("aggregator", "block", "offer", "phase_balance", "phase_injection")
 
@@ -56,7 +55,7 @@ def settle_securely(curve: SecureCurve, mw: float, lmp: float) -> Settled:
 
 
 def _solution(dso: SecureDso, optimum: Optimum) -> Solution:
-    """As the reference reads one. A line's flow is that of its larger end, which meets the limit."""
+    """As the reference reads one. A line's flow is that of its larger end."""
     program, x, y = dso.program.linear, optimum.x.copy(), optimum.y.copy()
     for key, column in program.variables.items():
         if key.of == DOWNSTREAM:
@@ -99,7 +98,7 @@ def _price_parts(dso: SecureDso, pricing: Optimum) -> dict[str, dict[str, PerPha
             for node in dso.feeder.nodes
         }
 
-    congestion, voltage = due_to(*_FLOWS), due_to("voltage")
+    congestion, voltage = due_to(*FLOWS), due_to("voltage")
     lmp = pricing.y[program.equations[Key("exchange", name)]]
     losses = pricing.y - lmp - congestion - voltage
     return {

@@ -3,18 +3,22 @@
 from collections.abc import Iterator
 from math import fsum
 from statistics import fmean
+from typing import TypeAlias
 
 from msgspec.structs import replace
 
 from isodso.reference import Outcome, Settlement
 from isodso.reference.coordination import Coordination, assemble
 from isodso.reference.curve import cost_at
-from isodso.reference.formats.case import Case, Curve, Feeder, on_phase
+from isodso.reference.formats.case import Bid, Case, Curve, Feeder, on_phase
 from isodso.reference.formats.outcome import OUTCOME_FORMAT, Bidding, FeederBidding
 from isodso.reference.formats.topology import Tree
 from isodso.reference.iso import Iso
 from .bid_format import BidFormat
-from .fitting import fit_bid, why_none_fits
+from .fitting import FittedBid, fit_bid, why_none_fits
+
+# A feeder's whole curve with the bid that is fitted to it, or why it has no bid.
+Offer: TypeAlias = tuple[Bid, FittedBid] | str
 
 ONLY_EXACT_CURVES_CLEAR = "the market clears on exact curves, but not on these bids"
 # A smaller loss, in $/h, is the solver's rounding.
@@ -33,10 +37,10 @@ def on_bids(exact: Coordination, form: BidFormat) -> Outcome:
     if exact.iso is None or exact.iso.solution is None:
         return exact.outcome
     curves = {bid.id: bid.curve for bid in exact.iso.bids}
-    fits = [(bid, fit_bid(bid, form)) for bid in exact.iso.bids]
-    if misfits := [why_none_fits(bid, form) for bid, fit in fits if fit is None]:
+    offers = lossless_bids(exact, form)
+    if misfits := [one for one in offers.values() if isinstance(one, str)]:
         return infeasible("; ".join(misfits))
-    fitted = {fit.id: fit for _, fit in fits if fit}
+    fitted = {name: one[1] for name, one in offers.items() if not isinstance(one, str)}
 
     clearing = Iso(exact.case.transmission, [fit.bid for fit in fitted.values()]).clearing()
     if clearing.cost is None:
@@ -57,6 +61,23 @@ def on_bids(exact: Coordination, form: BidFormat) -> Outcome:
     cost = fsum(costs)
     bidding = Bidding(extra_cost=cost - exact.iso.solution.cost, feeders=feeders)
     return replace(assemble(clearing, settlements, curves), cost=cost, bidding=bidding)
+
+
+def lossless_bids(exact: Coordination, form: BidFormat) -> dict[str, Offer]:
+    """By feeder, its exact curve fitted to `form`."""
+    # This builds every curve, in parallel where that pays.
+    _ = exact.bids
+    return {
+        dso.feeder.id: offer(dso.feeder, dso.curve, form) if dso.curve else dso.conflict()
+        for dso in exact.dsos
+    }
+
+
+def offer(feeder: Feeder, curve: Curve, form: BidFormat) -> Offer:
+    """The feeder's `curve`, in (MW, $/h), fitted to `form`."""
+    whole = Bid(id=feeder.id, bus=feeder.bus, curve=curve)
+    fit = fit_bid(whole, form)
+    return (whole, fit) if fit else why_none_fits(whole, form)
 
 
 def infeasible(conflict: str) -> Outcome:

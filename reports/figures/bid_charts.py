@@ -21,26 +21,34 @@ _SLIVER = 0.01
 
 
 class _Bid(NamedTuple):
-    """`award` is (MW, LMP). The second answer's curve and award are here only if they differ."""
+    """`award` is (MW, LMP). The second answer's curve and award are here only if they differ.
+
+    Of a secure bid, `curve` is that in AC, and `lossless` is drawn beside it.
+    """
 
     curve: Curve
     award: Point
     other_curve: Curve
     other_award: list[Point]
     fitted: Curve
+    lossless: Curve
 
 
 def bid_charts(state: FeederState) -> list[Chart]:
     market, result = state.market, state.result
-    if result is None or not result.curve:
+    secure = state.bid.secure if state.bid else None
+    if result is None or not (curve := secure.curve if secure else result.curve):
         return []
     keys = Key("export", state.feeder.id), Key("lmp", GRID, state.feeder.bus)
     award = (result.mw, market.values[keys[1]])
     mw, lmp = (market.rival_values.get(key, market.values[key]) for key in keys)
     other_award = [(mw, lmp)] if any(map(market.differs, keys)) and usable(mw, lmp) else []
     fitted = state.bid.curve if state.bid else []
-    bid = _Bid(result.curve, award, _other_curve(state, result.curve), other_award, fitted)
-    exports = [x for x, _ in (*bid.curve, award, *bid.other_curve, *other_award)]
+    lossless = (result.curve or []) if secure else []
+    if secure and fitted == curve:
+        fitted = []
+    bid = _Bid(curve, award, _other_curve(state, curve), other_award, fitted, lossless)
+    exports = [x for x, _ in (*curve, award, *bid.other_curve, *other_award, *lossless)]
     x = Axis(_EXPORT, exports, least=1 if min(exports) == max(exports) else 1e-4)
     return [_total(bid, x), _marginal(bid, x), *([_error(bid, x)] if len(fitted) > 1 else [])]
 
@@ -56,10 +64,14 @@ def _other_curve(state: FeederState, curve: Curve) -> Curve:
 
 
 def _total(bid: _Bid, x: Axis) -> Chart:
-    (mw, lmp), costs = bid.award, [cost for _, cost in (*bid.curve, *bid.other_curve, *bid.fitted)]
+    mw, lmp = bid.award
+    costs = [cost for _, cost in (*bid.curve, *bid.other_curve, *bid.fitted, *bid.lossless)]
     chart = Chart("Total bid curve", x, Axis("Cost, $/h", costs, _least(costs)))
     cost = cost_at(bid.curve, mw)
-    chart.draw("curve", [bid.curve] if len(bid.curve) > 1 else [], "least cost of each export")
+    meaning = "secure curve, in AC" if bid.lossless else "least cost of each export"
+    chart.draw("lossless", [bid.lossless] if len(bid.lossless) > 1 else [], "lossless curve")
+    chart.mark("other-point", bid.lossless if len(bid.lossless) == 1 else [], "lossless curve")
+    chart.draw("curve", [bid.curve] if len(bid.curve) > 1 else [], meaning)
     chart.mark("point", bid.curve if len(bid.curve) <= _MOST_DOTS else [])
     chart.draw("fitted", [bid.fitted] if len(bid.fitted) > 1 else [], "fitted bid")
     ends = [x.low, x.high]
@@ -79,18 +91,22 @@ def _total(bid: _Bid, x: Axis) -> Chart:
 
 def _marginal(bid: _Bid, x: Axis) -> Chart:
     steps, other_steps = _steps(bid.curve), _steps(bid.other_curve)
+    lossless_steps = _steps(bid.lossless)
+    all_steps = (*steps, *other_steps, *lossless_steps)
     prices = [price for _, price in (bid.award, *bid.other_award)]
-    prices += [p for a, b, p in (*steps, *other_steps) if b - a > _SLIVER * (x.high - x.low)]
+    prices += [p for a, b, p in all_steps if b - a > _SLIVER * (x.high - x.low)]
     prices += slopes(bid.fitted)
     low, high = min(prices), max(prices)
     slack = 2 * max(high - low, abs(high), abs(low))
-    prices += [p for _, _, p in (*steps, *other_steps) if low - slack <= p <= high + slack]
+    prices += [p for _, _, p in all_steps if low - slack <= p <= high + slack]
     chart = Chart("Marginal bid curve", x, Axis("Price, $/MWh", prices, _least(prices)))
 
     (mw, lmp), stairs = bid.award, _stairs(steps)
     (left, _), (right, _) = bid.curve[0], bid.curve[-1]
     first, last = (stairs[0], stairs[-1]) if stairs else ((left, lmp), (left, lmp))
-    chart.draw("curve", [stairs] if stairs else [], "cost of one more MW")
+    chart.draw("lossless", [_stairs(lossless_steps)] if lossless_steps else [], "lossless curve")
+    meaning = "secure curve, in AC" if bid.lossless else "cost of one more MW"
+    chart.draw("curve", [stairs] if stairs else [], meaning)
     walls = [[(left, chart.y.low), first], [last, (right, chart.y.high)]]
     chart.draw("wall", walls, "ends of the feasible range")
     chart.draw("fitted", [_stairs(_steps(bid.fitted))] if len(bid.fitted) > 1 else [], "fitted bid")
