@@ -21,11 +21,9 @@ _OPTIONS = {
     "acceptable_constr_viol_tol": 1e-8,
     "bound_relax_factor": 0,
     "max_iter": 300,
-    "mu_strategy": "adaptive",
-    # The program is well scaled. These save a quarter of the time.
-    "mumps_permuting_scaling": 0,
-    "mumps_scaling": 0,
-    "mumps_pivot_order": 0,
+    "mu_strategy": "adaptive",  # With the default, a warm start takes more steps than a cold one.
+    # QAMD, an ordering that copes with the dense rows of equal exchange.
+    "mumps_pivot_order": 6,
 }
 _WARM = {
     "warm_start_init_point": "yes",
@@ -87,7 +85,6 @@ class Ipopt:
             ubg=variant.rhs[rows],
             **first,
         )
-        self.stats = solver.stats()
         if not solver.stats()["success"]:
             raise SolverError(f"Ipopt ended with {solver.stats()['return_status']}")
         x, y, z = np.zeros(len(variant.cost)), np.zeros(len(variant.rhs)), 0 * variant.cost

@@ -7,12 +7,14 @@ from math import fsum
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isodso.reference.formats.case import Feeder, on_phase
 from isodso.reference.formats.errors import SolverError
 from isodso.reference.formats.outcome import AcFlow, LimitKind, Violation
 from isodso.reference.formats.text import number, some
 from isodso.reference.formats.topology import Tree
+from isodso.reference.numerics.conflicts import limits_behind
 from isodso.reference.numerics.keys import Key
 from isodso.reference.numerics.optimal_sets import TIE
 from isodso.reference.numerics.program import Program, Vector
@@ -73,8 +75,7 @@ class SecureDso:
 
     def is_limited(self, dispatch: Dispatch) -> bool:
         """Has a voltage or a flow limit a shadow price?"""
-        limits = sum(map(self.program.linear.of_kind, ("voltage", *FLOWS)))
-        return bool(np.abs(dispatch.optimum.z * limits).max() > TIE)
+        return bool(np.abs(dispatch.optimum.z * _is_limit(self.program.linear)).max() > TIE)
 
     def checked_flow(self, optimum: Optimum, mw: float) -> AcFlow:
         """The power flow at the optimum's quantities, which must deliver `mw` within all limits."""
@@ -98,6 +99,11 @@ class SecureDso:
                 return None
             return f"{subject}: no AC flow carries its loads, and its voltage may collapse"
         flow, flaws = self._flow_and_flaws(variant, closest.x)
+        if not flaws and (closest.x * variant.cost).max() > ROOM:
+            # Too little for the power flow to list. A broken limit's shadow price is its cost, 1.
+            is_broken = _is_limit(variant) * np.abs(closest.z * soft.unit) > 0.99
+            limits = limits_behind(variant, closest.z * is_broken)
+            flaws = [f"{limit} is broken, if only just" for limit in limits]
         if not (flow.converged and flaws):
             return None
         return f"{subject}: in the one that comes closest, {_listed(flaws)}"
@@ -143,6 +149,10 @@ def in_words(broken: Violation) -> str:
     phase = f" (phase {broken.phase})" if broken.phase else ""
     excess = f"{number(broken.excess)} {UNITS[broken.kind]}"
     return f"{_LIMITS[broken.kind]} {broken.id!r}{phase} is broken by {excess}"
+
+
+def _is_limit(program: Program) -> NDArray[np.bool_]:
+    return np.array([key.kind in ("voltage", *FLOWS) for key in program.variables])
 
 
 def _listed(flaws: Iterable[str]) -> str:
