@@ -10,6 +10,7 @@ from isodso.reference.curve import Point, slopes, trace_curve
 from isodso.reference.formats.case import Curve, Feeder
 from isodso.reference.formats.errors import SolverError
 from isodso.reference.formats.topology import Tree
+from isodso.reference.numerics.progress import report
 from .secure_dso import Dispatch, SecureDso
 
 # The gap aimed at is this share of what all the offers are worth, but within these $/h.
@@ -23,7 +24,7 @@ _TIE = 1e-3
 
 @dataclass
 class SecureCurve:
-    """A search, and the convex `points` that it has reached, in (MW, $/h).
+    """A feeder's convex curve under the AC equations, with `points` in (MW, $/h).
 
     Each point is a checked dispatch. As far as Ipopt can tell, no dispatch lies more than `gap`
     $/h below them. With no secure dispatch there are no points, and `conflict` says why.
@@ -38,7 +39,8 @@ class SecureCurve:
 
     @property
     def gap(self) -> float:
-        return max(map(self._possible_gain, slopes(self.points)), default=0.0)
+        """In $/h."""
+        return max(map(self.possible_gain, slopes(self.points)), default=0.0)
 
     def nearest(self, mw: float) -> Dispatch:
         """The point whose export is nearest to `mw`."""
@@ -50,48 +52,8 @@ class SecureCurve:
         """Of the dispatches found, that which earns most at `price` $/MWh."""
         return min(self.solved.values(), key=lambda one: one.net_cost(price))
 
-    def refined(self, coarseness: float = 1) -> "SecureCurve":
-        """Search on until the gap is at most `coarseness` times that aimed at. Returns itself.
-
-        Raises `SolverError` if Ipopt gives up, or if an answer of its fails the check.
-        """
-        if self.conflict:
-            return self
-        dso = SecureDso(self.feeder, self.tree)
-        blocks = [block for unit in self.feeder.aggregators for block in unit.blocks]
-        worth = fsum(block.mw * abs(block.price) for block in blocks)
-        aim = min(max(_RELATIVE_GAP * worth, _LEAST_GAP), _MOST_GAP)
-        steepest = _STEEPEST * max([1, *(abs(block.price) for block in blocks)])
-        if not self.solved:
-            try:
-                self.solved[0] = dso.pricing(0)
-            except SolverError:
-                self.conflict = dso.conflict()
-                if self.conflict is None:
-                    raise
-                return self
-
-        def lowest(weight: float, price: float) -> Point:
-            """The search stops splitting a chord when it is given a point that it has seen."""
-            price = price / weight if weight else price * steepest
-            best = self.best_at(price)
-            if abs(price) <= steepest and self._possible_gain(price) > coarseness * aim:
-                found = dso.pricing(price, self._neighbour(price))
-                if found.net_cost(price) < best.net_cost(price) - _TIE * aim:
-                    best = found
-                self.solved[price] = best
-            return best.mw, best.cost
-
-        points = trace_curve(lowest) or []
-        while len(points) > 1 and slopes(points[:2])[0] < -steepest:
-            del points[0]
-        while len(points) > 1 and slopes(points[-2:])[0] > steepest:
-            del points[-1]
-        self.points = points
-        return self
-
-    def _possible_gain(self, price: float) -> float:
-        """How much (4) could gain on the dispatches found.
+    def possible_gain(self, price: float) -> float:
+        """The most $/h that (4) at `price` could gain on the dispatches found.
 
         Its optimal value is concave in the price, so it lies above the chords of those solved for.
         """
@@ -102,5 +64,41 @@ class SecureCurve:
         bound = np.interp(price, around, [self.best_at(one).net_cost(one) for one in around])
         return max(self.best_at(price).net_cost(price) - float(bound), 0.0)
 
-    def _neighbour(self, price: float) -> Dispatch:
-        return self.solved[min(self.solved, key=lambda known: abs(known - price))]
+
+def secure_curve(feeder: Feeder, tree: Tree, coarseness: float = 1) -> SecureCurve:
+    """Search until the gap is at most `coarseness` times the usual one.
+
+    Raises `SolverError` if Ipopt gives up, or if an answer of its fails the check.
+    """
+    dso, curve = SecureDso(feeder, tree), SecureCurve(feeder, tree)
+    blocks = [block for unit in feeder.aggregators for block in unit.blocks]
+    worth = fsum(block.mw * abs(block.price) for block in blocks)
+    aim = coarseness * min(max(_RELATIVE_GAP * worth, _LEAST_GAP), _MOST_GAP)
+    steepest = _STEEPEST * max([1, *(abs(block.price) for block in blocks)])
+    solved = curve.solved
+    try:
+        solved[0] = dso.pricing(0)
+    except SolverError:
+        curve.conflict = dso.conflict()
+        if curve.conflict is None:
+            raise
+        return curve
+
+    def lowest(weight: float, price: float) -> Point:
+        """The search stops splitting a chord when it is given a point that it has seen."""
+        price = price / weight if weight else price * steepest
+        best = curve.best_at(price)
+        if abs(price) <= steepest and curve.possible_gain(price) > aim:
+            report("points of a secure curve", len(solved))
+            found = dso.pricing(price, solved[min(solved, key=lambda known: abs(known - price))])
+            if found.net_cost(price) < best.net_cost(price) - _TIE * aim:
+                best = found
+            solved[price] = best
+        return best.mw, best.cost
+
+    points = curve.points = trace_curve(lowest) or []
+    while len(points) > 1 and slopes(points[:2])[0] < -steepest:
+        del points[0]
+    while len(points) > 1 and slopes(points[-2:])[0] > steepest:
+        del points[-1]
+    return curve

@@ -14,13 +14,8 @@ from isodso.reference.iso import Iso
 from ..bids.bid_format import BidFormat
 from ..bids.bidding import ONLY_EXACT_CURVES_CLEAR, Offer, against_price, infeasible, offer
 from .ipopt import NOT_INSTALLED, is_installed
-from .secure_curve import SecureCurve
+from .secure_curve import SecureCurve, secure_curve
 from .settlement import settle_securely
-
-# A long search shows its progress by passes, as multiples of the final gap. Each pass about
-# doubles the points, and none solves for a point again.
-_PASSES = (64, 16, 4, 1)
-_LONG_SECONDS = 10
 
 
 def coordinate_securely(case: Case, form: BidFormat | None = None) -> Outcome:
@@ -83,12 +78,8 @@ def on_secure_bids(exact: Coordination, form: BidFormat) -> Outcome:
 def _curves(scheme: Coordination) -> list[SecureCurve]:
     if not is_installed():
         raise InputError(NOT_INSTALLED)
-    curves = [SecureCurve(dso.feeder, dso.tree) for dso in scheme.dsos]
-    is_long = any(secure_seconds(feeder) > _LONG_SECONDS for feeder in scheme.case.feeders)
-    for number, coarseness in enumerate(_PASSES if is_long else [1], 1):
-        stage = "secure curves" + f", pass {number} of {len(_PASSES)}" * is_long
-        curves = scheme.run(stage, [partial(curve.refined, coarseness) for curve in curves])
-    return curves
+    tasks = [partial(secure_curve, dso.feeder, dso.tree) for dso in scheme.dsos]
+    return scheme.run("secure curves", tasks)
 
 
 def _offer(curve: SecureCurve, form: BidFormat) -> Offer:

@@ -7,7 +7,7 @@ import numpy as np
 
 from isodso.practice.ac.ipopt import NOT_INSTALLED, is_installed
 from isodso.practice.ac.power_flow import flow_on
-from isodso.practice.ac.secure_curve import SecureCurve
+from isodso.practice.ac.secure_curve import SecureCurve, secure_curve
 from isodso.practice.ac.secure_dso import DELIVERED_MW, SecureDso, in_words
 from isodso.practice.ac.secure_market import secure_seconds
 from isodso.practice.ac.settlement import settle_securely
@@ -117,7 +117,7 @@ def _on_secure_curves(
             reason="it is too large to trace in AC; `isodso solve --secure` does that"
         )
     if study not in _curves:
-        _curves[study] = [SecureCurve(d.feeder, d.tree).refined(_COARSENESS) for d in study.dsos]
+        _curves[study] = [secure_curve(dso.feeder, dso.tree, _COARSENESS) for dso in study.dsos]
     parts = [part for curve in _curves[study] if curve.points for part in judge(curve)]
     return combine(parts) if parts else None
 

@@ -15,7 +15,7 @@ from helpers.optimal_flows import by_pypowers_opf
 from helpers.power_flows import by_opendss
 from isodso.generators import draw_cases, markets
 from isodso.practice import BidFormat, coordinate_securely
-from isodso.practice.ac import ipopt, secure_market
+from isodso.practice.ac import ipopt
 from isodso.practice.ac.power_flow import dispatch_of
 from isodso.practice.ac.secure_dso import SecureDso
 from isodso.properties.claims import check_claim, secure
@@ -29,11 +29,11 @@ from isodso.reference import (
     save,
     to_document,
 )
-from isodso.reference.coordination import Coordination, one_by_one
 from isodso.reference.curve import cost_at
 from isodso.reference.formats.case import as_matrix, by_phase
 from isodso.reference.formats.topology import tree_of
 from isodso.reference.numerics.keys import Key
+from isodso.reference.numerics.progress import reporting_to
 from isodso.reports.pages import market_page
 
 CLAIMS = ("secure-deliverable", "secure-convex", "secure-not-always-convex")
@@ -220,17 +220,12 @@ def test_an_answer_that_fails_the_power_flow_gives_no_verdict(fault, monkeypatch
 
 
 @ac
-def test_a_long_search_shows_its_passes(monkeypatch):
-    case, stages = one_line(unit(2.4, 16)), []
-
-    def run(stage, tasks):
-        stages.append(stage)
-        return one_by_one(stage, tasks)
-
-    monkeypatch.setattr(secure_market, "_LONG_SECONDS", 0)
-    (_, fit), *_ = secure_market.secure_bids(Coordination(case, run), BidFormat()).values()
-    assert stages == [f"secure curves, pass {number} of 4" for number in (1, 2, 3, 4)]
-    assert 0 < fit.gap <= 1e-4 * 2.4 * 16
+def test_the_search_shows_its_progress():
+    counts = []
+    with reporting_to(lambda stage, done, _: counts.append(done) if "points" in stage else None):
+        _, _, bid = settled(one_line(unit(2.4, 16)))
+    assert counts == list(range(1, len(counts) + 1))
+    assert len(counts) + 1 >= len(bid.curve) > 10
 
 
 @ac
@@ -242,7 +237,7 @@ def test_the_commands(tmp_path):
     assert (done.returncode, done.stderr) == (0, "")
     assert done.stdout == isodso(*solve, "--json", "--workers", 1).stdout
     page = (tmp_path / "index.html").read_text("utf-8")
-    assert f"Security costs {outcome.bidding.extra_cost:.3f} $/h" in page
+    assert f"Security costs {outcome.bidding.extra_cost:.4f} $/h" in page
     assert page.count("lossless curve") == page.count("secure curve, in AC") >= 4
     assert "Security and the bids' format cost" in isodso(*solve, "--segments", 3).stdout
 
