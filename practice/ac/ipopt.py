@@ -32,6 +32,8 @@ _WARM = {
     "max_iter": 100,
 }
 _LARGEST_COST = 100
+# casadi catches Ctrl-C, and ends the solve with one of these.
+_INTERRUPTED = ("NonIpopt_Exception_Thrown", "User_Requested_Stop")
 
 
 class Optimum(NamedTuple):
@@ -85,8 +87,11 @@ class Ipopt:
             ubg=variant.rhs[rows],
             **first,
         )
-        if not solver.stats()["success"]:
-            raise SolverError(f"Ipopt ended with {solver.stats()['return_status']}")
+        stats = solver.stats()
+        if stats["return_status"] in _INTERRUPTED:
+            raise KeyboardInterrupt
+        if not stats["success"]:
+            raise SolverError(f"Ipopt ended with {stats['return_status']}")
         x, y, z = np.zeros(len(variant.cost)), np.zeros(len(variant.rhs)), 0 * variant.cost
         x[columns] = found["x"].full().ravel() * unit
         y[rows] = found["lam_g"].full().ravel() / -weight
@@ -122,19 +127,18 @@ class Ipopt:
         from scipy.sparse import csc_matrix
 
         program, matrix = self._program, self._program.linear.matrix
-        in_use = np.isin(program.products.rows, self._rows)
-        rows, left, right, values = (part[in_use] for part in program.products)
+        rows, left, right, values = program.products.in_rows(self._rows)
         (height, width), count, unit = matrix.shape, len(values), program.unit
         each = np.arange(count)
 
-        def sparse(values: Vector, rows: Indices, columns: Indices, *shape: int) -> Any:
+        def sparse(values: Vector, rows: Indices, columns: Indices, shape: tuple[int, int]) -> Any:
             return csc_matrix((values, (rows, columns)), shape)
 
-        a = sparse(matrix.values * unit[matrix.columns], *matrix[:2], height, width)
+        a = sparse(matrix.values * unit[matrix.columns], matrix.rows, matrix.columns, matrix.shape)
         a = casadi.DM(a[self._rows][:, self._columns].sorted_indices())
-        b = casadi.DM(sparse(values, rows, each, height, count)[self._rows].sorted_indices())
+        b = casadi.DM(sparse(values, rows, each, (height, count))[self._rows].sorted_indices())
         first, second = (
-            casadi.DM(sparse(unit[side], each, side, count, width)[:, self._columns])
+            casadi.DM(sparse(unit[side], each, side, (count, width))[:, self._columns])
             for side in (left, right)
         )
         x, cost = casadi.MX.sym("x", a.size2()), casadi.MX.sym("cost", a.size2())

@@ -29,6 +29,11 @@ class Products(NamedTuple):
     right: Indices
     values: Vector
 
+    def in_rows(self, rows: Indices) -> "Products":
+        """Those that are in these equations."""
+        kept = np.isin(self.rows, rows)
+        return Products(self.rows[kept], self.left[kept], self.right[kept], self.values[kept])
+
 
 @dataclass(frozen=True)
 class BilinearProgram:

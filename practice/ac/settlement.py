@@ -10,6 +10,7 @@ from isodso.reference.formats.case import PerPhase
 from isodso.reference.formats.outcome import SecureDetail, Settlement
 from isodso.reference.numerics.keys import Key
 from isodso.reference.numerics.program import Solution, Vector
+from ..bids.bidding import LEAST_LOSS
 from .equations import DOWNSTREAM, FLOWS, has_equal_exchange, phase_balance
 from .ipopt import Optimum
 from .power_flow import with_shortfall
@@ -46,10 +47,11 @@ def settle_securely(curve: SecureCurve, mw: float, lmp: float) -> Settled:
         dso.feeder, dso.tree, _solution(dso, dispatch.optimum), _solution(dso, pricing.optimum), lmp
     )
     assert settlement.detail is not None
+    lost = dispatch.net_cost(lmp) - pricing.net_cost(lmp)
     return Settled(
         replace(settlement, detail=replace(settlement.detail, ac=flow)),
         dispatch.cost,
-        max(dispatch.net_cost(lmp) - pricing.net_cost(lmp), 0.0),
+        lost if lost > LEAST_LOSS else 0.0,
         SecureDetail(curve=curve.points, gap=curve.gap, **_price_parts(dso, pricing.optimum)),
     )
 
@@ -84,11 +86,11 @@ def _price_parts(dso: SecureDso, pricing: Optimum) -> dict[str, dict[str, PerPha
         if key.kind not in _NOT_OF_THE_NETWORK and (key.kind, key.element) != ("phasor", substation)
     ]
     matrix = csc_matrix((jacobian.values, (jacobian.rows, jacobian.columns)), jacobian.shape)
-    factors = splu(matrix[rows][:, columns])
+    factors = splu(matrix[rows][:, columns].T.tocsc())
 
     def due_to(*kinds: str) -> Vector:
         y, limited = np.zeros(len(program.rhs)), sum(map(program.of_kind, kinds))
-        y[rows] = factors.solve(-(pricing.z * limited)[columns], "T")
+        y[rows] = factors.solve(-(pricing.z * limited)[columns])
         return y
 
     def by_node(y: Vector) -> dict[str, PerPhase]:

@@ -22,7 +22,7 @@ Offer: TypeAlias = tuple[Bid, FittedBid] | str
 
 ONLY_EXACT_CURVES_CLEAR = "the market clears on exact curves, but not on these bids"
 # A smaller loss, in $/h, is the solver's rounding.
-_LEAST_LOSS = 1e-6
+LEAST_LOSS = 1e-6
 
 
 def coordinate_on_bids(case: Case, form: BidFormat) -> Outcome:
@@ -109,5 +109,5 @@ def against_price(
             margin, cleared = unit.sign * (price - block.price), min(max(left, 0), block.mw)
             loss += max(margin, 0) * block.mw - margin * cleared
             left -= cleared
-        if loss > _LEAST_LOSS:
+        if loss > LEAST_LOSS:
             yield unit.id, loss

@@ -35,8 +35,7 @@ class _Bid(NamedTuple):
 
 
 def bid_charts(state: FeederState) -> list[Chart]:
-    market, result = state.market, state.result
-    secure = state.bid.secure if state.bid else None
+    market, result, secure = state.market, state.result, state.secure
     if result is None or not (curve := secure.curve if secure else result.curve):
         return []
     keys = Key("export", state.feeder.id), Key("lmp", GRID, state.feeder.bus)

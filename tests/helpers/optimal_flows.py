@@ -6,8 +6,8 @@ import pytest
 from isodso.reference.formats.topology import tree_of
 
 
-def by_pypowers_opf(feeder, price=0, mw=None):
-    """(export, cost of the offers, {node: D-LMP}) at a price, or at an export of `mw`.
+def by_pypowers_opf(feeder, price):
+    """(export, cost of the offers, {node: D-LMP}) when the export earns `price`.
 
     Only a dispatchable load keeps its power factor there, so generation is firm and a load takes
     it back. Lines have no limits, since PYPOWER's are not on MW and Mvar apart.
@@ -29,8 +29,7 @@ def by_pypowers_opf(feeder, price=0, mw=None):
         ]
         for e, a, b in tree_of(feeder).branches
     ]
-    least, most = (-100, 100) if mw is None else (-mw, -mw)
-    source = [number[feeder.substation], 0, 0, 100, -100, feeder.substation_v_pu, 1, 1, most, least]
+    source = [number[feeder.substation], 0, 0, 100, -100, feeder.substation_v_pu, 1, 1, 100, -100]
     units, prices, fixed_cost = [source], [price], 0
     for unit in feeder.aggregators:
         is_made, bus = unit.kind == "generation", buses[number[unit.node]]
@@ -49,7 +48,7 @@ def by_pypowers_opf(feeder, price=0, mw=None):
         "gencost": [[2, 0, 0, 2, one, 0] for one in prices],
     }
     case = {name: np.array(rows, float) for name, rows in tables.items()}
-    tolerances = {f"PDIPM_{name}TOL": 1e-8 for name in ("FEAS", "GRAD", "COMP", "COST")}
+    tolerances = {f"PDIPM_{name}TOL": 1e-9 for name in ("FEAS", "GRAD", "COMP", "COST")}
     options = api.ppoption(VERBOSE=0, OUT_ALL=0, **tolerances)
     solved = api.runopf(case | {"version": "2", "baseMVA": 1.0}, options)
     assert solved["success"]
