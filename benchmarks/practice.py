@@ -67,7 +67,7 @@ def rows(name: str, case: Case) -> tuple[list[str], list[str]]:
     bids = [name, " and ".join(str(len(f.curve or ()) - 1) for f in outcome.feeders.values())]
     for segments in SEGMENTS:
         bidding = on_bids(run, BidFormat(segments=segments)).bidding
-        assert bidding is not None
+        assert bidding is not None and bidding.extra_cost is not None
         gaps = sum(one.gap for one in bidding.feeders.values())
         bids.append(f"{round(bidding.extra_cost, 3) + 0.0:.3f} ({gaps:.3f})")
     result = outcome.feeders[feeder.id]

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from isodso.practice.ac.secure_market import secure_seconds
 from isodso.reference import Case, Feeder, SolverError
 from isodso.reference.coordination import Coordination
 from isodso.reference.numerics.progress import report
@@ -28,9 +29,9 @@ _OWN_SHARE = 1.15
 
 
 @contextmanager
-def coordinating(case: Case, workers: int | None) -> Iterator[Coordination]:
+def coordinating(case: Case, workers: int | None, secure: bool = False) -> Iterator[Coordination]:
     """Its `bids`, `settle` and `outcome` use the workers, and are the same for any number."""
-    seconds = [_estimated_seconds(feeder) for feeder in case.feeders]
+    seconds = list(map(secure_seconds if secure else _estimated_seconds, case.feeders))
     paying = 1 + int((sum(seconds) - max(seconds, default=0)) / _SECONDS_PER_WORKER)
     count = min(workers or paying, len(seconds))
     if count <= 1:

@@ -65,7 +65,8 @@ def _show_feeder(state: FeederState, whole: bool) -> None:
         f"\nFeeder {feeder.id} at bus {feeder.bus}: exports {number(result.mw)} MW{spread}, "
         f"is paid {number(result.payment)} $/h"
     )
-    _show(rows.breakpoints("Bid curve", result.curve), "export_mw cost marginal_cost", whole)
+    curve = state.secure.curve if state.secure else result.curve
+    _show(rows.breakpoints("Bid curve", curve), "export_mw cost marginal_cost", whole)
     _show(rows.aggregators(state), _AWARD, whole)
     if result.detail:
         _show(rows.nodes(state), "node phase voltage_pu dlmp dlmp_range", whole)

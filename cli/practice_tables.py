@@ -8,6 +8,7 @@ from isodso.reference.formats.text import counted, number
 from isodso.reports.columns import Table
 from isodso.reports.opendss import opendss_in_words
 from isodso.reports.practice import ac_flows, ac_tables, bidding_tables
+from isodso.reports.secure import cost_of_security, is_secure
 from .terminal import say, table
 
 if TYPE_CHECKING:
@@ -18,7 +19,10 @@ _MOST_ROWS = 10
 
 def show_bidding(outcome: Outcome, whole: bool) -> None:
     if bidding := outcome.bidding:
-        say(f"\nThe bids cost {number(bidding.extra_cost)} $/h more than exact curves.")
+        if is_secure(bidding) or bidding.extra_cost is None:
+            say(f"\n{cost_of_security(bidding, number)}")
+        else:
+            say(f"\nThe bids cost {number(bidding.extra_cost)} $/h more than exact curves.")
         _largest_first(bidding_tables(outcome), whole)
         if not any(feeder.against_price for feeder in bidding.feeders.values()):
             say("\nNo aggregator is dispatched against its own price.")

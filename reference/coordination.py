@@ -24,13 +24,13 @@ class Coordination:
     """One run of the scheme, which keeps each role's problem for the checks to inspect."""
 
     def __init__(self, case: Case, run: Runner = one_by_one) -> None:
-        self.case, self._run = case, run
+        self.case, self.run = case, run
         self.dsos = list(map(Dso, case.feeders, validate_case(case)))
 
     @cached_property
     def bids(self) -> list[Bid] | None:
         """None if a feeder is infeasible, and so has nothing to bid."""
-        curves = self._run("bid curves", [partial(getattr, dso, "curve") for dso in self.dsos])
+        curves = self.run("bid curves", [partial(getattr, dso, "curve") for dso in self.dsos])
         for dso, curve in zip(self.dsos, curves, strict=True):
             dso.solver.curve = curve  # Another process may have traced it.
         if None in curves:
@@ -50,7 +50,7 @@ class Coordination:
             for dso in self.dsos
         ]
         names = [feeder.id for feeder in self.case.feeders]
-        settlements = dict(zip(names, self._run("settlements", tasks), strict=True))
+        settlements = dict(zip(names, self.run("settlements", tasks), strict=True))
         for name, settlement in settlements.items():
             if settlement.status == "infeasible":
                 raise SolverError(f"feeder {name!r} cannot deliver an award on its own curve")

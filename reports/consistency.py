@@ -104,6 +104,8 @@ def _bidding_flaws(bidding: Bidding, results: Mapping[str, FeederOutcome]) -> It
     for name, bid in bidding.feeders.items():
         place = f"bidding, feeder {name!r}"
         yield from _curve_flaws(f"{place}, curve", bid.curve)
+        if bid.secure:
+            yield from _curve_flaws(f"{place}, secure, curve", bid.secure.curve)
         for unit in sorted(bid.against_price.keys() - results[name].aggregators.keys()):
             yield f"{place}, against_price: {unit[:80]!r} is not in the case"
 

@@ -79,6 +79,7 @@ class FeederState:
         self.ac = self.detail.ac if self.detail else None
         bidding = market.outcome.bidding if market.outcome else None
         self.bid = bidding.feeders[feeder.id] if bidding else None
+        self.secure = self.bid.secure if self.bid else None
         self.rival = market.rival.feeders.get(feeder.id) if market.rival else None
         self.nodes = {node.id: node for node in feeder.nodes}
         self.feeding: dict[str, Branch] = {}

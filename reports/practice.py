@@ -8,6 +8,7 @@ from isodso.reference.formats.outcome import AcFlow, Outcome
 from isodso.reference.formats.text import counted, sentence
 from .columns import Table, table_of
 from .opendss import opendss_in_words, opendss_tables, opendss_warnings
+from .secure import cost_of_security, is_secure
 from .wording import figure, limit_name
 
 
@@ -59,6 +60,8 @@ def ac_tables(outcome: Outcome) -> list[Table]:
 def bidding_in_words(outcome: Outcome) -> str:
     if (bidding := outcome.bidding) is None:
         return ""
+    if is_secure(bidding) or bidding.extra_cost is None:
+        return cost_of_security(bidding, figure)
     against = sum(len(feeder.against_price) for feeder in bidding.feeders.values())
     return (
         f"The ISO cleared fitted bids, which cost {figure(bidding.extra_cost)} $/h more than exact "

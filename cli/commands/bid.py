@@ -10,8 +10,9 @@ from typing import Annotated
 import typer
 from msgspec.structs import replace
 
-from isodso.practice import BidFormat, FittedBid, fit_bid
-from isodso.practice.bids.fitting import why_none_fits
+from isodso.practice import BidFormat, FittedBid
+from isodso.practice.ac.secure_market import secure_bids
+from isodso.practice.bids.bidding import lossless_bids
 from isodso.reference import Bid, Case, InputError, load_case
 from isodso.reference.formats.documents import to_json
 from isodso.reference.formats.files import write_text
@@ -21,6 +22,9 @@ from ..terminal import Exit, say, showing_long_work, table, warn
 
 BID_FORMAT = "isodso-bid/1"
 
+Secure = Annotated[
+    bool, typer.Option("--secure", help="Bid what the feeder can deliver in AC (the extra `ac`).")
+]
 Segments = Annotated[int | None, typer.Option(metavar="K", help="The most segments of a bid.")]
 MwStep = Annotated[float | None, typer.Option(metavar="MW", help="Bid multiples of this export.")]
 PriceStep = Annotated[
@@ -33,6 +37,7 @@ PriceCap = Annotated[float | None, typer.Option(metavar="PRICE", help="Bid no hi
 def bid(
     source: Annotated[str, typer.Argument(metavar="CASE", help="A file or a built-in case.")],
     feeder: Annotated[str | None, typer.Option(metavar="ID", help="Only this feeder.")] = None,
+    secure: Secure = False,
     segments: Segments = None,
     mw_step: MwStep = None,
     price_step: PriceStep = None,
@@ -54,18 +59,10 @@ def bid(
     )
     case = _with_only(load_case(source), feeder, source)
 
-    fits, missing = [], []
-    with showing_long_work(), coordinating(case, workers) as scheme_run:
-        # This builds every curve, in parallel where that pays.
-        _ = scheme_run.bids
-        for dso in scheme_run.dsos:
-            name = dso.feeder.id
-            if dso.curve is None:
-                missing.append({"id": name, "reason": dso.conflict()})
-            elif fit := fit_bid(exact := Bid(id=name, bus=dso.feeder.bus, curve=dso.curve), form):
-                fits.append((exact, fit))
-            else:
-                missing.append({"id": name, "reason": why_none_fits(exact, form)})
+    with showing_long_work(), coordinating(case, workers, secure) as scheme_run:
+        offers = (secure_bids if secure else lossless_bids)(scheme_run, form)
+    fits = [one for one in offers.values() if not isinstance(one, str)]
+    missing = [{"id": name, "reason": one} for name, one in offers.items() if isinstance(one, str)]
 
     bids = [fit for _, fit in fits]
     if output and not missing:
@@ -74,7 +71,7 @@ def bid(
         print(to_json({"format": BID_FORMAT, "bids": bids, "no_bid": missing}), end="")
     else:
         for index, (exact, fit) in enumerate(fits):
-            say("\n" * bool(index) + "\n".join(_account(exact, fit, form)))
+            say("\n" * bool(index) + "\n".join(_account(exact, fit, form, secure)))
             if not output:
                 table("Bid", ["from MW", "to MW", "$/MWh", "cost at its end $/h"], _rows(fit), 0)
     for one in missing:
@@ -94,15 +91,19 @@ def _with_only(case: Case, feeder: str | None, source: str) -> Case:
     return replace(case, feeders=chosen)
 
 
-def _account(exact: Bid, fit: FittedBid, form: BidFormat) -> Iterator[str]:
+def _account(exact: Bid, fit: FittedBid, form: BidFormat, secure: bool) -> Iterator[str]:
     exports = interval((fit.curve[0][0], fit.curve[-1][0]))
     size = counted(len(fit.prices), "segment")
     yield f"Feeder {fit.id} at bus {fit.bus}: exports {exports} MW, in {size}."
+    if secure:
+        yield "Each point of its secure curve was checked by an AC power flow."
     if form == BidFormat():
+        yield from [f"The gap is at most {number(fit.gap)} $/h."] * secure
         return
     gap, least = number(fit.gap), number(fit.least_gap)
     proof = "the least possible" if gap == least else f"and no bid has less than {least}"
-    yield f"The exact curve has {len(exact.curve) - 1:,}. The gap is {gap} $/h, {proof}."
+    kind = "secure" if secure else "exact"
+    yield f"The {kind} curve has {len(exact.curve) - 1:,}. The gap is {gap} $/h, {proof}."
     if fit.given_up_mw:
         whole = interval((exact.curve[0][0], exact.curve[-1][0]))
         yield f"Rounding inwards gives up {number(fit.given_up_mw)} MW of its range, {whole} MW."

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from isodso import reference
 from isodso.practice import BidFormat, with_ac
+from isodso.practice.ac.secure_market import on_secure_bids
 from isodso.practice.bids.bidding import on_bids
 from isodso.reference.formats.documents import to_json
 from isodso.reference.ideal import Ideal
@@ -38,6 +39,7 @@ def solve(
     workers: Workers = None,
     ac: Annotated[bool, typer.Option("--ac", help="Add each feeder's AC power flow.")] = False,
     opendss: scripts.OpenDss = None,
+    secure: bid.Secure = False,
     segments: bid.Segments = None,
     mw_step: bid.MwStep = None,
     price_step: bid.PriceStep = None,
@@ -52,10 +54,11 @@ def solve(
         price_floor=price_floor,
         price_cap=price_cap,
     )
-    fitted = form != BidFormat()
+    fitted = secure or form != BidFormat()
     if fitted and (ideal or intervals):
         cause = "--ideal clears no bids" if ideal else "--intervals is for exact curves only"
-        raise reference.InputError(f"{cause}; leave out either it or the options of the bids")
+        options = "--secure" if secure else "the options of the bids"
+        raise reference.InputError(f"{cause}; leave out either it or {options}")
     case = reference.load_case(source)
     if draw:
         from isodso.reports.pages import require_feeders
@@ -68,8 +71,9 @@ def solve(
         if ideal:
             outcome = reference.solve_ideal(case)
         else:
-            with coordinating(case, workers) as scheme_run:
-                outcome = on_bids(scheme_run, form) if fitted else scheme_run.outcome
+            with coordinating(case, workers, secure) as scheme_run:
+                clear = on_secure_bids if secure else on_bids
+                outcome = clear(scheme_run, form) if fitted else scheme_run.outcome
         if ac:
             outcome = with_ac(case, outcome)
         outcome = scripts.checked(case, outcome, dss_scripts)
@@ -84,6 +88,7 @@ def solve(
         print(to_json(outcome), end="")
     else:
         scheme = "ideal market" if ideal else "on fitted bids" if fitted else "coordinated"
+        scheme = "on secure bids" if secure else scheme
         show_outcome(case.name or source, scheme, case, outcome, whole)
         show_bidding(outcome, whole)
         show_ac(outcome, whole)

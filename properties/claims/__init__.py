@@ -13,6 +13,7 @@ from . import (  # noqa: F401  # isort: skip
     cross_checks,
     tables,
     practice,
+    secure,
 )
 from isodso.reference import Case, InputError
 from ..judging.findings import Judgement

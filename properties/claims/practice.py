@@ -135,6 +135,7 @@ def _extra_cost_within(study: Study, outcome: Outcome, bidding: Bidding, most: f
     """Worked out from the offers taken and the ideal market, and not from any curve."""
     ideal = study.ideal.optimum.cost
     extra = offer_cost(study.case, named_outcome(outcome).quantities) - ideal
+    assert bidding.extra_cost is not None
     return _from_0_to(most, "the extra cost", extra, bidding.extra_cost, study.tolerance.of(ideal))
 
 

@@ -124,6 +124,20 @@ class Intervals(_Answer, frozen=True, kw_only=True):
     feeders: dict[str, FeederIntervals]
 
 
+class SecureDetail(_Answer, frozen=True, kw_only=True):
+    """A feeder's curve under the AC equations, before any format, and its gap in $/h.
+
+    `congestion`, `voltage` and `losses` are parts of each D-LMP, in the shape of `dlmp`. The
+    fourth part is the substation's D-LMP on the same phase.
+    """
+
+    curve: Curve
+    gap: float
+    congestion: dict[str, PerPhase]
+    voltage: dict[str, PerPhase]
+    losses: dict[str, PerPhase]
+
+
 class FeederBidding(_Answer, frozen=True, kw_only=True):
     """The bid that the ISO cleared, and what it costs the feeder, in $/h.
 
@@ -135,12 +149,16 @@ class FeederBidding(_Answer, frozen=True, kw_only=True):
     given_up_mw: float
     lost_opportunity: float
     against_price: dict[str, float]
+    secure: SecureDetail | None = None
 
 
 class Bidding(_Answer, frozen=True, kw_only=True):
-    """A market cleared on fitted bids, against the same market on exact curves."""
+    """A market cleared on fitted or secure bids, against the same market on exact curves.
 
-    extra_cost: float
+    `extra_cost` is None if only the secure market clears.
+    """
+
+    extra_cost: float | None
     feeders: dict[str, FeederBidding]
 
 

@@ -90,9 +90,10 @@ def _feeder_panel(
     ladder = feeder_diagram(state, outline, above, links)
     panel = Panel(f"Feeder {state.feeder.id}", ladder, charts=bid_charts(state))
     panel.most_rows = _rows_each(state.market) if in_full else _ROWS_IN_BRIEF
+    exact, bid = ("Lossless curve", "Secure bid") if state.secure else ("Breakpoints", "Fitted bid")
     panel.tables = [
-        rows.breakpoints("Breakpoints", state.result.curve if state.result else None),
-        rows.breakpoints("Fitted bid", state.bid.curve if state.bid else None),
+        rows.breakpoints(exact, state.result.curve if state.result else None),
+        rows.breakpoints(bid, state.bid.curve if state.bid else None),
         *(rows.aggregators(state), rows.nodes(state), rows.lines(state)),
     ]
     if in_full or len(state.nodes) > MOST_DRAWN_WHOLE or any(state.node_limits.values()):

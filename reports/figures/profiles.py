@@ -39,7 +39,7 @@ def voltage_profile(state: FeederState) -> list[Chart]:
     ]
     chart.mark("limit", binding, "at its limit")
     chart.note = f"Voltages: {span(linear_values)} p.u."
-    if state.ac is None:
+    if state.ac is None or state.secure:
         return [chart]
     if not ac:
         chart.note += " The AC flow does not converge."

@@ -105,6 +105,11 @@ TOPICS = {
         "The paper's feeders have no losses.",
         ("ac-voltage-bound", "ac-export-bound"),
     ),
+    "secure": Topic(
+        "Secure bids",
+        "Bids that the feeder can deliver in AC. They go beyond the paper.",
+        ("secure-deliverable", "secure-convex", "secure-not-always-convex"),
+    ),
     "figures": Topic(
         "The paper's figures",
         "Our results beside those that it prints.",

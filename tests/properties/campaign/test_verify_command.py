@@ -3,6 +3,7 @@ import json
 import pytest
 
 from helpers.checkout import isodso
+from isodso.practice.ac.ipopt import is_installed
 from isodso.properties.claims import CLAIMS
 
 
@@ -22,7 +23,8 @@ def test_a_default_run_gives_each_claim_its_verdict_and_witnesses_that_replay(tm
     assert run["cases"] == sum(run["sizes"].values()) > 120
     checks = {check["id"]: check for check in run["checks"]}
     assert {name: checks[name]["verdict"] for name in CLAIMS} == {
-        name: claim.expected for name, claim in CLAIMS.items()
+        name: "skipped" if name.startswith("secure-") and not is_installed() else claim.expected
+        for name, claim in CLAIMS.items()
     }
     assert checks["theorem-1"]["cases"] == run["cases"]
     assert checks["theorem-1"]["certified"] == checks["exact-certificate"]["cases"]

@@ -14,7 +14,8 @@ from isodso.properties.study import Study
 from isodso.reference import InputError, builtin_names, load_case, parse_case, to_document
 from isodso.reference.numerics.keys import GRID, Key
 
-TRUE = [name for name, claim in CLAIMS.items() if claim.expected == "holds"]
+# The claims on secure bids need an extra, and are tested in tests/practice/test_secure.py.
+TRUE = [n for n, one in CLAIMS.items() if one.expected == "holds" and not n.startswith("secure-")]
 FALSE = [name for name, claim in CLAIMS.items() if claim.expected == "refuted"]
 seeded = settings(
     derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
