@@ -18,6 +18,9 @@ Expression: TypeAlias = Any
 # A node and one of its phases; the phase is "" on a balanced feeder.
 Place: TypeAlias = tuple[str, str]
 
+# scipy's sparse classes cost more to build than a small matrix saves.
+_LARGEST_DENSE = 2500
+
 
 def _rotation(p: str, q: str) -> tuple[float, float]:
     """The cosine and sine of the angle by which phase p leads phase q."""
@@ -28,15 +31,31 @@ def _rotation(p: str, q: str) -> tuple[float, float]:
 
 def _matrix(entries: Sequence[tuple[int, int, float]], height: int, width: int) -> Any:
     rows, columns, values = np.array(entries, float).reshape(-1, 3).T
-    return sparse.csr_array((values, (rows.astype(int), columns.astype(int))), (height, width))
+    places = rows.astype(int), columns.astype(int)
+    if height * width > _LARGEST_DENSE:
+        return sparse.csr_array((values, places), (height, width))
+    np.add.at(dense := np.zeros((height, width)), places, values)
+    return dense
+
+
+def _identity(size: int) -> Any:
+    return _matrix([(index, index, 1) for index in range(size)], size, size)
 
 
 def _between(
     values: Expression, lows: Sequence[float | None], highs: Sequence[float | None]
 ) -> Iterator[Expression]:
-    for sign, limits in ((-1, lows), (1, highs)):
-        if limited := [index for index, limit in enumerate(limits) if limit is not None]:
-            yield sign * values[limited] <= sign * np.array([limits[i] for i in limited], float)
+    """As one constraint, since cvxpy's time goes by the number of terms and not by their size."""
+    limits = [
+        (index, sign, sign * limit)
+        for sign, side in ((-1, lows), (1, highs))
+        for index, limit in enumerate(side)
+        if limit is not None
+    ]
+    if limits:
+        signs = [(row, index, sign) for row, (index, sign, _) in enumerate(limits)]
+        most = np.array([limit for *_, limit in limits], float)
+        yield _matrix(signs, len(limits), len(lows)) @ values <= most
 
 
 def _either_way(values: Expression, limits: Sequence[float | None]) -> Iterator[Expression]:
@@ -59,11 +78,16 @@ class Offers:
         owner, size, price, slope = np.array(rows).T
         self.blocks = cp.Variable(len(rows))
         sums = _matrix([(i, b, 1) for b, i in enumerate(owner)], len(units) + 1, len(rows))
-        self.quantity = sums @ self.blocks + np.array([*(unit.min_mw for unit in units), 0])
+        self._sums, self._least = sums, np.array([*(unit.min_mw for unit in units), 0])
+        self.quantity = self.weighted(_identity(len(units) + 1))
         self.cost = price @ self.blocks + sum(unit.min_cost for unit in units)
         if slope.any():
             self.cost += (slope / 2) @ cp.square(self.blocks)
-        self.constraints = [self.blocks >= 0, self.blocks <= size]
+        self.constraints = list(_between(self.blocks, [0] * len(rows), size.tolist()))
+
+    def weighted(self, weights: Any) -> Expression:
+        """`weights @ quantity`."""
+        return (weights @ self._sums) @ self.blocks + weights @ self._least
 
 
 class Grid:
@@ -74,7 +98,7 @@ class Grid:
         row, count = {bus: index for index, bus in enumerate(self.buses)}, len(self.buses)
         self.offers = Offers(grid.generators)
         sites = [(row[unit.bus], index, 1) for index, unit in enumerate(grid.generators)]
-        supply = _matrix(sites, count, len(grid.generators) + 1) @ self.offers.quantity
+        supply = self.offers.weighted(_matrix(sites, count, len(grid.generators) + 1))
         for bus, export in exports:
             supply += np.eye(1, count, row[bus])[0] * export
         self.constraints = list(self.offers.constraints)
@@ -143,14 +167,16 @@ class Distribution:
             for on in [self.phases_of(unit)]
             for phase in on
         ]
-        injects = _matrix(sites, count, len(units) + 1)
-        mvar = cp.multiply(np.array([*(unit.tan_phi for unit in units), 0]), self.offers.quantity)
+        mw = _matrix(sites, count, len(units) + 1)
+        in_mvar = [(row, index, share * units[index].tan_phi) for row, index, share in sites]
+        mvar = _matrix(in_mvar, count, len(units) + 1)
         nodes = {node.id: node for node in self.feeder.nodes}
         load_mw = np.array([_per_phase(nodes[n].load_mw, p, 0) for n, p in self.places])
         load_mvar = np.array([_per_phase(nodes[n].load_mvar, p, 0) for n, p in self.places])
+        # With the supply negated, the dual is the cost of more load.
         return (
-            load_mw - kept @ self.mw - injects @ self.offers.quantity == 0,
-            load_mvar - kept @ self.mvar - injects @ mvar == 0,
+            -kept @ self.mw + self.offers.weighted(-mw) == -load_mw,
+            kept @ self.mvar + self.offers.weighted(mvar) == load_mvar,
         )
 
     def _voltages(self) -> Iterator[Expression]:
@@ -180,7 +206,7 @@ class Distribution:
                 limits[index] = next((_percent(pu) for pu in stated if pu is not None), None)
         rise = cp.Variable(count)
         drop = _matrix(by_mw, count, count) @ self.mw + _matrix(by_mvar, count, count) @ self.mvar
-        yield rise == _matrix(inherited, count, count) @ rise + source - drop
+        yield (_identity(count) - _matrix(inherited, count, count)) @ rise + drop == source
         yield from _between(rise, lows, highs)
 
 
