@@ -11,20 +11,29 @@ from .terminal import say, table
 def show_claims(run: Run) -> None:
     topics = by_topic(run)
     folded = [] if needs_attention(topics.get("suite", [])) else topics.pop("suite", [])
-    rows = [[TOPICS["results"].title, "", "", ""]]
-    for name, check in results_of(run).items():
-        rows += _rows(check) if check else [[f"  {name}", "not selected", "", ""]]
-    for name, checks in topics.items():
-        if name != "results":
-            rows += [
-                [TOPICS[name].title, "", "", ""],
-                *(row for one in checks for row in _rows(one)),
-            ]
+    parts = {name: [row for one in checks for row in _rows(one)] for name, checks in topics.items()}
+    parts["results"] = [
+        row
+        for name, check in results_of(run).items()
+        for row in (_rows(check) if check else [[f"  {name}", "not selected", "", ""]])
+    ]
+    rows = [
+        row
+        for name, topic in TOPICS.items()
+        if parts.get(name)
+        for row in ([topic.title, "", "", ""], *parts[name])
+    ]
     table("Claims", ["claim", "verdict", "cases", "of which"], rows, left=2)
     say()
     if folded:
         say(f"{TOPICS['suite'].title}: {tally(folded)}.")
-    say("This run checks no Coq proof. In isodso's source: python3 run_tox.py -e proofs")
+    for check in run.checks:
+        for gap in (gap for gap in run.not_tested if gap.startswith(f"{check.id}, ")):
+            say(f"Not tested in full: {gap}")
+    if "yours" in topics:
+        say("A certificate proves a counterexample's solution, and never your assertion.")
+    if results_of(run):
+        say("This run checks no Coq proof. In isodso's source: python3 run_tox.py -e proofs")
 
 
 def _rows(check: CheckResult) -> list[list[str]]:

@@ -43,7 +43,8 @@ class Counterexample(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
     The first of `answers` is the reference's own, with its detail; a second is the one compared
     with it. `file` and `certificate_file` are relative to the record. `replay` is an argument list.
-    `largest_miss` sizes the check's worst failure, on the case as it was found.
+    `largest_miss` sizes the check's worst failure, on the case as it was found. `caution` says why
+    the failure may show less than it seems to, and `traceback` is from a user's claim.
     """
 
     verdict: Literal["refuted", "undecided", "inexact"]
@@ -58,6 +59,8 @@ class Counterexample(Struct, frozen=True, kw_only=True, omit_defaults=True):
     exchange: Exchange | None = None
     likely_cause: str | None = None
     largest_miss: str | None = None
+    caution: str | None = None
+    traceback: str | None = None
     file: str | None = None
     certificate_file: str | None = None
     replay: list[str] = []
@@ -70,6 +73,7 @@ class CheckResult(Struct, frozen=True, kw_only=True):
     Where a tie is enough to refute, `differed` counts the refuting cases whose two solves differ.
     `residual` is the largest error among the cases that passed, as a multiple of its tolerance.
     `found_afresh` is None unless the check is expected to be refuted and cases were generated.
+    A claim `by_user` came from a file of the user's.
     """
 
     id: str
@@ -86,6 +90,7 @@ class CheckResult(Struct, frozen=True, kw_only=True):
     residual: float = 0.0
     found_afresh: bool | None = None
     known_failure: bool = False
+    by_user: bool = False
     note: str = ""
     figures: list[Figure] = []
     counterexamples: list[Counterexample] = []
@@ -95,6 +100,8 @@ class CheckResult(Struct, frozen=True, kw_only=True):
         if self.verdict == "refuted" and self.expected == "holds":
             return "as expected" if self.known_failure else "failed"
         if self.verdict in ("undecided", "inexact") or self.undecided:
+            return "no verdict"
+        if self.by_user and not self.cases:
             return "no verdict"
         # A search includes known witnesses, so there a false claim cannot rightly hold.
         missed = self.verdict == "holds" and self.found_afresh is not None

@@ -7,16 +7,17 @@ import typer
 
 from isodso.conformance import TIMEOUT
 from isodso.properties import Tolerance
-from isodso.reference import load_case
+from isodso.reference import InputError, load_case
 from isodso.reference.formats.files import naming
 from .. import runs
 from .conformance import Timeout, conclude
-from .verify import replay_claims
+from .verify import ClaimFiles, replay_claims
 
 
 def replay(
     context: typer.Context,
     source: Annotated[str, typer.Argument(metavar="FILE", help="A saved counterexample.")],
+    claim_files: ClaimFiles = None,
     timeout: Timeout = TIMEOUT,
     report: Annotated[Path | None, typer.Option(metavar="DIR", help="Write a report.")] = None,
     as_json: runs.AsJson = False,
@@ -34,7 +35,9 @@ def replay(
         )
 
     if not has_request and not command:
-        replay_claims(case, source, chosen(Tolerance()), report, as_json)
+        replay_claims(case, source, claim_files or (), chosen(Tolerance()), report, as_json)
+    if claim_files:
+        raise InputError("--claims is for a counterexample of `verify`, and takes no program")
     from isodso.conformance import api, replaying
 
     with naming(source):

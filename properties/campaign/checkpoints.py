@@ -10,6 +10,7 @@ import msgspec
 
 from isodso.reference import InputError
 from isodso.reference.formats.files import write_text
+from ..claims.user_files import imported_texts
 from ..record import current_versions
 from .plan import Plan, digest
 from .shards import Shard
@@ -19,14 +20,16 @@ class Checkpoints:
     """Each plan has a folder of its own, so a run never reads or removes another's shards."""
 
     def __init__(self, report: Path, plan: Plan, command: Sequence[str], resume: bool) -> None:
-        identity = msgspec.json.encode((plan, current_versions())).decode()
+        inputs = (plan, current_versions(), imported_texts(plan.files))
+        identity = msgspec.json.encode(inputs).decode()
         self._folder = report / "shards" / f"{digest(identity):016x}"
         self.resuming = resume and self._folder.is_dir()
         if resume and not self.resuming:
             for other in sorted(self._folder.parent.glob("*/command.txt")):
                 raise InputError(
                     f"{report}: cannot resume, since the unfinished run there had other options, "
-                    f"cases or versions. It was: {other.read_text('utf-8', 'replace').strip()}"
+                    "cases, claims or versions. It was: "
+                    + other.read_text("utf-8", "replace").strip()
                 )
         write_text(self._folder / "command.txt", shlex.join(command) + "\n")
 

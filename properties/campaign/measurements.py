@@ -1,11 +1,13 @@
-"""What the AC power flow makes of a campaign's dispatches. None of it bears on a verdict."""
+"""What a run says of its markets besides the verdicts: their regimes, and their AC flows."""
 
 from collections.abc import Sequence
 
 from msgspec import Struct
 
+from isodso.generators.profiles import features_of, has_homes
 from isodso.practice.ac.power_flow import UNITS
 from isodso.reference.formats.outcome import LimitKind
+from .. import regimes
 from ..claims.practice import MEASURED_WITH, ac_flows
 from ..claims.registry import Claim
 from ..record import AcMeasurements, Breaches, Origin
@@ -20,6 +22,16 @@ class FeederFlow(Struct, array_like=True):
     shortfall_mw: float
     shortfall_cost: float
     excess: dict[LimitKind, float]
+
+
+def regimes_but_ties(study: Study) -> list[str]:
+    """The regimes that show without the ideal market. Asking solves the coordinated one."""
+    case, outcome = study.case, study.outcome
+    found = regimes.of_data(features_of(case), len(case.feeders), has_homes(case))
+    found += regimes.of_grid(outcome) if study.clears else ["infeasible"]
+    for feeder in outcome.feeders.values():
+        found += (*regimes.of_feeder(feeder), *regimes.of_award(feeder.curve, feeder.mw))
+    return [regime for regime in regimes.REGIMES if regime in found]
 
 
 def measure(plan: Plan, study: Study, origin: Origin, due: Sequence[Claim]) -> list[FeederFlow]:

@@ -3,8 +3,8 @@
 import hashlib
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
+from importlib import resources
 from importlib.metadata import version
-from importlib.resources import files
 from math import ceil
 
 from hypothesis.strategies import SearchStrategy
@@ -13,21 +13,28 @@ from msgspec import Struct
 from isodso.generators import markets, variations
 from isodso.generators.profiles import profile_named
 from isodso.reference import Case, InputError, builtin_names, parse_case
+from isodso.reference.formats.case import size_of
 from isodso.reference.formats.documents import builtin_case
 from isodso.reference.formats.files import parse_json
 from ..claims import CLAIMS
+from ..claims.registry import Claim
+from ..claims.user_files import ClaimFile, claims_in
 from ..judging.tolerance import DEFAULT_TOLERANCE, Tolerance
 from ..record import Origin
+from ..study import Study
 
 _LARGEST_SHARD, _SMALLEST_SHARD, _FEWEST_SHARDS = 100, 10, 8
 # A default run has a market of homes in every so many.
 _HOMES_ONE_IN = 100
+# A case of more buses and nodes than this takes seconds to solve, and minutes to certify.
+LARGE = 450
 
 
 class Plan(Struct, frozen=True, kw_only=True):
     """`count` markets are drawn: on the `given` networks if there are any, else from nothing.
 
-    The claims in `unsampled` are tested on every market, however costly they are.
+    The claims in `unsampled` are tested on every market, however costly they are. `files` has the
+    users' own claims.
     """
 
     version: str
@@ -39,6 +46,22 @@ class Plan(Struct, frozen=True, kw_only=True):
     unsampled: list[str]
     given: list[Case]
     tolerance: Tolerance
+    files: tuple[ClaimFile, ...] = ()
+
+    def claim(self, name: str) -> Claim:
+        return claims_in(self.files).get(name) or CLAIMS[name]
+
+    def is_large(self, case: Case) -> bool:
+        """Is this a given case, or a variation of one, whose trial is long enough to follow?"""
+        return bool(self.given) and size_of(case) > LARGE
+
+    def saves_time_on(self, case: Case) -> bool:
+        return not self.unsampled and self.is_large(case)
+
+    def study(self, case: Case, known_as: str | None = None) -> Study:
+        study = Study(case, self.tolerance, known_as)
+        study.saves_time = self.saves_time_on(case)
+        return study
 
     @property
     def shard_size(self) -> int:
@@ -81,29 +104,39 @@ def make_plan(
     exact: bool = False,
     checks: Sequence[str] = (),
     tolerance: Tolerance = DEFAULT_TOLERANCE,
+    files: tuple[ClaimFile, ...] = (),
 ) -> Plan:
+    """With `files`, their claims are tested, and ours only if a pattern in `checks` adds them.
+
+    A pattern that matches only claims of the files chooses among those. Raises `InputError` for a
+    bad file or profile, or a pattern that matches nothing.
+    """
     profile_named(profile)
+    theirs, is_narrowed = list(claims_in(files)), False
+    unsampled = {"exact-certificate"} if exact else set()
     for pattern in checks:
-        if not any(fnmatchcase(name, pattern) for name in CLAIMS):
+        if not (matches := [name for name in (*theirs, *CLAIMS) if fnmatchcase(name, pattern)]):
             raise InputError(f"no claim matches {pattern!r}; `isodso verify --list` names them")
-    chosen = [name for name in CLAIMS if any(fnmatchcase(name, pattern) for pattern in checks)]
-    unsampled = {*chosen, "exact-certificate"} if exact else set(chosen)
+        unsampled.update(matches)
+        is_narrowed |= CLAIMS.keys().isdisjoint(matches)
+    ours = [name for name in CLAIMS if name in unsampled or not (checks or files)]
     return Plan(
         version=version("isodso"),
         count=count,
         seed=seed,
         profile=profile,
         exact=exact,
-        claims=[name for name in CLAIMS if not checks or name in unsampled],
+        claims=[name for name in theirs if not is_narrowed or name in unsampled] + ours,
         unsampled=sorted(unsampled),
         given=list(given),
         tolerance=tolerance,
+        files=files,
     )
 
 
 def regression_cases() -> list[Case]:
     """Witnesses that a search once found, and markets that once showed a fault of ours."""
-    saved = sorted(files("isodso.properties").joinpath("regressions").iterdir(), key=str)
+    saved = sorted(resources.files("isodso.properties").joinpath("regressions").iterdir(), key=str)
     texts = (file.read_text("utf-8") for file in saved if file.name.endswith(".json"))
     return [parse_case(parse_json(text)) for text in texts]
 

@@ -7,12 +7,16 @@ from math import inf
 from time import monotonic
 from typing import TypeAlias
 
+from msgspec.structs import replace
+
+from isodso.reference.formats.canonical import canonical, fingerprint_of_canonical
 from ..record import Counterexample, now
 from .checkpoints import Checkpoints
 from .plan import Plan
 from .shards import Shard, run_fixed, run_generated
-from .tally import Tally
-from .witnesses import find_witness
+from .tally import Candidate, Tally
+from .trial import Advance, Trial
+from .witnesses import find_witness, quick_witness
 from .workers import CutShort, Task, Workers
 
 Progress: TypeAlias = Callable[[str, int, int], None]
@@ -34,13 +38,14 @@ class Campaign:
         self.started, self.seconds = now(), 0.0
         self._fixed = plan.fixed_cases()
         self._finished: dict[int, Shard] = {}
+        self._unfinished: dict[str, Trial] = {}
         self._added = self._handed_out = self._barren = 0
 
     def run(
         self, workers: Workers, budget: float = inf, progress: Progress = lambda *_: None
     ) -> None:
         """Closes `workers`. Ctrl-C or the budget's end cuts the run short, and loses nothing."""
-        start = monotonic()
+        start, workers.listen = monotonic(), partial(self._follow, progress)
         try:
             with closing(workers):
                 self._check_markets(workers, start + budget, progress)
@@ -52,10 +57,17 @@ class Campaign:
         self.warnings += dict.fromkeys(workers.warnings)
         self.seconds = monotonic() - start
 
+    def _follow(self, progress: Progress, advance: Advance) -> None:
+        progress(advance.stage, advance.done, advance.total)
+        if advance.trial is not None and advance.trial.origin == "given":
+            self._unfinished[advance.trial.fingerprint] = advance.trial
+
     def _check_markets(self, workers: Workers, deadline: float, progress: Progress) -> None:
         total = len(self._fixed) + self.plan.count
         while self._added < len(self._fixed) or self.tally.generated < self.plan.count:
-            progress("Markets", min(self._added, len(self._fixed)) + self.tally.generated, total)
+            if total > 1:
+                done = min(self._added, len(self._fixed)) + self.tally.generated
+                progress("Markets", done, total)
             self._hand_out(workers)
             if self._added not in self._finished:
                 position, shard = workers.next_result(deadline)
@@ -92,18 +104,18 @@ class Campaign:
         return partial(run_generated, self.plan, position - len(self._fixed))
 
     def _shrink_witnesses(self, workers: Workers, deadline: float, progress: Progress) -> None:
-        searches = self._searches(shrink=True)
-        for name, search in searches.items():
-            workers.submit(name, search)
+        searches = self._without_witness()
+        for name, candidates in searches.items():
+            workers.submit(name, partial(find_witness, self.plan, name, candidates))
         for done in range(len(searches)):
             progress("Counterexamples", done, len(searches))
             name, (self.witnesses[name], seconds) = workers.next_result(deadline)
             self.tally.seconds["shrinking"] += seconds
             progress("Counterexamples", done + 1, len(searches))
 
-    def _searches(self, shrink: bool) -> dict[str, Task]:
+    def _without_witness(self) -> dict[str, list[Candidate]]:
         return {
-            name: partial(find_witness, self.plan, name, score.candidates_for("refuted"), shrink)
+            name: score.candidates_for("refuted")
             for name, score in self.tally.scores.items()
             if score.verdicts["refuted"] and name not in self.witnesses
         }
@@ -111,8 +123,11 @@ class Campaign:
     def _stop(self, cause: str) -> None:
         for position in sorted(self._finished):
             self.tally.add(self._finished[position])
-        for name, search in self._searches(shrink=False).items():
-            self.witnesses[name], _ = search()
+        for case in map(canonical, self.plan.given if self._unfinished else ()):
+            if (trial := self._unfinished.get(fingerprint_of_canonical(case))) and trial.results:
+                self.tally.add(Shard(number=None, trials=[replace(trial, case=case)], seconds={}))
+        for name, candidates in self._without_witness().items():
+            self.witnesses[name] = quick_witness(self.plan, name, candidates)
         reached = f"{self.tally.generated:,} of {self.plan.count:,} generated markets"
         self.cut_short = (
             f"The run stopped {f'after {reached} ' * bool(self.plan.count)}because {cause}."

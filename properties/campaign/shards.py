@@ -9,6 +9,7 @@ from isodso.reference import Case
 from ..record import Origin, Verdict
 from .plan import Plan
 from .trial import Complexity, Stopwatch, Trial, try_case
+from .workers import tell
 
 # Hypothesis begins every run with much the same simple cases, so later shards skip theirs.
 _WARM_UP = 3
@@ -24,7 +25,7 @@ class Shard(Struct, kw_only=True):
 
 def run_fixed(plan: Plan, origin: Origin, case: Case) -> Shard:
     watch = Stopwatch()
-    trial = try_case(plan, case, origin, watch, {})
+    trial = try_case(plan, case, origin, watch, {}, tell)
     return Shard(number=None, trials=[trial], seconds=dict(watch.seconds))
 
 
@@ -55,7 +56,7 @@ def run_generated(plan: Plan, number: int) -> Shard:
         if has_homes(case):
             # Nothing so large shows a cause plainly, and asking would take many solves.
             simplest_shown = dict.fromkeys(plan.claims, (0, 0))
-        trials.append(trial := try_case(plan, case, "generated", watch, simplest_shown))
+        trials.append(trial := try_case(plan, case, "generated", watch, simplest_shown, tell))
         records = {
             kind: trial.complexity
             for name, result in trial.results.items()

@@ -10,10 +10,11 @@ from isodso.generators.profiles import has_homes
 from isodso.reference import Case
 from ..judging.findings import Figure
 from ..record import AcMeasurements, Origin
+from .claim_result import ClaimResult
 from .measurements import add_flows
 from .plan import Plan
 from .shards import Shard
-from .trial import ClaimResult, Complexity, Trial
+from .trial import Complexity, Trial
 
 _CANDIDATES_OF_A_KIND = 3
 
@@ -38,6 +39,9 @@ class Score:
     differed: int = 0
     residual: float = 0.0
     refuted_afresh: bool = False
+    # How many markets held on a sample alone, and what one sample was.
+    sampled: int = 0
+    sample: str = ""
     figures: list[Figure] = field(default_factory=list)
     candidates: dict[tuple[str, bool, bool, bool], list[Candidate]] = field(default_factory=dict)
 
@@ -45,9 +49,12 @@ class Score:
         self.verdicts[result.verdict] += 1
         self.certified += result.certified
         self.differed += result.differed
-        self.residual = max(self.residual, result.residual)
+        if result.verdict == "holds":
+            self.residual = max(self.residual, result.residual)
         self.figures = self.figures or result.figures
         self.refuted_afresh |= result.verdict == "refuted" and trial.origin == "generated"
+        if result.verdict == "holds" and result.reason:
+            self.sampled, self.sample = self.sampled + 1, self.sample or result.reason
         if trial.case is not None and result.verdict != "holds":
             candidate = Candidate(
                 case=trial.case,
@@ -84,6 +91,7 @@ class Tally:
         self.fingerprints: set[int] = set()
         self.scores = {name: Score() for name in plan.claims}
         self.regimes: Counter[str] = Counter()
+        self.ties_unknown = False
         self.sizes: Counter[str] = Counter()
         self.seconds: dict[str, float] = defaultdict(float)
         self.ac = AcMeasurements()
@@ -103,6 +111,7 @@ class Tally:
                 result.verdict == "undecided" for result in trial.results.values()
             )
             self.regimes.update(trial.regimes)
+            self.ties_unknown |= trial.ties_unknown
             self.sizes[trial.size] += 1
             add_flows(self.ac, trial.flows)
             for name, result in trial.results.items():

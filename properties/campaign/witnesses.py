@@ -2,27 +2,27 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from math import inf
 
 from msgspec.structs import replace
 
 from isodso.generators.search import find_and_shrink
 from isodso.generators.shrinking.simplify import complexity, simplify
-from isodso.reference import Case, InputError, SolverError
+from isodso.reference import Case, SolverError
 from isodso.reference.formats.canonical import canonical
 from isodso.reference.formats.case import size_of
 from isodso.reference.formats.text import sentence
-from ..audit import Invalid
-from ..claims import CLAIMS
 from ..claims.registry import Claim, Contrast
 from ..judging.findings import Judgement
 from ..judging.profits import offer_cost
 from ..judging.values import named_outcome, with_values
 from ..record import Answer, Counterexample, Origin
 from ..study import Study
-from .plan import Plan
+from .confirmation import agrees_with_proof, confirmed
+from .plan import LARGE, Plan
 from .shards import draws_in
 from .tally import Candidate
-from .trial import Stopwatch, confirmed
+from .trial import Stopwatch
 
 # Budgets count calls, not seconds, so that the result is the same on any machine.
 _HYPOTHESIS_CALLS, _SIMPLIFY_CALLS = 60, 300
@@ -30,104 +30,187 @@ _HYPOTHESIS_CALLS, _SIMPLIFY_CALLS = 60, 300
 _SMALL_ENOUGH = 9
 # Shrinking heads for the edge of the tolerance, so it must keep a violation this many times it.
 _CLEAR = 100
+# Shrinking a large case may take the work of solving it this many times. Work goes by a power of
+# the number of parts.
+_SOLVES_OF_A_LARGE_CASE, _POWER = 3.5, 1.5
 _MOST_FINDINGS = 12
-# Buses and nodes together.
-_LARGEST_SHOWN_WHOLE = 450
+# A market of this many parts is certified in a few hundredths of a second.
+_QUICKLY_CERTIFIED = 100
 _REFERENCE_AT_FAULT = (
     "The certificate proves Lemma 1 and both theorems for this market and gives its "
     "exact solution. Rounding does not explain the failure, so suspect isodso before the paper."
 )
+_NOT_FINISHED = (
+    "The failure was seen in floating point alone: without --exact or --check, a large case is "
+    "shrunk only so far, and what is left of this one was too large to certify quickly."
+)
+_ONLY_THE_MARKET = (
+    "The certificate proves this market's exact solution, with which the answers shown agree "
+    "within the tolerance. The claim's own assertion is not certified: it ran in floating point."
+)
+
+
+class _OutOfWork(Exception):
+    pass
 
 
 def find_witness(
-    plan: Plan, name: str, candidates: Sequence[Candidate], shrink: bool = True
+    plan: Plan, name: str, candidates: Sequence[Candidate]
 ) -> tuple[Counterexample | None, float]:
-    """The first candidate that can be certified, if any, and the seconds spent."""
-    watch, claim = Stopwatch(), CLAIMS[name]
+    """The first candidate that can be confirmed, shrunk, if there is any, and the seconds spent."""
+    watch, claim = Stopwatch(), plan.claim(name)
     with watch.timing("shrinking"):
         examples = (
-            _certified(plan, claim, case, candidate.origin)
+            _confirmed(plan, claim, case, candidate)
             for candidate in candidates
-            for case in (_simplifications(plan, claim, candidate) if shrink else [candidate.case])
+            for case in _simplifications(plan, claim, candidate)
         )
         example = next(filter(None, examples), None)
     return example, watch.seconds["shrinking"]
 
 
-def undecided_example(candidate: Candidate) -> Counterexample:
-    summary = sentence(candidate.result.reason)
+def quick_witness(plan: Plan, name: str, candidates: Sequence[Candidate]) -> Counterexample | None:
+    """For a run that must stop now. It shrinks nothing, and runs none of a user's code."""
+    claim = plan.claim(name)
+    for candidate in candidates:
+        if claim.is_taken_at_its_word:
+            note = "The run stopped before this case was shrunk, certified or searched for a tie."
+            summary = _summary(claim, candidate.result.reason)
+            return replace(as_found(candidate), verdict="refuted", summary=summary, caution=note)
+        is_small = candidate.complexity[0] <= _QUICKLY_CERTIFIED
+        if is_small and (example := _confirmed(plan, claim, candidate.case, candidate)):
+            return example
+    return None
+
+
+def as_found(candidate: Candidate) -> Counterexample:
+    """A market that leaves a claim undecided."""
     return Counterexample(
-        verdict="undecided", summary=summary, origin=candidate.origin, case=candidate.case
+        verdict="undecided",
+        summary=sentence(candidate.result.reason),
+        origin=candidate.origin,
+        case=candidate.case,
+        traceback=candidate.result.traceback or None,
     )
 
 
 def _simplifications(plan: Plan, claim: Claim, candidate: Candidate) -> Iterator[Case]:
-    """A fixed market is shown as it is, unless it is too large to certify quickly."""
-    if as_it_is := candidate.shard is None and size_of(candidate.case) <= _LARGEST_SHOWN_WHOLE:
+    """The markets to try as the counterexample, the best first."""
+    is_chosen = candidate.origin == "given" or (candidate.shard is None and not claim.by_user)
+    if as_it_is := is_chosen and size_of(candidate.case) <= LARGE:
         yield candidate.case
-    if claim.only is None and (first := _failure(plan, claim, candidate.case)):
-        least = min(first[1].residual, _CLEAR)
-
-        def fails(case: Case) -> bool:
-            if complexity(case := canonical(case)) > candidate.complexity:
-                return False
-            if (found := _failure(plan, claim, case)) is None or found[1].residual < least:
-                return False
-            with suppress(SolverError):
-                return not candidate.result.shows_cause or claim.shows_cause(found[0])
-            return False
-
-        case = simplify(candidate.case, fails, _SIMPLIFY_CALLS)
-        too_large, shard = complexity(case)[0] > _SMALL_ENOUGH, candidate.shard
-        if too_large and shard is not None and not (plan.given or candidate.of_homes):
-            drawing = draws_in(plan, shard), plan.shard_seed(shard), _HYPOTHESIS_CALLS
-            if other := find_and_shrink(plan.strategy(shard), fails, *drawing):
-                case = min(case, simplify(other, fails, _SIMPLIFY_CALLS), key=complexity)
-        yield canonical(replace(case, name=None))
+    if claim.only is None:
+        yield canonical(replace(_shrunk(plan, claim, candidate), name=None))
     if not as_it_is:
         yield candidate.case
 
 
+def _shrunk(plan: Plan, claim: Claim, candidate: Candidate) -> Case:
+    least, last = min(candidate.result.residual, _CLEAR), candidate.case
+    work_left = _SOLVES_OF_A_LARGE_CASE if _saves_time(plan, claim, candidate) else inf
+
+    def fails(case: Case) -> bool:
+        nonlocal last, work_left
+        if (size := complexity(case := canonical(case))) > candidate.complexity:
+            return False
+        if (work_left := work_left - (size[0] / candidate.complexity[0]) ** _POWER) < 0:
+            raise _OutOfWork
+        if (found := _failure(plan, claim, case)) is None or found[1].residual < least:
+            return False
+        with suppress(Exception):
+            if not candidate.result.shows_cause or claim.shows_cause(found[0]):
+                last = case
+        return last is case
+
+    try:
+        case = simplify(candidate.case, fails, _SIMPLIFY_CALLS)
+    except _OutOfWork:
+        return last
+    too_large = complexity(case)[0] > _SMALL_ENOUGH
+    if too_large and candidate.shard is not None and not (plan.given or candidate.of_homes):
+        drawing = (draws_in(plan, candidate.shard), plan.shard_seed(candidate.shard))
+        strategy = plan.strategy(candidate.shard)
+        if other := find_and_shrink(strategy, fails, *drawing, _HYPOTHESIS_CALLS):
+            case = min(case, simplify(other, fails, _SIMPLIFY_CALLS), key=complexity)
+    return case
+
+
+def _saves_time(plan: Plan, claim: Claim, candidate: Candidate) -> bool:
+    """Never where a true claim of ours has failed."""
+    return plan.saves_time_on(candidate.case) and (claim.by_user or claim.expected == "refuted")
+
+
 def _failure(plan: Plan, claim: Claim, case: Case) -> tuple[Study, Judgement] | None:
-    with suppress(SolverError, InputError):
-        judgement = claim.test(study := Study(case, plan.tolerance))
+    """A market on which anything goes wrong is no witness. With none, the claim is undecided."""
+    with suppress(Exception):
+        judgement = claim.test(study := plan.study(case))
         if judgement is not None and not judgement.passed:
             return study, judgement
     return None
 
 
-def _certified(plan: Plan, claim: Claim, case: Case, origin: Origin) -> Counterexample | None:
-    if (found := _failure(plan, claim, case)) is None:
-        return None
-    study, judgement = found
-    try:
-        if claim.expected == "refuted":
-            certificate, note = study.audited_certificate(refutes=claim.id), None
-        elif confirmed(claim, study, judgement, exact=True).verdict == "refuted":
-            certificate, note = study.certificate, _REFERENCE_AT_FAULT
-        else:
-            return None
-    except (SolverError, Invalid):
-        return None
+def _confirmed(plan: Plan, claim: Claim, case: Case, source: Candidate) -> Counterexample | None:
+    if found := _failure(plan, claim, case):
+        if _saves_time(plan, claim, source):
+            found[0].saves_time = complexity(case)[0] > _QUICKLY_CERTIFIED
+        with suppress(Exception):
+            return _with_certificate(claim, _example(claim, *found, source.origin), *found)
+    return None
 
+
+def _example(claim: Claim, study: Study, judgement: Judgement, origin: Origin) -> Counterexample:
     answers = [Answer(label="Coordinated", outcome=study.outcome)]
     if isinstance(judgement, Contrast):
-        rival = with_values(case, study.outcome, judgement.values)
-        cost = offer_cost(case, named_outcome(rival).quantities)
+        rival = with_values(study.case, study.outcome, judgement.values)
+        cost = offer_cost(study.case, named_outcome(rival).quantities)
         answers.append(Answer(label=judgement.label, outcome=replace(rival, cost=cost)))
-    elif claim.expected == "holds":
-        answers.append(Answer(label="Ideal market", outcome=study.ideal.outcome))
+    elif study.has_solved_ideal if claim.by_user else claim.expected == "holds":
+        answers.append(Answer(label="Ideal market", outcome=study.ideal_outcome))
     intervals = None
     with suppress(SolverError):
-        intervals = study.ideal.intervals()
+        # Under a tie each range takes two solves.
+        intervals = None if study.saves_time else study.ideal.intervals()
     return Counterexample(
         verdict="refuted",
-        summary=sentence(judgement.findings[0].message),
+        summary=_summary(claim, judgement.findings[0].message),
         origin=origin,
-        case=case,
+        case=study.case,
         findings=judgement.findings[:_MOST_FINDINGS],
         answers=answers,
         intervals=intervals,
-        certificate=certificate,
-        certificate_note=note,
+        caution=_caution(study) if claim.is_taken_at_its_word else None,
     )
+
+
+def _summary(claim: Claim, message: str) -> str:
+    return message if claim.by_user else sentence(message)
+
+
+def _caution(study: Study) -> str | None:
+    try:
+        tie, near_tie = study.tie, study.near_tie
+    except SolverError as error:
+        return f"Whether this market has a tie is not known: {error}."
+    if tie:
+        return f"This market has a tie: {tie}. The assertion may turn on how a solver breaks it."
+    return near_tie and f"This market has a near tie: {near_tie}. The failure may be rounding."
+
+
+def _with_certificate(
+    claim: Claim, example: Counterexample, study: Study, judgement: Judgement
+) -> Counterexample | None:
+    if claim.has_exact_witness and not study.saves_time:
+        return replace(example, certificate=study.audited_certificate(refutes=claim.id))
+    if confirmed(claim, study, judgement, exact=False).verdict != "refuted":
+        return None
+    if study.saves_time and (claim.has_exact_witness or claim.is_taken_at_its_word):
+        return replace(example, certificate_note=_NOT_FINISHED)
+    if not claim.is_taken_at_its_word:
+        return replace(example, certificate=study.certificate, certificate_note=_REFERENCE_AT_FAULT)
+    try:
+        if not agrees_with_proof(study):
+            return None
+    except SolverError as error:
+        note = f"Neither the market nor the claim's assertion is certified: {error}."
+        return replace(example, certificate_note=note)
+    return replace(example, certificate=study.certificate, certificate_note=_ONLY_THE_MARKET)

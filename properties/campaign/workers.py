@@ -1,5 +1,6 @@
 """Where shards run: in this process, in local processes, or on a Dask cluster."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -10,6 +11,7 @@ from collections.abc import Callable, Hashable
 from concurrent import futures
 from concurrent.futures.process import BrokenProcessPool
 from importlib.metadata import version
+from multiprocessing.queues import SimpleQueue
 from time import monotonic
 from typing import Any, TypeAlias
 
@@ -21,9 +23,19 @@ _DEATHS_OF_A_TASK = 4
 # Python refuses a larger pool there.
 _MOST_ON_WINDOWS = 61
 _CONNECT_SECONDS = 10
-_POLL_SECONDS = 0.5
+_POLL_SECONDS = 0.2
+# Python looks for cycles after every 700 new objects, which takes a twentieth of a campaign.
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 # cvxpy keeps global state, so the threads of a Dask worker take turns.
 _ONE_AT_A_TIME = threading.Lock()
+# In a local worker, the way to its parent.
+_TO_PARENT: list["SimpleQueue[Any]"] = []
+
+
+def tell(news: object) -> None:
+    """Pass something small from a task to its pool's `listen`. Only local processes do so."""
+    for queue in _TO_PARENT:
+        queue.put(news)
 
 
 class CutShort(Exception):
@@ -36,6 +48,7 @@ class Workers:
     def __init__(self) -> None:
         self.tasks: dict[Hashable, Task] = {}
         self.warnings: list[str] = []
+        self.listen: Callable[[Any], None] = lambda _: None
 
     def capacity(self) -> int:
         return 1
@@ -64,10 +77,14 @@ class _Executed(Workers):
     def finished(self) -> int:
         return sum(future.done() for future in self.running)
 
+    def pass_on_news(self) -> None:
+        pass
+
     def next_finished(self, deadline: float) -> "futures.Future[Any]":
         while True:
             _require_time(deadline)
             done = futures.wait(self.running, _POLL_SECONDS, futures.FIRST_COMPLETED).done
+            self.pass_on_news()
             if done:
                 # Results come before failures, so that none is lost with a broken pool.
                 return min(done, key=lambda one: one.cancelled() or one.exception() is not None)
@@ -111,14 +128,20 @@ class Processes(_Executed):
             except BrokenProcessPool:
                 self._restart()
 
+    def pass_on_news(self) -> None:
+        while not self._news.empty():
+            self.listen(self._news.get())
+
     def close(self) -> None:
         for worker in set(multiprocessing.active_children()) - self._others:
             worker.kill()
         self._pool.shutdown(cancel_futures=True)
+        self._news.close()
 
     def _new_pool(self) -> futures.ProcessPoolExecutor:
         context = multiprocessing.get_context("spawn")
-        return futures.ProcessPoolExecutor(self._count, context, initializer=_serve_parent)
+        self._news: SimpleQueue[Any] = context.SimpleQueue()
+        return futures.ProcessPoolExecutor(self._count, context, _serve_parent, (self._news,))
 
     def _restart(self) -> None:
         self._deaths.update(self.tasks.keys())
@@ -131,9 +154,11 @@ class Processes(_Executed):
             self.submit(key, task)
 
 
-def _serve_parent() -> None:
+def _serve_parent(news: "SimpleQueue[Any]") -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _TO_PARENT.append(news)
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
 
     def watch() -> None:
         if parent := multiprocessing.parent_process():

@@ -1,28 +1,23 @@
 """The claims. The names in `__all__` are public; the submodules are not."""
 
 from collections.abc import Mapping
+from importlib import import_module
+from pkgutil import iter_modules
 from types import MappingProxyType
 
-# Importing a module registers its claims, in the order in which reports list them.
-from . import (  # noqa: F401  # isort: skip
-    theorems,
-    misstatements,
-    prices,
-    money,
-    invariance,
-    cross_checks,
-    tables,
-    practice,
-    secure,
-)
 from isodso.reference import Case, InputError
 from ..judging.findings import Judgement
 from ..study import Study
-from .registry import REGISTRY, Claim
+from .registry import REGISTRY, Claim, claim
 
-__all__ = ["CLAIMS", "check_claim"]
+__all__ = ["CLAIMS", "Study", "check_claim", "claim"]
 
 CLAIMS: Mapping[str, Claim] = MappingProxyType(REGISTRY)
+
+# Importing a module registers its claims. Reports list these first, and then any other module's.
+_FIRST = "theorems misstatements prices money invariance cross_checks tables practice"
+for _name in (*_FIRST.split(), *sorted(module.name for module in iter_modules(__path__))):
+    import_module(f".{_name}", __name__)
 
 
 def check_claim(claim: str, case: Case) -> Judgement | None:

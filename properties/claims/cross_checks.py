@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from math import hypot
-from random import Random
 from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
@@ -10,12 +9,13 @@ from msgspec.structs import replace
 from isodso.reference import Block, Curve, Outcome, SolverError
 from isodso.reference.dso import Dso
 from isodso.reference.numerics.keys import Key
-from ..certify.certificates import certified_outcome
-from ..judging.answers import judge_bid_curve, judge_outcome
+from ..certify.certificates import TooLarge, certified_outcome
+from ..judging.answers import judge_outcome
 from ..judging.curves import judge_convexity
 from ..judging.findings import Judgement, combine, failure, in_context
-from ..study import Study, dispatch_on_curve
-from .registry import NoEvidence, claim
+from ..study import NOT_ON_A_LARGE_CASE, Study, dispatch_on_curve
+from .registry import NoEvidence, claim, sampled
+from .same_curve import judge_traced_again
 
 if TYPE_CHECKING:
     from ..independent.problems import Solver
@@ -51,10 +51,17 @@ def independent_formulation(study: Study) -> Judgement:
 
     ideal = _by_any_solver(study, "(1)", lambda solver: solve_ideal(study.case, solver))
     curves = {dso.feeder.id: dso.curve for dso in study.dsos if dso.curve}
-    if not ideal.passed or len(curves) < len(study.dsos):
-        return ideal
-    scheme = _by_any_solver(study, "(2) to (4)", lambda s: coordinate(study.case, curves, s))
-    return combine([ideal, scheme])
+    parts = [ideal]
+    if ideal.passed and len(curves) == len(study.dsos):
+        parts += [_by_any_solver(study, "(2) to (4)", lambda s: coordinate(study.case, curves, s))]
+    return sampled(combine(parts), "" if "SCS" in _solvers(study) else "it was not solved by SCS")
+
+
+def _solvers(study: Study) -> "tuple[Solver, ...]":
+    """On a large case SCS takes many times as long as the reference."""
+    if study.saves_time:
+        return ("CLARABEL", "HIGHS") if study.ideal.program.slope.any() else ("HIGHS",)
+    return "SCS", "CLARABEL", "HIGHS"
 
 
 def _by_any_solver(study: Study, problem: str, solve: "Callable[[Solver], Outcome]") -> Judgement:
@@ -64,8 +71,7 @@ def _by_any_solver(study: Study, problem: str, solve: "Callable[[Solver], Outcom
     simplex method can refute. It takes no quadratic cost, and there the exact solution must too.
     """
     rough = []
-    solvers: tuple[Solver, ...] = ("SCS", "CLARABEL", "HIGHS")
-    for solver in solvers:
+    for solver in _solvers(study):
         try:
             context = f"in {solver}'s answer to {problem}"
             judgement = in_context(context, _judged(study, solve(solver)))
@@ -76,8 +82,11 @@ def _by_any_solver(study: Study, problem: str, solve: "Callable[[Solver], Outcom
         if judgement.passed or is_simplex:
             return judgement
         rough.append(judgement.findings[0].message)
-    if study.ideal.program.slope.any() and not (exact := _against_exact(study)).passed:
-        return exact
+    try:
+        if study.ideal.program.slope.any() and not (exact := _against_exact(study)).passed:
+            return exact
+    except TooLarge as error:
+        rough.append(f"the exact solution cannot decide, since {error}")
     raise SolverError("; ".join(rough))
 
 
@@ -93,6 +102,8 @@ def _judged(study: Study, outcome: Outcome) -> Judgement:
     one_in=40,
 )
 def lemma_1_conic(study: Study) -> Judgement | None:
+    if study.saves_time:
+        return NoEvidence(reason=NOT_ON_A_LARGE_CASE.format("given conic limits"))
     from ..independent.conic import conic_costs
 
     parts = []
@@ -146,29 +157,32 @@ def lemma_1_needs_convex_offers(study: Study) -> Judgement:
     one_in=4,
 )
 def reduced_curve(study: Study) -> Judgement | None:
-    parts, fell_back = [], []
+    parts, fell_back, part = [], [], ""
     for dso in study.dsos:
         swept, searched, method = dso.solver.swept_curve, dso, "by the sweep"
         if dso.solver.is_large:
             # Its own curve is the sweep's, which must not be its own judge.
-            trusted = _not_searched(swept or [], study.rng("stretch"))
+            trusted = _not_searched(swept or [], study)
+            if swept and trusted:
+                found = len(swept) - 1 - sum(len(stretch) - 1 for stretch in trusted)
+                part = f"{found} of a curve's {len(swept) - 1:,} segments"
             searched = Dso(dso.feeder, dso.tree)
             searched.solver.curve = dso.solver.searched_curve(*trusted)
         if stopped := dso.solver.swept.stopped:
             fell_back.append(f"on feeder {dso.feeder.id!r} the sweep fell back, as {stopped}")
             method += f", which fell back as {stopped}"
-        aspects = judge_bid_curve(searched, swept, study.tolerance)
-        parts += [in_context(method, part) for part in aspects.values()]
+        aspects = judge_traced_again(searched, swept, study.tolerance)
+        parts += [in_context(method, aspect) for aspect in aspects]
     judgement = combine(parts)
     if judgement.passed and fell_back:
         return NoEvidence(reason=fell_back[0])
-    return judgement if parts else None
+    return sampled(judgement, part) if parts else None
 
 
-def _not_searched(curve: Curve, rng: Random) -> list[Curve]:
+def _not_searched(curve: Curve, study: Study) -> list[Curve]:
     """Of a long curve, all but both its ends and one stretch between them."""
-    if len(curve) <= _SEARCHED_WHOLE:
+    if len(curve) <= (_SEARCHED_WHOLE // 2 if study.saves_time else _SEARCHED_WHOLE):
         return []
     inner = curve[_AT_EACH_END:-_AT_EACH_END]
-    cut = rng.randrange(len(inner) - _IN_BETWEEN)
+    cut = study.rng("stretch").randrange(len(inner) - _IN_BETWEEN)
     return [inner[: cut + 1], inner[cut + _IN_BETWEEN :]]

@@ -11,12 +11,13 @@ from isodso.reference.coordination import Coordination, coordinate
 from isodso.reference.formats.text import number
 from isodso.reference.numerics.keys import Key
 from .. import transforms
-from ..judging.answers import judge_bid_curve, judge_cost, judge_status
+from ..judging.answers import judge_cost, judge_status
 from ..judging.findings import Finding, Judgement, combine, failure, in_context, within
 from ..judging.membership import judge_membership
 from ..judging.values import named_outcome
 from ..study import Study
 from .registry import claim
+from .same_curve import judge_traced_again
 
 _SOURCE = "A symmetry of the model"
 _ONE_IN = 8
@@ -127,7 +128,7 @@ def _same_answer(
     for dso in study.dsos:
         curve = curves[dso.export]
         curve = curve and [(mw, cost / factor) for mw, cost in curve]
-        parts += judge_bid_curve(dso, curve, tolerance).values()
+        parts += judge_traced_again(dso, curve, tolerance)
     if ideal.solution and outcome.cost is not None:
         named, gathered = named_outcome(outcome), defaultdict(list)
         for key, price in named.prices.items():

@@ -6,9 +6,11 @@ sought, so that a verdict does not rest on how a solver breaks ties.
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from itertools import chain, pairwise, starmap
+from itertools import chain, islice, pairwise, starmap
 from math import inf
 from statistics import fmean
+
+import numpy as np
 
 from isodso.reference.formats.case import Aggregator, Feeder, on_phase
 from isodso.reference.formats.text import number
@@ -16,6 +18,7 @@ from isodso.reference.numerics.keys import GRID, Key
 from isodso.reference.numerics.optimal_sets import (
     DISTINCT,
     OptimalSet,
+    at_bounds,
     optimal_dispatches,
     optimal_prices,
 )
@@ -26,6 +29,10 @@ from ..study import Settled, Study, dispatch_on_curve
 from .registry import Contrast, claim
 
 _ELSEWHERE = "at another optimum, "
+
+
+def _has_dsos(study: Study) -> bool:
+    return study.feasible and bool(study.dsos)
 
 
 def _has_trade(study: Study) -> bool:
@@ -75,7 +82,7 @@ def _prices_or_payments_differ(study: Study) -> bool:
     solves_differ=_dispatches_differ,
 )
 def theorem_1_as_printed(study: Study) -> Judgement | None:
-    if not study.settled:
+    if not _has_dsos(study):
         return None
     ours, why = study.coordinated.quantities, "an ideal optimum of the same cost has"
     if _has_choice(study):
@@ -99,7 +106,7 @@ def _has_choice(study: Study) -> bool:
     solves_differ=_prices_or_payments_differ,
 )
 def theorem_2_as_printed(study: Study) -> Judgement | None:
-    if not study.settled:
+    if not _has_dsos(study):
         return None
     if not _has_choice(study):
         rivals = chain.from_iterable(_paying_inside(study, one) for one in study.settled)
@@ -119,7 +126,7 @@ def _paying_inside(study: Study, one: Settled) -> Iterator[tuple[Judgement, Valu
         for y in prices.ends({key: 1}):
             yield _identical(study, {key: ours[key]}, [y], "equally valid ideal prices have"), y
     for key in (Key("aggregator", feeder.id, unit.id) for unit in feeder.aggregators):
-        quantities = _with_ends(dispatches, {key: 1})
+        quantities = list(_with_ends(dispatches, {key: 1}))
         for y in _with_ends(prices, dict.fromkeys(study.tariffs[key].prices, 1)):
             yield from ((_same_payments(study, x | y, [key]), x | y) for x in quantities)
 
@@ -233,7 +240,7 @@ def _prices_export_at_lmp(
         judgement = equal(what, price, one.lmp, allowed, keys[0], "the LMP at its bus is")
         return judgement, optimum | prices
 
-    return _first_contrast(label, starmap(at_substation, rivals)) if study.settled else None
+    return _first_contrast(label, starmap(at_substation, rivals)) if _has_dsos(study) else None
 
 
 @claim(
@@ -251,7 +258,7 @@ def dispatch_from_pricing_problem(study: Study) -> Judgement | None:
             yield equal(what, x[key], one.mw, allowed, key, "the ISO awarded"), optimum | x
 
     rivals = chain.from_iterable(starmap(deliveries, _at_each_lmp(study)))
-    return _first_contrast("Dispatch from (4)", rivals) if study.settled else None
+    return _first_contrast("Dispatch from (4)", rivals) if _has_dsos(study) else None
 
 
 @claim(
@@ -270,8 +277,10 @@ def dso_zero_profit(study: Study) -> Judgement | None:
 
     feeders = study.outcome.feeders.items()
     parts = [keeps_nothing(name, one.detail.surplus) for name, one in feeders if one.detail]
-    if not parts or not (stated := combine(parts)).passed:
-        return stated if parts else None
+    if not _has_dsos(study):
+        return None
+    if not (stated := combine(parts)).passed:
+        return stated
     rivals = (
         (keeps_nothing(one.dso.feeder.id, surplus, _ELSEWHERE), optimum)
         for one in study.settled
@@ -288,7 +297,7 @@ def _other_surpluses(study: Study, one: Settled) -> Iterator[tuple[float, Values
     units = [Key("aggregator", feeder.id, unit.id) for unit in feeder.aggregators]
     per_mw: Values = {key: -study.tariffs[key].price(prices.known) for key in units}
     per_mw[one.dso.export] = prices.known[Key("lmp", GRID, feeder.bus)]
-    for x in [*_members(dispatches), *dispatches.ends(per_mw)]:
+    for x in chain(_members(dispatches), islice(_with_ends(dispatches, per_mw), 1, None)):
         weights = defaultdict(
             float, _loads(one) | {Key("lmp", GRID, feeder.bus): x[one.dso.export]}
         )
@@ -317,20 +326,37 @@ def _line_limit_binds(study: Study) -> bool:
 )
 def cost_recovery_active_only(study: Study) -> Judgement | None:
     units = [(one.dso.feeder, unit) for one in study.settled for unit in one.dso.feeder.aggregators]
-    if not units:
+    if not (units and study.feasible):
         return None
     ours = study.coordinated.quantities | study.coordinated.prices
     stated = combine(_recovers(study, feeder, unit, ours) for feeder, unit in units)
     if not stated.passed:
         return stated
+    pricing_mvar = _may_price_mvar(study)
     rivals = (
         (_recovers(study, feeder, unit, optimum, _ELSEWHERE), optimum)
         for feeder, unit in units
-        # With no reactive power, the price that clears a block is the price that pays it.
-        if unit.tan_phi
+        # With no reactive power, or no price on it, the price that clears a block pays it.
+        if unit.tan_phi and feeder.id in pricing_mvar
         for optimum in _worst_optima(study, feeder, unit)
     )
     return _first_contrast("Another optimum", chain([(stated, {})], rivals))
+
+
+def _may_price_mvar(study: Study) -> set[str]:
+    """The feeders that are at a voltage or Mvar limit. No optimum prices Mvar on the others."""
+    program = study.ideal.program
+    sources = {
+        Key("voltage", feeder.id, feeder.substation, phase)
+        for feeder in study.case.feeders
+        for phase in study.trees[feeder.id].phases[feeder.substation]
+    }
+    at_limit = np.logical_or(*at_bounds(study.ideal.optimum))
+    return {
+        key.owner
+        for key, is_at_limit in zip(program.variables, at_limit.tolist(), strict=True)
+        if is_at_limit and key.kind in ("voltage", "flow_mvar") and key not in sources
+    }
 
 
 def _worst_optima(study: Study, feeder: Feeder, unit: Aggregator) -> Iterator[Values]:
@@ -339,7 +365,7 @@ def _worst_optima(study: Study, feeder: Feeder, unit: Aggregator) -> Iterator[Va
     if dispatches.alternative or prices.alternative:
         paid = study.tariffs[key].prices
         gaps = (abs(prices.known[price] - block.price) for price in paid for block in unit.blocks)
-        quantities = _with_ends(dispatches, {key: 1}, inf)
+        quantities = list(_with_ends(dispatches, {key: 1}, inf))
         for y in _with_ends(prices, dict.fromkeys(paid, 1), 1 + 3 * max(gaps, default=0)):
             yield from (x | y for x in quantities)
 
@@ -360,8 +386,10 @@ def _recovers(
     return within(loss, study.tolerance.of_payment(price, mw), finding)
 
 
-def _with_ends(optima: OptimalSet, weights: Values, reach: float = 1) -> list[Values]:
-    return [optima.known, *optima.ends(weights, reach)]
+def _with_ends(optima: OptimalSet, weights: Values, reach: float = 1) -> Iterator[Values]:
+    """The ends are solved for only if the optimum in hand does not end the search."""
+    yield optima.known
+    yield from optima.ends(weights, reach)
 
 
 def _members(optima: OptimalSet) -> Iterable[Values]:

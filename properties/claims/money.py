@@ -23,7 +23,7 @@ from .registry import claim
     "Our reading of the settlement",
 )
 def money_balances(study: Study) -> Judgement | None:
-    if not study.feasible:
+    if not study.clears:
         return None
     parts = list(_grid_accounts(study))
     for one in study.settled:

@@ -116,7 +116,7 @@ def _on_bids(
     study: Study, form: BidFormat, judge: Callable[[Outcome, Bidding], Iterator[Judgement]]
 ) -> Judgement | None:
     """Bids that keep their whole range must clear wherever the exact curves do."""
-    if not study.settled:
+    if not (study.feasible and study.settled):
         return None
     outcome = on_bids(study.coordination, form)
     if outcome.bidding is None:
@@ -185,7 +185,7 @@ def _format_flaws(study: Study, fit: FittedBid, form: BidFormat) -> Iterator[str
 )
 def ac_voltage_bound(study: Study) -> Judgement | None:
     parts = []
-    for feeder in study.case.feeders if study.feasible else []:
+    for feeder in study.case.feeders if study.clears else []:
         detail = study.outcome.feeders[feeder.id].detail
         if not (detail and _is_passive(feeder, "r_ohm", "x_ohm")):
             continue
@@ -212,7 +212,7 @@ def ac_voltage_bound(study: Study) -> Judgement | None:
 )
 def ac_export_bound(study: Study) -> Judgement | None:
     parts = []
-    for feeder in study.case.feeders if study.feasible else []:
+    for feeder in study.case.feeders if study.clears else []:
         flow, award = ac_flows(study)[feeder.id], study.outcome.feeders[feeder.id].mw
         if flow.mw is None or flow.losses_mw is None:
             continue

@@ -13,7 +13,7 @@ from ..judging.findings import Finding, Judgement, combine, describe, equal, wit
 from ..judging.profits import best_profit, cleared_cost
 from ..study import Study
 from ..transforms import with_more_load
-from .registry import claim
+from .registry import claim, sampled
 
 _STEP_MW = 1e-3
 _PRICES_PER_CASE = 2
@@ -45,14 +45,14 @@ def lmp_is_subgradient(study: Study) -> Judgement | None:
     "Follows from Theorem 2",
 )
 def no_profitable_deviation(study: Study) -> Judgement | None:
-    if not study.feasible:
+    if not study.clears:
         return None
     outcome, parts = study.outcome, []
     for generator in study.case.transmission.generators:
         key: Key = Key("generator", GRID, generator.id)
         parts += _stays(study, key, generator, outcome.lmp[generator.bus], sign=1)
     for feeder in study.case.feeders:
-        detail, tree = outcome.feeders[feeder.id].detail, study.ideal.trees[feeder.id]
+        detail, tree = outcome.feeders[feeder.id].detail, study.trees[feeder.id]
         for unit in feeder.aggregators:
             key = Key("aggregator", feeder.id, unit.id)
             prices = detail.reactive_price[unit.node] if detail else 0.0
@@ -117,7 +117,8 @@ def prices_are_marginal_costs(study: Study) -> Judgement | None:
         return None
     keys = list(study.coordinated.prices)
     chosen = study.rng("prices").sample(keys, min(len(keys), _PRICES_PER_CASE))
-    return combine(part for key in chosen for part in _finite_differences(study, key))
+    judgement = combine(part for key in chosen for part in _finite_differences(study, key))
+    return sampled(judgement, f"{len(chosen)} of {len(keys):,} prices" if study.saves_time else "")
 
 
 def _finite_differences(study: Study, key: Key) -> Iterator[Judgement]:

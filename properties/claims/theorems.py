@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from itertools import pairwise
+from math import isclose
 
 from isodso.reference import Curve
 from isodso.reference.curve import cost_at, slopes
@@ -22,7 +23,7 @@ from ..judging.membership import judge_membership
 from ..judging.profits import offer_cost
 from ..judging.values import Values, named_outcome
 from ..study import Study, dispatch_on_curve
-from .registry import claim
+from .registry import claim, sampled
 
 _RANDOM_EXPORTS = 3
 # Of a curve with more points than this, the first and last segments are tested, and so many others.
@@ -42,7 +43,13 @@ def lemma_1(study: Study) -> Judgement | None:
             parts += _against_direct_solves(study, dso, dso.curve)
         elif solve(dso.program) is not None:
             parts.append(failure(f"feeder {dso.feeder.id!r} has no curve, but is feasible"))
-    return combine(parts) if study.dsos else None
+    long = [len(dso.curve) - 1 for dso in study.dsos if dso.curve and _is_long(study, dso.curve)]
+    part = f"{_SAMPLED_SEGMENTS + 2} of a curve's {max(long):,} segments" if long else ""
+    return sampled(combine(parts), part) if study.dsos else None
+
+
+def _is_long(study: Study, curve: Curve) -> bool:
+    return len(curve) > (_SAMPLED_SEGMENTS + 3 if study.saves_time else _TESTED_WHOLE)
 
 
 def _against_direct_solves(study: Study, dso: Dso, curve: Curve) -> Iterator[Judgement]:
@@ -53,7 +60,7 @@ def _against_direct_solves(study: Study, dso: Dso, curve: Curve) -> Iterator[Jud
 
     low, high, rng = curve[0][0], curve[-1][0], study.rng("exports")
     segments = list(pairwise(mw for mw, _ in curve))
-    if len(curve) > _TESTED_WHOLE:
+    if _is_long(study, curve):
         segments = [segments[0], *rng.sample(segments[1:-1], _SAMPLED_SEGMENTS), segments[-1]]
     exports = [low, *(mw for left, right in segments for mw in (left, (left + right) / 2, right))]
     exports += [rng.uniform(low, high) for _ in range(_RANDOM_EXPORTS)]
@@ -92,7 +99,10 @@ def theorem_1(study: Study) -> Judgement:
     wholesale = optimal_dispatches(study.clearing)
 
     def roles(awards: Values) -> list[OptimalSet]:
-        at_award = (dispatch_on_curve(dso, awards[dso.export]) for dso in study.dsos)
+        at_award = (
+            dispatch_on_curve(one.dso, _unless_same(awards[one.dso.export], one.mw))
+            for one in study.settled
+        )
         return [optimal_dispatches(solution) for solution in at_award]
 
     cost = judge_cost(outcome.cost, ideal.optimum.cost, tolerance)
@@ -119,14 +129,20 @@ def theorem_2(study: Study) -> Judgement | None:
         return None
 
     def roles(lmps: Values) -> list[OptimalSet]:
-        return [
-            optimal_prices(dso.pricing(lmps[Key("lmp", GRID, dso.feeder.bus)]))
-            for dso in study.dsos
-        ]
+        at_lmp = (
+            dso.pricing(_unless_same(lmps[Key("lmp", GRID, dso.feeder.bus)], lmp))
+            for dso, _, lmp, _, _ in study.settled
+        )
+        return [optimal_prices(solution) for solution in at_lmp]
 
     wholesale = optimal_prices(study.clearing)
     sets = _same_sets(study, study.coordinated.prices, study.ideal.prices, wholesale, roles)
     return combine([*sets, *_same_payments(study)])
+
+
+def _unless_same(value: float, settled: float) -> float:
+    """A DSO's problem is not solved again for a value that differs only in its last digits."""
+    return settled if isclose(value, settled, rel_tol=1e-14, abs_tol=1e-14) else value
 
 
 def _same_sets(

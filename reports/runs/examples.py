@@ -66,13 +66,13 @@ class Names:
 
 
 def examples_of(run: Run) -> Iterator[Example]:
-    """The most urgent first."""
+    """Those of a user's claims first, and then the most urgent."""
     names = Names()
-    for group, checks in grouped(run).items():
-        for check in checks:
-            for record in check.counterexamples:
-                stem = names.take(PurePosixPath(record.file).stem if record.file else check.id)
-                yield _example(run, group, check, record, stem)
+    ranked = [(group, check) for group, checks in grouped(run).items() for check in checks]
+    for group, check in sorted(ranked, key=lambda one: not one[1].by_user):
+        for record in check.counterexamples:
+            stem = names.take(PurePosixPath(record.file).stem if record.file else check.id)
+            yield _example(run, group, check, record, stem)
 
 
 def _example(

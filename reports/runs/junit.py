@@ -13,6 +13,7 @@ _LONGEST_MESSAGE, _LONGEST_TEXT = 500, 4000
 _ELEMENTS = {
     "failed": "failure",
     "missed": "failure",
+    "unapplied": "error",
     "undecided": "error",
     "inexact": "error",
     "known": "skipped",
@@ -91,6 +92,7 @@ def _account(check: CheckResult, group: Group) -> Iterator[str]:
     for example in check.counterexamples:
         yield f"\n{example.summary}"
         yield from (f"- {finding.message}" for finding in example.findings)
+        yield from filter(None, (example.caution, example.traceback))
         if example.largest_miss:
             yield f"Largest miss: {example.largest_miss}"
         if example.likely_cause:

@@ -87,6 +87,7 @@ FINDINGS = _ERRORS | _GAPS | _CAUTIONS
 ON_TIES = ("theorem-1-as-printed", "theorem-2-as-printed")
 
 TOPICS = {
+    "yours": Topic("Your claims", "Each was tested in floating point, on isodso's solution.", ()),
     "results": Topic("The paper's results", "", RESULTS),
     "errors": Topic(
         "Errors in the paper", "These are wrong as printed.", _ERRORS, "Error in the paper"
@@ -129,6 +130,8 @@ TOPICS = {
 
 
 def topic_id(check: CheckResult) -> str:
+    if check.by_user:
+        return "yours"
     return next((name for name, topic in TOPICS.items() if check.id in topic.claims), "further")
 
 
@@ -139,6 +142,8 @@ def by_topic(run: Run) -> dict[str, list[CheckResult]]:
 
 
 def results_of(run: Run) -> dict[str, CheckResult | None]:
-    """None for a result that the run did not select."""
+    """None for a result that the run did not select. A run of a user's claims may have none."""
     checks = {check.id: check for check in run.checks}
+    if any(check.by_user for check in run.checks) and checks.keys().isdisjoint(RESULTS):
+        return {}
     return {name: checks.get(name) for name in RESULTS}

@@ -22,7 +22,9 @@ class Group(NamedTuple):
 _CLAIMS = (
     Group("failed", "bad", "Refuted", "Refuted, unexpectedly", "These should hold, and do not."),
     Group("missed", "bad", "Not refuted", "Not refuted, but should be",
-          "These are false, yet even their known witnesses passed."),
+          "These should be refuted, yet every case passed, any known witness among them."),
+    Group("unapplied", "open", "Never applied", "Never applied",
+          "These applied to no case. That is no pass."),
     Group("undecided", "open", "Undecided", "Undecided",
           "Some cases got no verdict. That is never counted as a pass."),
     Group("inexact", "open", "Inexact", "Inexact",
@@ -59,11 +61,25 @@ _OF_RESULTS = {
     "idle": ("was not tested", "were not tested"),
     "absent": ("was not selected", "were not selected"),
 }
+_OF_YOURS = {
+    "failed": ("is refuted", "are refuted"),
+    "missed": ("is not refuted, but should be", "are not refuted, but should be"),
+    "unapplied": ("never applied", "never applied"),
+    "undecided": ("is undecided", "are undecided"),
+    "inexact": ("is undecided", "are undecided"),
+    "expected": ("is refuted as expected", "are refuted as expected"),
+    "known": ("is refuted", "are refuted"),
+    "holds": ("holds on every case checked", "hold on every case checked"),
+    "unrefuted": ("is not refuted here", "are not refuted here"),
+    "skipped": ("was not tested", "were not tested"),
+}
 
 
 def group_id(check: CheckResult) -> str:
     if check.standing == "failed":
         return "failed" if check.verdict == "refuted" else "missed"
+    if check.standing == "no verdict" and check.verdict == "skipped":
+        return "unapplied"
     if check.standing == "no verdict":
         return "inexact" if check.verdict == "inexact" else "undecided"
     if check.verdict == "refuted":
@@ -119,16 +135,21 @@ def refuting_cases(check: CheckResult) -> Iterator[str]:
 
 
 def answer(run: Run) -> str:
-    """What became of the paper's lemma and theorems in this run, the worst first."""
+    """What became of the user's claims, and of the paper's lemma and theorems, the worst first."""
+    yours = [check for check in run.checks if check.by_user]
+    yours.sort(key=lambda check: [group.id for group in _CLAIMS].index(group_id(check)))
     titles: dict[str, list[str]] = {tone: [] for tone in _OF_RESULTS}
     for name, check in results_of(run).items():
         tone = claim_verdict(check).tone if check else "absent"
         titles[tone if tone in titles else "bad"].append(RESULTS[name].title)
-    return "; ".join(
+    results = "; ".join(
         f"{_listed(names)} {_OF_RESULTS[tone][len(names) > 1]}"
         for tone, names in titles.items()
         if names
     )
+    counts = Counter(map(group_id, yours)).items()
+    words = ", ".join(f"{count} {_OF_YOURS[name][count > 1]}" for name, count in counts)
+    return ". ".join(filter(None, [words and f"Your claims: {words}", results]))
 
 
 def _listed(names: list[str]) -> str:
@@ -150,9 +171,12 @@ def headline(run: Run) -> str:
         return f"No verdict: {counted(sizes['undecided'], noun)} could not be decided"
     if "inexact" in sizes:
         return f"No verdict: {counted(sizes['inexact'], noun)} got inexact answers"
+    if "unapplied" in sizes:
+        return f"No verdict: {counted(sizes['unapplied'], noun)} applied to no case"
     if run.standing == "no verdict":
         return "No verdict: nothing was checked"
-    if run.kind == "verify" and any(one and one.cases for one in results_of(run).values()):
+    leading = [*results_of(run).values(), *(check for check in run.checks if check.by_user)]
+    if run.kind == "verify" and any(one and one.cases for one in leading):
         return answer(run)
     parts = [
         counted(sizes[name], one, many)

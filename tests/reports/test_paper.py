@@ -25,10 +25,10 @@ def terminal(run, capsys):
     return [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
 
 
-def test_the_topics_name_real_claims_once_and_every_false_claim_is_a_finding():
+def test_the_topics_name_real_claims_once_and_every_proved_falsehood_is_a_finding():
     named = [name for topic in TOPICS.values() for name in topic.claims]
     assert sorted(named) == sorted(set(named) & set(CLAIMS))
-    assert {name for name, one in CLAIMS.items() if one.expected == "refuted"} <= set(FINDINGS)
+    assert {name for name, one in CLAIMS.items() if one.has_exact_witness} <= set(FINDINGS)
     assert tuple(name for name, one in CLAIMS.items() if one.solves_differ) == ON_TIES
 
 

@@ -89,3 +89,7 @@ def test_a_replay_uses_the_tolerance_that_it_is_given():
 
     assert verdicts()["dso-zero-profit"] == "refuted"
     assert verdicts("--atol", 2)["dso-zero-profit"] == "holds"
+
+
+def test_a_replay_says_when_its_case_names_no_check():
+    assert "illustrative names no check" in isodso("replay", "illustrative").stderr

@@ -16,7 +16,7 @@ from isodso.reference.numerics.keys import GRID, Key
 
 # The claims on secure bids need an extra, and are tested in tests/practice/test_secure.py.
 TRUE = [n for n, one in CLAIMS.items() if one.expected == "holds" and not n.startswith("secure-")]
-FALSE = [name for name, claim in CLAIMS.items() if claim.expected == "refuted"]
+FALSE = [name for name, claim in CLAIMS.items() if claim.has_exact_witness]
 seeded = settings(
     derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
@@ -247,6 +247,7 @@ WRONG_ANSWERS = [
 @pytest.mark.parametrize(("name", "market", "spoil"), WRONG_ANSWERS)
 def test_a_check_fails_on_a_wrong_answer(name, market, spoil):
     study = Study(load_case(market))
+    assert study.settled
     spoil(study)
     assert not CLAIMS[name].test(study).passed
 
