@@ -106,7 +106,7 @@ class Campaign:
     def _shrink_witnesses(self, workers: Workers, deadline: float, progress: Progress) -> None:
         searches = self._without_witness()
         for name, candidates in searches.items():
-            workers.submit(name, partial(find_witness, self.plan, name, candidates))
+            workers.submit(name, partial(find_witness, self.plan, name, candidates, len(searches)))
         for done in range(len(searches)):
             progress("Counterexamples", done, len(searches))
             name, (self.witnesses[name], seconds) = workers.next_result(deadline)

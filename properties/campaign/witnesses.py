@@ -30,9 +30,9 @@ _HYPOTHESIS_CALLS, _SIMPLIFY_CALLS = 60, 300
 _SMALL_ENOUGH = 9
 # Shrinking heads for the edge of the tolerance, so it must keep a violation this many times it.
 _CLEAR = 100
-# Shrinking a large case may take the work of solving it this many times. Work goes by a power of
-# the number of parts.
-_SOLVES_OF_A_LARGE_CASE, _POWER = 3.5, 1.5
+# Shrinking a large case may take the work of solving it so many times, for one claim and for all.
+# Work goes by a power of the number of parts.
+_SOLVES_FOR_ONE, _SOLVES_FOR_ALL, _POWER = 3.5, 8, 1.5
 _MOST_FINDINGS = 12
 # A market of this many parts is certified in a few hundredths of a second.
 _QUICKLY_CERTIFIED = 100
@@ -55,15 +55,19 @@ class _OutOfWork(Exception):
 
 
 def find_witness(
-    plan: Plan, name: str, candidates: Sequence[Candidate]
+    plan: Plan, name: str, candidates: Sequence[Candidate], searches: int
 ) -> tuple[Counterexample | None, float]:
-    """The first candidate that can be confirmed, shrunk, if there is any, and the seconds spent."""
+    """The first candidate that can be confirmed, shrunk, if there is any, and the seconds spent.
+
+    The run makes so many `searches` in all, which share the work allowed on a large case.
+    """
     watch, claim = Stopwatch(), plan.claim(name)
+    solves = min(_SOLVES_FOR_ONE, _SOLVES_FOR_ALL / searches)
     with watch.timing("shrinking"):
         examples = (
             _confirmed(plan, claim, case, candidate)
             for candidate in candidates
-            for case in _simplifications(plan, claim, candidate)
+            for case in _simplifications(plan, claim, candidate, solves)
         )
         example = next(filter(None, examples), None)
     return example, watch.seconds["shrinking"]
@@ -94,20 +98,22 @@ def as_found(candidate: Candidate) -> Counterexample:
     )
 
 
-def _simplifications(plan: Plan, claim: Claim, candidate: Candidate) -> Iterator[Case]:
+def _simplifications(
+    plan: Plan, claim: Claim, candidate: Candidate, solves: float
+) -> Iterator[Case]:
     """The markets to try as the counterexample, the best first."""
     is_chosen = candidate.origin == "given" or (candidate.shard is None and not claim.by_user)
     if as_it_is := is_chosen and size_of(candidate.case) <= LARGE:
         yield candidate.case
     if claim.only is None:
-        yield canonical(replace(_shrunk(plan, claim, candidate), name=None))
+        yield canonical(replace(_shrunk(plan, claim, candidate, solves), name=None))
     if not as_it_is:
         yield candidate.case
 
 
-def _shrunk(plan: Plan, claim: Claim, candidate: Candidate) -> Case:
+def _shrunk(plan: Plan, claim: Claim, candidate: Candidate, solves: float) -> Case:
     least, last = min(candidate.result.residual, _CLEAR), candidate.case
-    work_left = _SOLVES_OF_A_LARGE_CASE if _saves_time(plan, claim, candidate) else inf
+    work_left = solves if _saves_time(plan, claim, candidate) else inf
 
     def fails(case: Case) -> bool:
         nonlocal last, work_left

@@ -66,7 +66,7 @@ def test_all_that_is_sampled_or_skipped_is_said_everywhere(run_of, capsys):
 
 
 def test_a_counterexample_that_stays_large_is_shown_and_called_uncertified(run_of, monkeypatch):
-    monkeypatch.setattr(witnesses, "_SOLVES_OF_A_LARGE_CASE", 0)
+    monkeypatch.setattr(witnesses, "_SOLVES_FOR_ALL", 0)
     monkeypatch.setattr(plans, "CLAIMS", {"dso-zero-profit": CLAIMS["dso-zero-profit"]})
     run = run_of()
     ((example,),) = (check.counterexamples for check in run.checks)
