@@ -28,6 +28,8 @@ ROWS = {
     "commands": (COMMANDS, "commands", "against_ideal"),
     "tariffs": (TARIFFS, "commands", "tariffs"),
     "scale": (SCALE, "commands", "scale"),
+    "release": (CAMPAIGNS, "campaigns", "against_release"),
+    "one-claim": (CAMPAIGNS, "campaigns", "one_claim"),
     "workers": (CAMPAIGNS, "campaigns", "workers"),
     "growth": (CAMPAIGNS, "campaigns", "growth"),
     "exact": (CAMPAIGNS, "campaigns", "exact"),

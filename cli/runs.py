@@ -4,6 +4,7 @@ import json
 import shlex
 import signal
 import sys
+import textwrap
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NoReturn
@@ -162,7 +163,7 @@ def _show_regimes(run: "Run", names: Iterable[str]) -> None:
 
 def _show_failures(checks: Iterable["CheckResult"]) -> None:
     for check in checks:
-        if check.standing != "as expected" or check.inexact:
+        if check.standing != "as expected" or check.inexact or (check.by_user and check.refuted):
             show_counterexamples(check)
 
 
@@ -173,6 +174,10 @@ def show_counterexamples(check: "CheckResult") -> None:
         for finding in example.findings[:_FINDINGS_SHOWN]:
             if finding.message[1:] not in example.summary:
                 say(f"  - {finding.message}")
+        if example.caution:
+            say(f"  Warning: {example.caution}")
+        if example.traceback:
+            say(textwrap.indent(example.traceback, "  | "))
         if example.largest_miss:
             say(f"  Largest miss: {example.largest_miss}")
         if example.likely_cause:

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..curve import Oracle, Point, breakpoints, trace_curve
 from ..formats.case import Curve
@@ -42,7 +43,7 @@ class FeederSolver:
 
     @cached_property
     def is_large(self) -> bool:
-        return len(self.program.rhs) + int(self.program.of_kind("block").sum()) >= _SWEEP_FROM
+        return len(self.program.rhs) + int((~self._not_blocks).sum()) >= _SWEEP_FROM
 
     def solve(self, variant: Program) -> Solution | None:
         """An optimum from a fresh start, so that no earlier question decides a tie."""
@@ -83,7 +84,7 @@ class FeederSolver:
         """For the chord search: the whole program, each solve starting from the last."""
         program, export = self.program, self._column
         simplex = Simplex.of(program)
-        simplex.start_from(~program.of_kind("block"))
+        simplex.start_from(self._not_blocks)
         priced = np.append(np.flatnonzero(program.cost), export)
 
         def lowest(weight: float, price: float) -> Point | None:
@@ -104,6 +105,10 @@ class FeederSolver:
 
         return lowest
 
+    @cached_property
+    def _not_blocks(self) -> NDArray[np.bool_]:
+        return ~self.program.of_kind("block")
+
     @property
     def _column(self) -> int:
         return self.program.variables[self._export]
@@ -118,7 +123,7 @@ class FeederSolver:
 
     def _new_solver(self) -> WarmSolver:
         # On a tree the blocks decide all else, so that basis is a few pivots from an optimum.
-        return WarmSolver(self.program, ~self.program.of_kind("block") if self.is_large else None)
+        return WarmSolver(self.program, self._not_blocks)
 
     def _solve_with(self, solver: WarmSolver, variant: Program) -> Solution | None:
         if self._knows_curve and self._is_out_of_reach(variant):

@@ -20,13 +20,13 @@ SOLVER_TOLERANCE = 1e-9
 # HiGHS takes ten times this for infinity.
 INFINITY = 1e19
 # Below this many rows, presolve costs more than it saves.
-_PRESOLVE_ROWS = 300
+PRESOLVE_ROWS = 300
 # From this many rows and columns, a solve may take long enough to want progress and Ctrl-C.
 _LARGE, _SECONDS_BETWEEN_REPORTS = 5000, 0.25
 # In $/MWh: far above the tolerance, and far below a difference between two offers.
 _PERTURBATION = 1e-5
 _DUAL, _PRIMAL = 1, 4
-_DEVEX = 1
+_ANY_WEIGHTS, _DEVEX = -1, 1
 # Scaling makes a tiny impedance look like a sound pivot, which costs the flows half their digits.
 # Without it, HiGHS's perturbed costs can exceed our tolerance, and then it loops for ever.
 _USUAL = {
@@ -51,20 +51,33 @@ _RESULTS: dict[Any, Result] = {
     highspy.HighsModelStatus.kUnbounded: "unbounded",
 }
 
+# Making an instance of HiGHS takes as long as a small solve, so those of small programs are reused.
+_IDLE: list[Any] = []
+_MOST_IDLE = 32
+
 
 class Simplex:
     """minimise cost x, with `bounds` on x and `row_bounds` on `matrix x`."""
 
+    _is_reusable = False
+
     def __init__(self, cost: Vector, bounds: Bounds, matrix: Matrix, row_bounds: Bounds) -> None:
         height, width = matrix.shape
-        self._highs: Any = highspy.Highs()
+        try:
+            self._highs: Any = _IDLE.pop()
+        except IndexError:
+            self._highs = highspy.Highs()
+            self._configure(
+                output_flag=False,
+                threads=1,
+                **_USUAL,
+                primal_feasibility_tolerance=SOLVER_TOLERANCE,
+                dual_feasibility_tolerance=SOLVER_TOLERANCE,
+                small_matrix_value=1e-12,
+            )
         self._configure(
-            output_flag=False,
-            threads=1,
-            **_USUAL | {"presolve": "on" if height > _PRESOLVE_ROWS else "off"},
-            primal_feasibility_tolerance=SOLVER_TOLERANCE,
-            dual_feasibility_tolerance=SOLVER_TOLERANCE,
-            small_matrix_value=1e-12,
+            presolve="on" if height > PRESOLVE_ROWS else "off",
+            simplex_dual_edge_weight_strategy=_ANY_WEIGHTS,
             # A limit in iterations, unlike one in seconds, gives the same verdict on any machine.
             simplex_iteration_limit=10_000 + 50 * (height + width),
         )
@@ -80,6 +93,11 @@ class Simplex:
                 *_compressed(matrix), continuous,
             )
         )  # fmt: skip
+        self._is_reusable = height <= PRESOLVE_ROWS
+
+    def __del__(self, idle: list[Any] = _IDLE, most: int = _MOST_IDLE) -> None:
+        if self._is_reusable and len(idle) < most:
+            idle.append(self._highs)
 
     @classmethod
     def of(cls, program: Program) -> "Simplex":
@@ -105,12 +123,13 @@ class Simplex:
         entries = (len(matrix.values), *_compressed(matrix.transposed()))
         self._accepted(self._highs.addRows(matrix.shape[0], *row_bounds, *entries))
 
-    def start_from(self, basic: NDArray[np.bool_]) -> None:
-        """Put these columns in the basis. HiGHS completes it, and leaves the rest at a bound."""
+    def start_from(self, basic: NDArray[np.bool_], slack: NDArray[np.bool_] | None = None) -> None:
+        """Put these columns, and these rows' slacks, in the basis. HiGHS completes it."""
         basis, status = highspy.HighsBasis(), highspy.HighsBasisStatus
         inside, outside = status.kBasic, status.kLower
+        rows = [False] * self._highs.getNumRow() if slack is None else slack.tolist()
         basis.col_status = [inside if flag else outside for flag in basic.tolist()]
-        basis.row_status = [outside] * self._highs.getNumRow()
+        basis.row_status = [inside if flag else outside for flag in rows]
         self._accepted(self._highs.setBasis(basis))
         # Exact edge weights would cost a solve for each row, more than all the pivots to come.
         self._configure(simplex_dual_edge_weight_strategy=_DEVEX)
@@ -140,6 +159,7 @@ class Simplex:
 
     def cold_starts(self) -> Iterator[Result]:
         """Solve afresh in one way after another, and yield each result that can be trusted."""
+        self._is_reusable = False
         for options in _COLD_STARTS:
             self._highs.clearSolver()
             self._configure(**_USUAL | options)
@@ -226,6 +246,6 @@ def _run_watched(highs: Any) -> None:
 
 
 def _compressed(matrix: Matrix) -> tuple[NDArray[np.int32], NDArray[np.int32], Vector]:
-    order = np.argsort(matrix.columns, kind="stable")
-    starts = np.searchsorted(matrix.columns[order], np.arange(matrix.shape[1]))
+    order = matrix.columns.argsort(kind="stable")
+    starts = matrix.columns[order].searchsorted(np.arange(matrix.shape[1]))
     return starts.astype(np.int32), matrix.rows[order].astype(np.int32), matrix.values[order]

@@ -5,7 +5,7 @@ set is written as moves away from the solution in hand, so that it is never empt
 """
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal
 
 import numpy as np
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ..formats.errors import SolverError
 from ..formats.outcome import Interval
-from .highs import Bounds, Simplex
+from .highs import PRESOLVE_ROWS, Bounds, Simplex
 from .keys import PRICES, QUANTITIES, Key
 from .program import Indices, Matrix, Solution, Vector
 from .progress import reported
@@ -65,6 +65,11 @@ def optimal_prices(solution: Solution) -> "OptimalSet":
     )
 
 
+@lru_cache(maxsize=256)
+def _random_direction(size: int) -> Vector:
+    return 1 + np.random.default_rng(0).random(size)
+
+
 class OptimalSet:
     """The moves from `solution` within `bounds` for which `matrix` times the move is in `rows`.
 
@@ -85,8 +90,13 @@ class OptimalSet:
         self.known = {key: point[index] + 0.0 for key, index in column.items()}
         self.column, self.bounds, self.matrix, self.rows = column, bounds, matrix, rows
 
-    def _simplex(self) -> Simplex:
-        return Simplex(np.zeros(self.matrix.shape[1]), self.bounds, self.matrix, self.rows)
+    def _simplex(self, bounds: Bounds | None = None) -> Simplex:
+        """A small one starts near the basis of the solution in hand, saving a pivot a row."""
+        width, (lower, upper) = self.matrix.shape[1], self.bounds
+        simplex = Simplex(np.zeros(width), bounds or self.bounds, self.matrix, self.rows)
+        if self.matrix.shape[0] <= PRESOLVE_ROWS:
+            simplex.start_from((lower < -TOUCH) & (upper > TOUCH), self.rows[0] != self.rows[1])
+        return simplex
 
     def _values(self, move: Vector) -> dict[Key, float]:
         return {key: self.known[key] + float(move[index]) for key, index in self.column.items()}
@@ -100,13 +110,14 @@ class OptimalSet:
         columns = np.fromiter(self.column.values(), np.intp)
         if not len(columns):
             return None
-        moves = self._extremes(columns, 1 + np.random.default_rng(0).random(len(columns)), 1)
+        moves = self._extremes(columns, _random_direction(len(columns)), 1)
         farthest = max(moves, key=lambda move: float(np.abs(move[columns]).max()))
         return self._values(farthest) if np.abs(farthest[columns]).max() > DISTINCT else None
 
     def ends(self, weights: Mapping[Key, float], reach: float = 1) -> list[dict[Key, float]]:
         """Other members where a weighted sum is least or greatest, its values within `reach`."""
-        if self.alternative is None:
+        # It takes as long to learn that the optimum is unique as to find the ends.
+        if "alternative" in vars(self) and self.alternative is None:
             return []
         columns = np.array([self.column[key] for key in weights])
         moves = self._extremes(columns, np.fromiter(weights.values(), float), reach)
@@ -117,7 +128,7 @@ class OptimalSet:
             reach = np.full(self.matrix.shape[1], reach_of_others)
             reach[columns] = within
             bounds = np.maximum(self.bounds[0], -reach), np.minimum(self.bounds[1], reach)
-            simplex, moves = Simplex(np.zeros(len(reach)), bounds, self.matrix, self.rows), []
+            simplex, moves = self._simplex(bounds), []
             for sign in (1, -1):
                 simplex.set_cost(columns, sign * direction)
                 moves.append(simplex.optimum())

@@ -84,12 +84,12 @@ class Solution:
         program = self.program
         return program.constant + float((program.cost + program.slope * self.x / 2) @ self.x)
 
-    @property
+    @cached_property
     def reduced_costs(self) -> Vector:
         program = self.program
         return program.cost + program.slope * self.x - program.matrix.transposed().times(self.y)
 
-    @property
+    @cached_property
     def reduced_cost_scale(self) -> Vector:
         """The size of the terms in each reduced cost, which bounds its rounding error."""
         terms = self.program.matrix.magnitudes().transposed().times(np.abs(self.y))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..formats.errors import SolverError
 from .conflicts import is_shown_infeasible
-from .highs import Result, Simplex
+from .highs import PRESOLVE_ROWS, Result, Simplex
 from .program import Program, Solution
 from .refinement import is_optimal, proves_infeasible, refined
 
@@ -29,7 +29,9 @@ def solve(program: Program) -> Solution | None:
             return refined(solution)
         require_infeasible(program)
         return None
-    return WarmSolver(program).solve(program)
+    # The blocks decide nearly all else. A large program is quicker to presolve.
+    basic = ~program.of_kind("block") if len(program.rhs) <= PRESOLVE_ROWS else None
+    return WarmSolver(program, basic).solve(program)
 
 
 def require_infeasible(program: Program) -> None:
