@@ -1,20 +1,22 @@
 """A cleared market, as tables for the terminal: first what matters, then the detail."""
 
 from collections.abc import Iterable
+from math import inf
 
 from isodso.reference import Case, Outcome
 from isodso.reference.formats.outcome import BindingLimit
 from isodso.reference.formats.text import counted, interval, number, some
 from isodso.reference.numerics.keys import Key
 from isodso.reports import rows
-from isodso.reports.columns import Table
+from isodso.reports.columns import Row, Table
 from isodso.reports.market import FeederState, view_of
+from isodso.reports.surplus import surplus_in_words
+from isodso.reports.wording import NOISE
 from .terminal import say, table
 
-# Unless all is asked for, a longer table shows only its first and last rows.
+# Unless all is asked for, a longer table shows only the rows that say most.
 _MOST_ROWS, _ROWS_AT_EACH_END = 20, 5
 _MOST_FEEDERS_IN_DETAIL, _MOST_LIMITS = 3, 10
-_AWARD = "id mw payment mw_range"
 
 
 def show_outcome(name: str, scheme: str, case: Case, outcome: Outcome, whole: bool) -> None:
@@ -26,9 +28,10 @@ def show_outcome(name: str, scheme: str, case: Case, outcome: Outcome, whole: bo
     retail = f", D-LMP {_span(dlmps)}" if dlmps else ""
     say(f"{name}: optimal ({scheme}), cost {number(outcome.cost)} $/h")
     say(f"Prices in $/MWh: LMP {_span(outcome.lmp.values())}{retail}")
-    _show(feeders._replace(rounded=False), "feeder bus export_mw lmp payment dlmp_span", True)
-    _show(rows.buses(market), "bus lmp lmp_range", whole)
-    _show(rows.generators(market), _AWARD, whole)
+    columns = "feeder bus export_mw lmp payment dlmp_span"
+    table(feeders.title, *feeders._replace(rounded=False).as_text(feeders.rows, columns))
+    _show_extremes(rows.buses(market), "bus lmp lmp_range", "lmp", whole)
+    _show_units(rows.generators(market), whole)
     _show_binding(outcome.detail.binding if outcome.detail else [], whole)
     shown = case.feeders[: None if whole else _MOST_FEEDERS_IN_DETAIL]
     for feeder in shown:
@@ -37,13 +40,29 @@ def show_outcome(name: str, scheme: str, case: Case, outcome: Outcome, whole: bo
         say(f"\n--all shows the detail of {counted(rest, 'more feeder')}.")
 
 
-def _show(data: Table, columns: str, whole: bool) -> None:
-    title, shown = data.title, data.rows
-    if not whole and len(shown) > _MOST_ROWS:
-        title += f" ({2 * _ROWS_AT_EACH_END} of {len(shown):,} rows; --all shows every one)"
-        gap = dict.fromkeys(shown[0]) | {columns.split()[0]: "..."}
-        shown = [*shown[:_ROWS_AT_EACH_END], gap, *shown[-_ROWS_AT_EACH_END:]]
-    table(title, *data.as_text(shown, columns))
+def _show(data: Table, columns: str, chosen: list[Row], which: str, whole: bool) -> None:
+    """Of a long table, only the `chosen` rows, which `which` describes."""
+    if whole or len(data.rows) <= _MOST_ROWS:
+        table(data.title, *data.as_text(data.rows, columns))
+        return
+    title = f"{data.title} ({len(chosen)} of {len(data.rows):,} rows; --all shows every one)"
+    if chosen:
+        table(f"{title}: {which}", *data.as_text(chosen, columns))
+    else:
+        say(f"\n{title}: {which}")
+
+
+def _show_extremes(data: Table, columns: str, by: str, whole: bool) -> None:
+    ordered = sorted(data.rows, key=lambda row: row[by] if row[by] is not None else -inf)
+    ends = ordered[:_ROWS_AT_EACH_END] + ordered[-_ROWS_AT_EACH_END:]
+    _show(data, columns, ends, "the lowest and the highest prices", whole)
+
+
+def _show_units(data: Table, whole: bool) -> None:
+    ran = sorted((r for r in data.rows if abs(r["mw"]) > NOISE), key=lambda r: -abs(r["mw"]))
+    shown = ran[: 2 * _ROWS_AT_EACH_END]
+    which = f"the largest of {len(ran):,} that ran" if len(shown) < len(ran) else "all that ran"
+    _show(data, "id mw payment mw_range", shown, which if ran else "none ran", whole)
 
 
 def _span(prices: Iterable[float]) -> str:
@@ -65,10 +84,24 @@ def _show_feeder(state: FeederState, whole: bool) -> None:
         f"\nFeeder {feeder.id} at bus {feeder.bus}: exports {number(result.mw)} MW{spread}, "
         f"is paid {number(result.payment)} $/h"
     )
-    curve = state.secure.curve if state.secure else result.curve
-    _show(rows.breakpoints("Bid curve", curve), "export_mw cost marginal_cost", whole)
-    _show(rows.aggregators(state), _AWARD, whole)
+    curve = rows.breakpoints("Bid curve", state.secure.curve if state.secure else result.curve)
+    _show_extremes(curve, "export_mw cost marginal_cost", "marginal_cost", whole)
+    _show_units(rows.aggregators(state), whole)
     if result.detail:
-        _show(rows.nodes(state), "node phase voltage_pu dlmp dlmp_range", whole)
+        nodes = rows.nodes(state)
+        _show_extremes(nodes, "node phase voltage_pu dlmp dlmp_range", "dlmp", whole)
+        _show_parts(rows.explained(nodes), whole)
         _show_binding(result.detail.binding, whole)
-        say(f"\nThe DSO keeps {number(result.detail.surplus)} $/h.")
+        say("\n" + surplus_in_words(state))
+
+
+def _show_parts(parts: Table, whole: bool) -> None:
+    """The limits' names would fold a table, so they follow it, for the first row."""
+    columns = " ".join(["node", "phase", *parts.numbers])
+    _show(
+        parts, columns, parts.rows[:_ROWS_AT_EACH_END], "the farthest from the substation's", whole
+    )
+    for row in parts.rows[:1]:
+        if row["limits"]:
+            place = f"{row['node']} {row['phase']}".rstrip()
+            say(f"Behind the D-LMP at {place}, in $/MWh: {row['limits']}")

@@ -1,12 +1,20 @@
 """Reading dispatch, prices, payments and the network's state off a solution."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from statistics import fmean
 from typing import TypeAlias, TypeVar
 
 from .formats.case import Feeder, PerPhase, Transmission, on_phase
-from .formats.outcome import Award, BindingLimit, Clearing, FeederDetail, GridDetail, Settlement
+from .formats.outcome import (
+    Award,
+    BindingLimit,
+    Clearing,
+    FeederDetail,
+    GridDetail,
+    Settlement,
+    ShadowPrice,
+)
 from .formats.topology import BALANCED, Tree
 from .numerics.keys import GRID, Key
 from .numerics.optimal_sets import at_bounds
@@ -14,6 +22,9 @@ from .numerics.program import Solution
 
 T = TypeVar("T")
 PerNode: TypeAlias = dict[str, T | dict[str, T]]
+
+# A reduced cost below this share of its terms is their rounding error.
+_RELATIVE_ERROR = 1e-10
 
 
 def per_phase(phases: Sequence[str], read: Callable[[Key], T], key: Key) -> T | dict[str, T]:
@@ -95,7 +106,8 @@ def read_settlement(
         flow_mw=_flows("flow_mw", feeder, tree, dispatch),
         flow_mvar=_flows("flow_mvar", feeder, tree, dispatch),
         reactive_price=reactive_price,
-        binding=_binding(feeder, tree, dispatch),
+        binding=[limit for limit, _ in _binding(feeder, tree, dispatch)],
+        shadow_prices=_shadow_prices(feeder, tree, pricing),
         load_payment=loads,
         reactive_load_payment=reactive_loads,
         surplus=surplus + 0.0,
@@ -117,20 +129,35 @@ def _flows(kind: str, feeder: Feeder, tree: Tree, dispatch: Solution) -> dict[st
     }
 
 
-def _binding(feeder: Feeder, tree: Tree, dispatch: Solution) -> list[BindingLimit]:
-    at_lower, at_upper = (flags.tolist() for flags in at_bounds(dispatch))
-    column, binding = dispatch.program.variables, []
+def _binding(feeder: Feeder, tree: Tree, solution: Solution) -> Iterator[tuple[BindingLimit, int]]:
+    """Each limit that `solution` meets, with its variable's column."""
+    at_lower, at_upper = (flags.tolist() for flags in at_bounds(solution))
+    column = solution.program.variables
     for line, _, node in tree.branches:
         for phase in tree.phases[node]:
             mw = column[Key("flow_mw", feeder.id, line.id, phase)]
             mvar = column[Key("flow_mvar", feeder.id, line.id, phase)]
             voltage = column[Key("voltage", feeder.id, node, phase)]
             if at_lower[mw] or at_upper[mw]:
-                binding.append(BindingLimit(kind="limit_mw", id=line.id, phase=phase))
+                yield BindingLimit(kind="limit_mw", id=line.id, phase=phase), mw
             if at_lower[mvar] or at_upper[mvar]:
-                binding.append(BindingLimit(kind="limit_mvar", id=line.id, phase=phase))
+                yield BindingLimit(kind="limit_mvar", id=line.id, phase=phase), mvar
             if at_lower[voltage]:
-                binding.append(BindingLimit(kind="v_min_pu", id=node, phase=phase))
+                yield BindingLimit(kind="v_min_pu", id=node, phase=phase), voltage
             if at_upper[voltage]:
-                binding.append(BindingLimit(kind="v_max_pu", id=node, phase=phase))
-    return binding
+                yield BindingLimit(kind="v_max_pu", id=node, phase=phase), voltage
+
+
+def _shadow_prices(feeder: Feeder, tree: Tree, pricing: Solution) -> list[ShadowPrice]:
+    if not (binding := list(_binding(feeder, tree, pricing))):
+        return []
+    savings, errors = -pricing.reduced_costs, _RELATIVE_ERROR * (1 + pricing.reduced_cost_scale)
+    prices = []
+    for limit, column in binding:
+        price = float(savings[column])
+        # Where a node's two limits are equal, the sign tells which of them holds the voltage.
+        is_idle = limit.kind == ("v_min_pu" if price > 0 else "v_max_pu")
+        if abs(price) > errors[column] and not is_idle:
+            price *= feeder.base_kv**2 if limit.kind.startswith("v_") else 1
+            prices.append(ShadowPrice(kind=limit.kind, id=limit.id, phase=limit.phase, price=price))
+    return prices

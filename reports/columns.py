@@ -9,6 +9,7 @@ from .wording import figure, span
 # A value is text, a number, None if there is none, a range (a tuple) or a matrix's row (a list).
 Row: TypeAlias = dict[str, Any]
 
+_UNITS = {"mw": "MW", "mwh": "MWh", "mvar": "Mvar", "usd": "$"}
 # Any other column is headed by its own name.
 HEADINGS = {
     "mw": "MW",
@@ -16,7 +17,10 @@ HEADINGS = {
     "lmp": "LMP",
     "dlmp": "D-LMP",
     **dict.fromkeys(("mw_range", "lmp_range", "dlmp_range"), "Valid range"),
+    "lmp_span": "LMPs",
     "dlmp_span": "D-LMPs",
+    "mwh": "MWh",
+    "payment_usd": "Paid $",
     "surplus": "Surplus $/h",
     "cost": "Cost $/h",
     "marginal_cost": "$/MWh up to here",
@@ -27,6 +31,8 @@ HEADINGS = {
     "shift_deg": "Shift °",
     "r_ohm": "r Ω",
     "x_ohm": "x Ω",
+    "limits": "Limits behind the D-LMP",
+    "voltage": "Voltage part",
     "gap": "Gap $/h",
     "given_up_mw": "Range given up MW",
     "lost_opportunity": "Lost opportunity $/h",
@@ -44,6 +50,12 @@ class Table(NamedTuple):
     numbers: list[str]
     rows: list[Row]
     rounded: bool = False
+
+    def without(self, *columns: str) -> "Table":
+        words, numbers = (
+            [c for c in kind if c not in columns] for kind in (self.words, self.numbers)
+        )
+        return self._replace(words=words, numbers=numbers)
 
     def as_text(self, rows: Sequence[Row], only: str = "") -> tuple[list[str], list[Any], int]:
         """The header and cells of `rows`, and how many columns hold words. Empty ones are left out.
@@ -67,7 +79,7 @@ def table_of(
 
 
 def _spelled_out(name: str) -> str:
-    return name.capitalize().replace("_mw", " MW").replace("_mvar", " Mvar").replace("_", " ")
+    return " ".join(_UNITS.get(word, word) for word in name.capitalize().split("_"))
 
 
 def _text(value: Any, rounded: bool) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 from isodso.properties.record import CheckResult, Run
 from isodso.reference import Case, Curve, Feeder, FeederOutcome, InputError, Outcome
 from isodso.reference.formats.case import PerPhase, by_phase
-from isodso.reference.formats.outcome import AcFlow, Bidding, BindingLimit, Violation
+from isodso.reference.formats.outcome import AcFlow, Bidding, BindingLimit, ShadowPrice, Violation
 from isodso.reference.formats.topology import tree_of
 
 _MOST_CASES = 10**12
@@ -139,6 +139,7 @@ def _feeder_flaws(feeder: Feeder, result: FeederOutcome) -> Iterator[str]:
         yield from _phases("detail, flow_mw", detail.flow_mw, lines)
         yield from _phases("detail, flow_mvar", detail.flow_mvar, lines)
         yield from _limits(detail.binding, lines, tree.phases)
+        yield from _limits(detail.shadow_prices, lines, tree.phases, "shadow_prices")
         if detail.ac:
             yield from _ac_flaws(detail.ac, lines, tree.phases)
 
@@ -159,7 +160,7 @@ def _phases(
 
 
 def _limits(
-    limits: Sequence[BindingLimit | Violation],
+    limits: Sequence[BindingLimit | ShadowPrice | Violation],
     lines: Collection[str],
     nodes: Collection[str],
     place: str = "binding",

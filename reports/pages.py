@@ -1,20 +1,24 @@
 """The pages, from templates. Each is one file that needs no script and no network."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
+from msgspec.structs import replace
 
 from isodso.practice.ac.power_flow import UNITS
+from isodso.practice.days.day import Day, DayOutcome, scheduled_cases
 from isodso.properties.record import Run
 from isodso.reference import Case, InputError, Outcome
 from isodso.reference.formats.documents import without_numpy
 from isodso.reference.formats.files import StrPath, write_text
 from isodso.reference.formats.text import counted, number, printable, sentence
 from isodso.reference.formats.validation import validate_case
+from isodso.reference.numerics.progress import report
+from . import day as days
 from . import practice, rows, wording
 from .comparison import agrees, compare, is_wide
 from .downloads import FILES, market_files, safe_stem
@@ -45,6 +49,35 @@ def write_market_report(
     write_text(Path(folder, "index.html"), market_page(case, outcome, draw, folder))
 
 
+def write_day_report(
+    day: Day,
+    outcome: DayOutcome,
+    folder: StrPath,
+    *,
+    name: str = "The day",
+    draw: Collection[str] = (),
+) -> None:
+    """Write the page of `day` and its `outcome` as `index.html` in `folder`, headed by `name`.
+
+    It links to a market's page for each interval, beside it. `draw` and the errors are those of
+    `write_market_report`.
+    """
+    days.require_fit(day, outcome)
+    intervals = day.intervals if outcome.intervals else []
+    pages = {one.id: f"interval-{number}.html" for number, one in enumerate(intervals, 1)}
+    files = list(pages.values())
+    for index, case in enumerate(scheduled_cases(day, outcome.batteries) if pages else []):
+        report("pages", index, len(files))
+        links = {"The day": "index.html"}
+        links |= {"Earlier": files[index - 1]} if index else {}
+        links |= {"Later": files[index + 1]} if index + 1 < len(files) else {}
+        case = replace(case, name=f"Interval {intervals[index].id}")
+        market, stem = outcome.intervals[intervals[index].id], files[index].removesuffix(".html")
+        write_text(Path(folder, files[index]), market_page(case, market, draw, folder, links, stem))
+    page = _render("market/day.html", name=name, day=day, outcome=outcome, pages=pages, days=days)
+    write_text(Path(folder, "index.html"), page)
+
+
 def run_page(run: Run) -> str:
     examples = list(examples_of(run))
 
@@ -66,19 +99,25 @@ def run_page(run: Run) -> str:
 
 
 def market_page(
-    case: Case, outcome: Outcome, draw: Collection[str] = (), folder: StrPath | None = None
+    case: Case,
+    outcome: Outcome,
+    draw: Collection[str] = (),
+    folder: StrPath | None = None,
+    links: Mapping[str, str] | None = None,
+    stem: str = "",
 ) -> str:
-    """Downloads that are too large for the page go into its `folder`."""
+    """Downloads are named `stem`. Those that are too large for the page go into its `folder`."""
     case, outcome = without_numpy(case), without_numpy(outcome)
     validate_case(case)
     require_feeders(case, draw)
     market = view_of(case, outcome, draw)
-    stem = safe_stem(case.name or "case")
+    stem = stem or safe_stem(case.name or "case")
     files = {f"{stem}.json": case, f"{stem}.outcome.json": outcome}
     case_file, outcome_file = market_files(files, folder)
     return _render(
         "market/market.html",
         market=market,
+        links=links or {},
         not_unique=sum(is_wide(market, ends) for ends in market.ranges.values()),
         case_file=case_file,
         outcome_file=outcome_file,

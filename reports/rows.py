@@ -1,15 +1,20 @@
-"""Every number of a market, in the tables that the terminal and the page share."""
+"""Every number of a market, in the tables that the terminal, the page and the files share."""
 
+from statistics import fmean
 from typing import Any
 
-from isodso.reference import Case, Curve, Feeder, Outcome
+from isodso.reference import Aggregator, Case, Curve, Feeder, Outcome
 from isodso.reference.curve import slopes
 from isodso.reference.formats.case import as_matrix, by_phase, on_phase
 from isodso.reference.formats.outcome import BindingLimit
 from isodso.reference.numerics.keys import GRID, Key
 from .columns import Table, table_of
 from .market import FeederState, MarketView
-from .wording import LIMIT_NAMES, offer_in_words
+from .price_parts import price_parts
+from .wording import LIMIT_NAMES, NOISE, offer_in_words
+
+PARTS = ("energy", "congestion", "voltage", "losses")
+_AWARD = "mw mw_range price payment"
 
 
 def buses(market: MarketView) -> Table:
@@ -20,10 +25,13 @@ def buses(market: MarketView) -> Table:
 
 def generators(market: MarketView) -> Table:
     rows = (
-        [unit.id, unit.bus, offer_in_words(unit), *_award(market, Key("generator", GRID, unit.id))]
+        [
+            *(unit.id, unit.bus, offer_in_words(unit)),
+            *_award(market, Key("generator", GRID, unit.id), [Key("lmp", GRID, unit.bus)]),
+        ]
         for unit in market.case.transmission.generators
     )
-    return table_of("Generators", "id bus offer", "mw mw_range payment", rows)
+    return table_of("Generators", "id bus offer", _AWARD, rows)
 
 
 def grid_lines(market: MarketView) -> Table:
@@ -59,33 +67,53 @@ def breakpoints(title: str, curve: Curve | None) -> Table:
 
 
 def aggregators(state: FeederState) -> Table:
-    rows = (
-        [
-            *(unit.id, unit.node, "".join(state.tree.phases_of(unit)), offer_in_words(unit)),
-            *(unit.tan_phi or None, *_award(state.market, state.unit_key(unit))),
+    def row(unit: Aggregator) -> list[Any]:
+        phases = state.tree.phases_of(unit)
+        prices = [Key("dlmp", state.feeder.id, unit.node, phase) for phase in phases]
+        return [
+            *(unit.id, unit.node, "".join(phases), unit.kind, offer_in_words(unit)),
+            *(unit.tan_phi or None, *_award(state.market, state.unit_key(unit), prices)),
         ]
-        for unit in state.feeder.aggregators
-    )
-    return table_of("Aggregators", "id node phases offer", "tan_phi mw mw_range payment", rows)
+
+    words, rows = "id node phases kind offer", map(row, state.feeder.aggregators)
+    return table_of("Aggregators", words, f"tan_phi {_AWARD}", rows)
 
 
 def nodes(state: FeederState) -> Table:
     """A row for each node and phase."""
     detail, ac = state.detail, state.ac.voltage_pu if state.ac else None
+    parts = price_parts(state)
     rows = (
         [
             *(node.id, key.phase, _binds(state.node_limits[node.id], key.phase)),
+            parts[node.id, key.phase].limits,
             *(on_phase(load, key.phase) for load in (node.load_mw, node.load_mvar)),
             detail and on_phase(detail.voltage_pu[node.id], key.phase),
             on_phase(ac[node.id], key.phase) if ac else None,
             *_value(state.market, key),
+            *parts[node.id, key.phase][:4],
             detail and on_phase(detail.reactive_price[node.id], key.phase),
         ]
         for node in map(state.nodes.__getitem__, state.depth)
         for key in state.price_keys(node.id)
     )
-    numbers = "load_mw load_mvar voltage_pu ac_voltage_pu dlmp dlmp_range reactive_price"
-    return table_of("Nodes", "node phase binds", numbers, rows)
+    prices = f"dlmp dlmp_range {' '.join(PARTS)} reactive_price"
+    numbers = f"load_mw load_mvar voltage_pu ac_voltage_pu {prices}"
+    return table_of("Nodes", "node phase binds limits", numbers, rows)
+
+
+def explained(nodes: Table) -> Table:
+    """Those of the `nodes` whose D-LMP is not the substation's, the farthest from it first."""
+    rows = [row for row in nodes.rows if any(abs(row[part] or 0) > NOISE for part in PARTS[1:])]
+    rows.sort(key=lambda row: -abs(row["dlmp"] - row["energy"]))
+    parts = [part for part in PARTS if part == "energy" or any(row[part] for row in rows)]
+    return Table("Parts of the D-LMPs", ["node", "phase", "limits"], ["dlmp", *parts], rows, True)
+
+
+def limits(state: FeederState) -> Table:
+    priced = state.detail.shadow_prices if state.detail else []
+    rows = ([limit.kind, limit.id, limit.phase, limit.price] for limit in priced)
+    return table_of("Shadow prices", "kind id phase", "shadow_price", rows)
 
 
 def lines(state: FeederState) -> Table:
@@ -116,5 +144,6 @@ def _value(market: MarketView, key: Key) -> list[Any]:
     return [market.values.get(key), market.ranges.get(key)]
 
 
-def _award(market: MarketView, key: Key) -> list[Any]:
-    return [*_value(market, key), market.values.get(key.part("payment"))]
+def _award(market: MarketView, key: Key, prices: list[Key]) -> list[Any]:
+    price = fmean([market.values[each] for each in prices]) if market.outcome else None
+    return [*_value(market, key), price, market.values.get(key.part("payment"))]

@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Iterable, Mapping
 
 from isodso.reference.formats.case import Aggregator, Generator, PerPhase
-from isodso.reference.formats.outcome import BindingLimit, Violation
+from isodso.reference.formats.outcome import BindingLimit, ShadowPrice, Violation
 from isodso.reference.formats.text import number, some
 
 # Below this a value is the solver's rounding error.
@@ -66,6 +66,11 @@ def duration(seconds: float) -> str:
 
 def limit_name(limit: BindingLimit | Violation) -> str:
     return LIMIT_NAMES[limit.kind] + (f", phase {limit.phase}" if limit.phase else "")
+
+
+def limit_at(limit: ShadowPrice) -> str:
+    place = f"{'node' if limit.kind.startswith('v_') else 'line'} {limit.id}"
+    return f"{LIMIT_NAMES[limit.kind]} of {place}" + f" phase {limit.phase}" * bool(limit.phase)
 
 
 def offer_in_words(unit: Generator | Aggregator) -> str:

@@ -90,11 +90,13 @@ def _feeder_panel(
     ladder = feeder_diagram(state, outline, above, links)
     panel = Panel(f"Feeder {state.feeder.id}", ladder, charts=bid_charts(state))
     panel.most_rows = _rows_each(state.market) if in_full else _ROWS_IN_BRIEF
+    nodes = rows.nodes(state)
     exact, bid = ("Lossless curve", "Secure bid") if state.secure else ("Breakpoints", "Fitted bid")
     panel.tables = [
         rows.breakpoints(exact, state.result.curve if state.result else None),
         rows.breakpoints(bid, state.bid.curve if state.bid else None),
-        *(rows.aggregators(state), rows.nodes(state), rows.lines(state)),
+        rows.aggregators(state).without("kind"),
+        *(nodes.without("limits", *rows.PARTS), rows.explained(nodes), rows.lines(state)),
     ]
     if in_full or len(state.nodes) > MOST_DRAWN_WHOLE or any(state.node_limits.values()):
         has_room = len(ladder.rows) > _ROWS_OF_TWO_CHARTS or not panel.charts

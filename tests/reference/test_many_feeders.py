@@ -83,7 +83,8 @@ def test_the_output_starts_with_cost_prices_and_awards_and_cuts_long_tables(mark
 
 def test_all_shows_every_row(market, capsys):
     text = shown(market, capsys, whole=True)
-    firsts = [row.split()[0] for row in text.splitlines() if row.strip()]
+    tables = [table for table in text.split("\n\n") if not table.startswith("Parts of")]
+    firsts = [row.split()[0] for table in tables for row in table.splitlines()]
     assert "--all" not in text
     assert {firsts.count(f"n{k}") for k in range(110)} == {4}
     assert {firsts.count(f"h{k}") for k in range(1, 31)} == {4}
