@@ -76,7 +76,7 @@ def test_a_voltage_limit_counts_by_the_resistance_that_is_shared_with_it():
 
 def test_the_parts_add_up_and_none_is_a_remainder():
     used = set()
-    for case in (load_case("three-phase"), *draw_cases(markets(), 25, seed=2)):
+    for case in (*map(load_case, ("illustrative", "three-phase")), *draw_cases(markets(), 25, 2)):
         fitted = coordinate_on_bids(case, BidFormat(segments=1))
         for outcome in (solve_ideal(case), fitted):
             for row in tables(case, outcome)["nodes"]:
