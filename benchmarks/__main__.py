@@ -19,6 +19,7 @@ TARIFFS = ["Row", "Offers on ckt5", "`solve`", "`solve --ideal`", "Ratio", "Targ
 SCALE = ["Row", "Three-phase nodes and homes", "Points", "Time", "Peak memory", "Target"]
 CAMPAIGNS = ["Row", "Run", "Time", "Peak memory", "Against", "Ratio", "Target"]
 STAGES = ["Row", "Run", "Shares of the CPU time"]
+DAYS = ["Row", "Homes, intervals", "`import`", "`day`", "`day --ideal`", "Target"]
 # A row's module is imported only when it runs, so each needs only its own peer installed.
 ROWS = {
     "cvxpy": (SOLVING, "curve_cvxpy", "run"),
@@ -30,6 +31,7 @@ ROWS = {
     "scale": (SCALE, "commands", "scale"),
     "release": (CAMPAIGNS, "campaigns", "against_release"),
     "one-claim": (CAMPAIGNS, "campaigns", "one_claim"),
+    "day": (DAYS, "day", "run"),
     "workers": (CAMPAIGNS, "campaigns", "workers"),
     "growth": (CAMPAIGNS, "campaigns", "growth"),
     "exact": (CAMPAIGNS, "campaigns", "exact"),

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .commands import bid, check, importing, replay, report, solve, verify
+from .commands import bid, check, day, importing, replay, report, solve, verify
 from .commands.certificates import audit, certify
 from .commands.conformance import WithCommand, conform, serve, vectors
 from .outputs import GuardedCommands
@@ -20,6 +20,7 @@ app = typer.Typer(
 )
 app.command()(verify.verify)
 app.command()(solve.solve)
+app.command("day")(day.clear_day)
 app.command()(bid.bid)
 app.command()(check.check)
 app.command()(certify)

@@ -9,7 +9,7 @@ import typer
 
 from isodso.practice.ac.secure_market import secure_seconds
 from isodso.reference import Case, Feeder, SolverError
-from isodso.reference.coordination import Coordination
+from isodso.reference.coordination import Coordination, Runner, one_by_one
 from isodso.reference.numerics.progress import report
 from .terminal import warn
 
@@ -31,11 +31,18 @@ _OWN_SHARE = 1.15
 @contextmanager
 def coordinating(case: Case, workers: int | None, secure: bool = False) -> Iterator[Coordination]:
     """Its `bids`, `settle` and `outcome` use the workers, and are the same for any number."""
-    seconds = list(map(secure_seconds if secure else _estimated_seconds, case.feeders))
+    seconds = list(map(secure_seconds if secure else estimated_seconds, case.feeders))
+    with running(seconds, workers) as run:
+        yield Coordination(case, run)
+
+
+@contextmanager
+def running(seconds: list[float], workers: int | None) -> Iterator[Runner]:
+    """Shares out stages that have one task for each of these estimates."""
     paying = 1 + int((sum(seconds) - max(seconds, default=0)) / _SECONDS_PER_WORKER)
     count = min(workers or paying, len(seconds))
     if count <= 1:
-        yield Coordination(case)
+        yield one_by_one
         return
 
     from isodso.properties.campaign.workers import CutShort, choose_workers, usable_cores
@@ -58,7 +65,7 @@ def coordinating(case: Case, workers: int | None, secure: bool = False) -> Itera
             return [results[index] for index in range(len(tasks))]
 
         try:
-            yield Coordination(case, run)
+            yield run
         except CutShort as error:
             raise SolverError(f"{error}; if memory is short, try --workers 1") from None
     for warning in pool.warnings:
@@ -79,7 +86,7 @@ def _shares(seconds: list[float], count: int) -> tuple[list[int], list[int]]:
     return own, others
 
 
-def _estimated_seconds(feeder: Feeder) -> float:
+def estimated_seconds(feeder: Feeder) -> float:
     """The sweep takes about one step a block, and each step solves the whole network once."""
     blocks = sum(len(unit.blocks) for unit in feeder.aggregators)
     size = len(feeder.nodes) * (1 if feeder.model == "balanced" else 3)

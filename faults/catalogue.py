@@ -14,7 +14,7 @@ _EQUATIONS, _ACCOUNTS = "reference.equations", "reference.accounts"
 _POWER_FLOW = "practice.ac.power_flow"
 # The ideal and the coordinated market are built from these, so both go wrong alike.
 _SHARED = [
-    Fault("voltage drop without its factor 2", _EQUATIONS, "drop = 2 * _COUP", "drop = _COUP"),
+    Fault("voltage drop without its factor 2", _EQUATIONS, "drop = 2 * COUP", "drop = COUP"),
     Fault("reactance with the wrong sign", _EQUATIONS, "-x_ohm[p][q])", "x_ohm[p][q])"),
     Fault("phase order reversed", _EQUATIONS, "_PHASOR[p] / _PHASOR[q]", "_PHASOR[q] / _PHASOR[p]"),
     Fault("line-to-line base on a phase", _EQUATIONS, "(p, q): 3 * _PHASOR", "(p, q): _PHASOR"),
@@ -22,8 +22,8 @@ _SHARED = [
     Fault(
         "a lateral's phases taken as a, b, c",
         _EQUATIONS,
-        "_COUPLING[phase, phases[q]]",
-        '_COUPLING[("abc"[p], "abc"[q]) if phase else ("", "")]',
+        "COUPLING[phase, phases[q]]",
+        'COUPLING[("abc"[p], "abc"[q]) if phase else ("", "")]',
     ),
     Fault(
         "upper voltage limit not squared",

@@ -14,8 +14,8 @@ from .numerics.program import Builder
 
 _PHASOR = {"a": 1 + 0j, "b": cmath.exp(-2j * math.pi / 3), "c": cmath.exp(2j * math.pi / 3)}
 # Gan and Low's w_p / w_q, times 3 because a phase's base voltage is base_kv / sqrt(3).
-_COUPLING = {(p, q): 3 * _PHASOR[p] / _PHASOR[q] for p in "abc" for q in "abc"}
-_COUPLING["", ""] = 1 + 0j
+COUPLING = {(p, q): 3 * _PHASOR[p] / _PHASOR[q] for p in "abc" for q in "abc"}
+COUPLING["", ""] = 1 + 0j
 
 
 def add_offer(model: Builder, key: Key, offer: Generator | Aggregator, sign: int = 1) -> int:
@@ -111,7 +111,7 @@ def _add_line(model: Builder, feeder: Feeder, branch: Branch, tree: Tree) -> Non
             (-(tap**2), model.variables[Key("voltage", feeder.id, upstream, phase)]),
         ]
         for q, (mw, mvar) in enumerate(flows):
-            drop = 2 * _COUPLING[phase, phases[q]] * complex(r_ohm[p][q], -x_ohm[p][q])
+            drop = 2 * COUPLING[phase, phases[q]] * complex(r_ohm[p][q], -x_ohm[p][q])
             terms += [(drop.real, mw), (-drop.imag, mvar)]
         model.equation(Key("drop", feeder.id, line.id, phase), 0, terms)
 

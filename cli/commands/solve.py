@@ -35,6 +35,9 @@ def solve(
         list[str] | None,
         typer.Option(metavar="ID", help="Of many feeders, draw this one on the page. Repeatable."),
     ] = None,
+    tables: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="Write CSV files, or an .xlsx workbook.")
+    ] = None,
     whole: Annotated[bool, typer.Option("--all", help="Show every row of every table.")] = False,
     workers: Workers = None,
     ac: Annotated[bool, typer.Option("--ac", help="Add each feeder's AC power flow.")] = False,
@@ -67,6 +70,10 @@ def solve(
             raise reference.InputError("--draw chooses the feeders of a page, and needs --report")
         require_feeders(case, draw)
     dss_scripts = scripts.chosen(case, opendss)
+    if tables:
+        from isodso.reports.export import check_target
+
+        check_target(tables, [source])
     with showing_long_work():
         if ideal:
             outcome = reference.solve_ideal(case)
@@ -84,6 +91,10 @@ def solve(
 
             ranges = outcome.intervals or (None if fitted else _ranges_if_cheap(case))
             write_market_report(case, replace(outcome, intervals=ranges), report, draw=draw or ())
+        if tables:
+            from isodso.reports import write_tables
+
+            write_tables(case, outcome, tables)
     if as_json:
         print(to_json(outcome), end="")
     else:

@@ -34,6 +34,18 @@ class BindingLimit(_Answer, frozen=True, kw_only=True):
     phase: str = ""
 
 
+class ShadowPrice(_Answer, frozen=True, kw_only=True):
+    """The $/h that (4) would save if a limit's bound rose by 1 MW, 1 Mvar or 1 p.u. squared.
+
+    It is negative for a lower bound: `v_min_pu`, or a limit on flow toward the substation.
+    """
+
+    kind: LimitKind
+    id: str
+    phase: str = ""
+    price: float
+
+
 class Violation(_Answer, frozen=True, kw_only=True):
     """A limit that the AC flow breaks. For a line, `value` is the size of its larger end's flow."""
 
@@ -88,6 +100,7 @@ class FeederDetail(_Answer, frozen=True, kw_only=True):
     reactive_load_payment: float
     surplus: float
     surplus_with_reactive: float
+    shadow_prices: list[ShadowPrice] = []
     ac: AcFlow | None = None
     opendss: OpenDssFlow | None = None
 
@@ -175,6 +188,15 @@ class Outcome(_Answer, frozen=True, kw_only=True):
     detail: GridDetail | None = None
     intervals: Intervals | None = None
     bidding: Bidding | None = None
+
+    def __repr__(self) -> str:
+        """Short, since a notebook shows it. `to_json` has every value."""
+        if self.status == "infeasible":
+            return f"Outcome(status='infeasible', conflict={self.conflict!r})"
+        sizes = (
+            f"{name}=<{len(getattr(self, name))}>" for name in ("lmp", "generators", "feeders")
+        )
+        return f"Outcome(status='optimal', cost={self.cost!r}, {', '.join(sizes)})"
 
 
 class Clearing(_Answer, frozen=True, kw_only=True):
