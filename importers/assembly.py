@@ -16,6 +16,7 @@ from isodso.reference.formats.validation import validate_case
 from .held_voltages import cautions, other_controls, with_cautions
 from .matpower import feeder as matpower_feeder
 from .matpower.grid import read_grid
+from .offers.intervals import loads_not_chosen
 from .offers.table import Offers, read_offers
 from .omissions import broken_angle_limits, exceeded_ratings
 from .one_bus import DEFAULT_BUS, DEFAULT_LMP, one_bus
@@ -48,6 +49,17 @@ class Imported(NamedTuple):
     summary: Summary
 
 
+class Networks(NamedTuple):
+    """The files as they were read, and the `feeders` with their options. `begin` names a stage."""
+
+    grid_file: StrPath | None
+    feeder_files: Sequence[FeederFile]
+    grid: ReadGrid | None
+    read: list[ReadFeeder]
+    feeders: list[Feeder]
+    begin: Callable[[str], None]
+
+
 def feeder_id(file: FeederFile) -> str:
     return unicodedata.normalize("NFC", file.id or _text(Path(file.path).stem))
 
@@ -78,6 +90,34 @@ def import_case(
     - `quantities` says whether its MW are the sizes of blocks or running totals.
     - `power_factor` says which way the Mvar of a power factor flow.
     """
+    if offers is None and (where or sheet or columns or quantities or power_factor):
+        raise InputError("an option says how to read the offers, but --offers is not given")
+    networks = read_networks(grid, feeders, offers, lmp, progress)
+    table = None
+    if offers is not None:
+        table = read_offers(
+            offers,
+            networks.feeders,
+            encoding,
+            decimal,
+            where=where,
+            sheet=sheet,
+            columns=columns,
+            quantities=quantities,
+            power_factor=power_factor,
+        )
+        table.warnings.extend(loads_not_chosen(where or {}))
+    return joined(networks, offers, table, name, lmp)
+
+
+def read_networks(
+    grid: StrPath | None,
+    feeders: Sequence[FeederFile],
+    offers: StrPath | None,
+    lmp: float | None,
+    progress: Callable[[str, int, int], None] | None,
+) -> Networks:
+    """The first half of `import_case`."""
     files = [file for file in (grid, *(each.path for each in feeders), offers) if file is not None]
     stages = iter(range(total := len(files) + len(feeders) + 1))
 
@@ -85,8 +125,6 @@ def import_case(
         if progress:
             progress(stage, next(stages), total)
 
-    if offers is None and (where or sheet or columns or quantities or power_factor):
-        raise InputError("an option says how to read the offers, but --offers is not given")
     if grid is None:
         given, buses = None, [_only_bus(feeders)] * len(feeders)
     else:
@@ -99,27 +137,30 @@ def import_case(
         begin("Reading a feeder")
         read.append(_read_feeder(file, bus))
     networks = [_with_options(each.feeder, file) for each, file in zip(read, feeders, strict=True)]
-    warnings: list[str] = []
-    offers_summary = None
     if offers is not None:
         begin("Reading the offers")
-        table = read_offers(
-            offers,
-            networks,
-            encoding,
-            decimal,
-            where=where,
-            sheet=sheet,
-            columns=columns,
-            quantities=quantities,
-            power_factor=power_factor,
-        )
+    return Networks(grid, feeders, given, read, networks, begin)
+
+
+def joined(
+    inputs: Networks,
+    offers: StrPath | None,
+    table: Offers | None,
+    name: str | None,
+    lmp: float | None,
+) -> Imported:
+    """The second half of `import_case`: the networks with these offers, checked."""
+    grid, feeders, given, read, networks, begin = inputs
+    files = [file for file in (grid, *(each.path for each in feeders), offers) if file is not None]
+    warnings: list[str] = []
+    offers_summary = None
+    if offers is not None and table is not None:
         networks = [replace(each, aggregators=table.aggregators[each.id]) for each in networks]
         offers_summary = _offers_summary(offers, table)
         warnings += [f"{_text(offers)}: {warning}" for warning in table.warnings]
     if given is None:
         lmp = DEFAULT_LMP if lmp is None else lmp
-        given = ReadGrid(one_bus(buses[0], lmp, networks), [], [])
+        given = ReadGrid(one_bus(networks[0].bus, lmp, networks), [], [])
     case = Case(
         format=CASE_FORMAT,
         name=_text(name or Path(files[0]).stem),

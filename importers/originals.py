@@ -64,6 +64,8 @@ class ReadFeeder(NamedTuple):
     source_ohms: Sequence[Sequence[complex]] = ()
     charging_mvar: Mapping[str, float] = {}
     renumbered: bool = False
+    # The MVA in the loads, by node and phase, that is that of shunts and generators.
+    fixed: Mapping[str, Mapping[str, complex]] = {}
 
 
 class ReadGrid(NamedTuple):
@@ -73,3 +75,5 @@ class ReadGrid(NamedTuple):
     left_out: list[str]
     warnings: list[str]
     angle_limits: Mapping[str, tuple[float, float]] = {}
+    # The MW in the buses' loads that is that of shunts.
+    fixed_mw: Mapping[str, float] = {}

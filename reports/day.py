@@ -14,6 +14,7 @@ from .columns import Row, Table, table_of
 from .export import Sheets
 from .figures.charts import Axis, Chart, Point
 from .practice import ac_flows
+from .secure import is_secure
 from .wording import figure
 
 _STYLES = ("phase-a", "phase-b", "phase-c")
@@ -140,8 +141,9 @@ def in_words(day: Day, outcome: DayOutcome) -> Iterator[str]:
         yield f"The batteries were scheduled against {_FORECASTS[outcome.forecast_from]}."
     if outcome.forecast_from and outcome.status == "optimal":
         lost = figure(fsum(outcome.lost_opportunity.values()))
-        bound = "which bounds what the ideal day would save"
-        yield f"At the prices that cleared, the feeders forgo ${lost}, {bound}."
+        secure = any(m.bidding and is_secure(m.bidding) for m in outcome.intervals.values())
+        bound = "" if secure else ", which bounds what the ideal day would save"
+        yield f"At the prices that cleared, the feeders forgo ${lost}{bound}."
     elif outcome.forecast_from:
         yield "Another --forecast, or --ideal, may clear the day."
     flows = {name: ac_flows(market).values() for name, market in outcome.intervals.items()}

@@ -43,7 +43,7 @@ def price_parts(state: FeederState) -> dict[Place, Parts]:
         return defaultdict(Parts)
     dlmp = {(n, p): v for n, node in state.result.dlmp.items() for p, v in by_phase(node).items()}
     energy = {place: dlmp[state.feeder.substation, place[1]] for place in dlmp}
-    if secure := getattr(state.bid, "secure", None):
+    if state.bid and (secure := state.bid.secure):
         return {
             (node, phase): Parts(
                 price,

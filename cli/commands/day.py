@@ -19,6 +19,7 @@ from isodso.practice import (
     solve_ideal_day,
     with_ac,
 )
+from isodso.practice.ac.secure_market import coordinate_securely, secure_seconds
 from isodso.reference import Case, InputError, Outcome, coordinate
 from isodso.reference.formats.documents import to_document, to_json
 from isodso.reference.formats.text import counted, number
@@ -48,6 +49,7 @@ def clear_day(
     whole: Annotated[bool, typer.Option("--all", help="Show every row of every table.")] = False,
     workers: Workers = None,
     ac: Annotated[bool, typer.Option("--ac", help="Add each feeder's AC power flow.")] = False,
+    secure: bid.Secure = False,
     segments: bid.Segments = None,
     mw_step: bid.MwStep = None,
     price_step: bid.PriceStep = None,
@@ -62,7 +64,7 @@ def clear_day(
         price_floor=price_floor,
         price_cap=price_cap,
     )
-    fitted = form != BidFormat()
+    fitted = secure or form != BidFormat()
     if ideal and (fitted or forecast):
         cause = "needs no forecast" if forecast else "clears no bids"
         raise InputError(f"--ideal {cause}; leave out one or the other")
@@ -75,9 +77,12 @@ def clear_day(
         if ideal:
             outcome = _with_ac(day, solve_ideal_day(day)) if ac else solve_ideal_day(day)
         else:
-            seconds = [sum(map(estimated_seconds, one.case.feeders)) for one in day.intervals]
+            estimate = secure_seconds if secure else estimated_seconds
+            seconds = [sum(map(estimate, one.case.feeders)) for one in day.intervals]
             with running(seconds, workers) as run:
-                outcome = coordinate_day(day, prices, clear=partial(_clear, form, ac), run=run)
+                outcome = coordinate_day(
+                    day, prices, clear=partial(_clear, form, ac, secure), run=run
+                )
         if tables:
             reports.write_day_tables(day, outcome, tables)
         if report:
@@ -86,7 +91,7 @@ def clear_day(
         print(_as_json(outcome), end="")
     else:
         scheme = "ideal day" if ideal else "on fitted bids" if fitted else "coordinated"
-        _show(name, scheme, day, outcome, whole)
+        _show(name, "on secure bids" if secure else scheme, day, outcome, whole)
     raise typer.Exit(Exit.OK if outcome.status == "optimal" else Exit.FAILED)
 
 
@@ -116,7 +121,9 @@ def _read_forecast(path: Path, day: Day) -> dict[str, dict[str, float]]:
     return prices
 
 
-def _clear(form: BidFormat, ac: bool, case: Case) -> Outcome:
+def _clear(form: BidFormat, ac: bool, secure: bool, case: Case) -> Outcome:
+    if secure:
+        return coordinate_securely(case, form)
     outcome = coordinate(case) if form == BidFormat() else coordinate_on_bids(case, form)
     return with_ac(case, outcome) if ac else outcome
 

@@ -11,10 +11,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from isodso.practice import save_day
 from isodso.reference import Case, InputError, save
 from isodso.reference.formats.documents import to_json
 from isodso.reference.formats.text import counted, interval, number, some
 from ..terminal import progress, say, warn
+from .day import check_folder, day_in_words
 
 if TYPE_CHECKING:
     from isodso.importers import FeederFile, Summary
@@ -23,7 +25,8 @@ if TYPE_CHECKING:
 
 def import_files(
     output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="CASE", help="The case file to write.")
+        Path,
+        typer.Option("--output", "-o", metavar="CASE", help="The case file, or a day's folder."),
     ],
     grid: Annotated[
         Path | None,
@@ -50,6 +53,17 @@ def import_files(
         typer.Option(
             metavar="COLUMN=VALUE", help="Take only these offers, as in hour=18. Repeatable."
         ),
+    ] = None,
+    every: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="Write a day: a case for each value of this column."),
+    ] = None,
+    load_shape: Annotated[
+        Path | None,
+        typer.Option(metavar="TABLE", help="For a day: each interval's multiplier of the loads."),
+    ] = None,
+    batteries: Annotated[
+        Path | None, typer.Option(metavar="TABLE", help="For a day: its batteries, one a row.")
     ] = None,
     sheet: Annotated[
         str | None, typer.Option(metavar="NAME", help="The sheet, if several hold offers.")
@@ -105,7 +119,7 @@ def import_files(
     as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
 ) -> None:
     """Build a case from MATPOWER and OpenDSS files and a table of offers."""
-    from isodso.importers import import_case
+    from isodso.importers import import_case, import_day
 
     files = [replace(_feeder_file(text), ratings=ratings) for text in feeder or []]
     files = _with_setting(files, "--exchange", "exchange", exchange, str.lower)
@@ -113,22 +127,28 @@ def import_files(
     files = _with_setting(files, "--v-max", "v_max_pu", v_max, float)
     # An import takes seconds, so only a person who waits for it needs its stages.
     with progress() if sys.stderr.isatty() else nullcontext() as show:
-        case, summary = import_case(
-            grid,
-            files,
-            offers,
-            name=name or output.stem,
-            encoding=encoding,
-            decimal=decimal,
-            where=_by_column("--where", where or [], "value, as in hour=18"),
-            columns=_by_column("--column", column or [], "meaning, as in Bus=node"),
-            quantities=quantities,
-            power_factor=power_factor,
-            sheet=sheet,
-            lmp=lmp,
-            progress=show,
-        )
-    save(case, output)
+        options: dict[str, Any] = {
+            "name": name or output.stem,
+            "encoding": encoding,
+            "decimal": decimal,
+            "where": _by_column("--where", where or [], "value, as in hour=18"),
+            "columns": _by_column("--column", column or [], "meaning, as in Bus=node"),
+            "quantities": quantities,
+            "power_factor": power_factor,
+            "sheet": sheet,
+            "lmp": lmp,
+            "progress": show,
+        }
+        if every is None and load_shape is None and batteries is None:
+            case, summary = import_case(grid, files, offers, **options)
+            save(case, output)
+            written = str(output)
+        else:
+            check_folder(output)
+            options |= {"every": every, "load_shape": load_shape, "batteries": batteries}
+            day, summary, fullest = import_day(grid, files, offers, **options)
+            save_day(day, output)
+            case, written = fullest.case, day_in_words(day, fullest.id, output)
     for warning in summary.warnings:
         warn(f"warning: {warning}")
     if as_json:
@@ -137,7 +157,7 @@ def import_files(
         _show(summary)
         _show_figures_to_check(case)
         count = len(summary.warnings)
-        say(f"\nWrote {output}" + (f", with {counted(count, 'warning')} above" if count else ""))
+        say(f"\nWrote {written}" + (f", with {counted(count, 'warning')} above" if count else ""))
 
 
 def _feeder_file(text: str) -> "FeederFile":

@@ -58,6 +58,10 @@ def read_feeder(path: StrPath, name: str, bus: str) -> ReadFeeder:
         tables.warnings,
         charging_mvar=_charging(tables),
         renumbered=tables.from_pandapower,
+        fixed={
+            bus: {"": loads[bus] - complex(row.get("PD"), row.get("QD"))}
+            for bus, row in tables.buses.items()
+        },
     )
 
 

@@ -46,7 +46,8 @@ def read_grid(path: StrPath) -> ReadGrid:
         note(left_out, references, "bus", what)
         note(warnings, references, "bus", f"{OMITTED}: {what}")
     limits = {line_id(row): ends for row in tables.branches if (ends := angle_limits(row))}
-    return ReadGrid(grid, left_out, warnings, limits)
+    fixed_mw = {bus: tables.buses[bus].get("GS") for bus in shunts}
+    return ReadGrid(grid, left_out, warnings, limits, fixed_mw)
 
 
 def _joined_references(tables: Tables, grid: Transmission) -> list[str]:

@@ -51,7 +51,31 @@ def chosen_rows(
     return sheet._replace(records=records, unread=unread)
 
 
-def _column(sheet: Sheet, title: str) -> Column | str:
+def loads_not_chosen(where: Mapping[str, str | float]) -> list[str]:
+    """A warning for each time that `where` chooses."""
+    return [
+        f"--where chooses the offers of {title[:40]}={value}, but the loads stay those of the "
+        "network's file, usually its peak; --every with --load-shape scales them"
+        for title, value in where.items()
+        if is_time_title(title) or CLOCK_OR_DATE.search(str(value))
+    ]
+
+
+def rows_by(sheet: Sheet, title: str) -> dict[str, Sheet]:
+    """The rows of each value in that column, which then counts as read."""
+    column = _column(sheet, title, "--every")
+    groups: dict[object, tuple[str, list[Record]]] = {}
+    for r in sheet.records:
+        cell = r.cells[column] if isinstance(column, str) else r.whole[column.position]
+        check_value(cell, place := f"row {r.row}, {title[:40]}")
+        if not cell:
+            raise InputError(f"{place}: is empty, so --every cannot tell the row's interval")
+        groups.setdefault(normal_form(cell), (str(cell), []))[1].append(r)
+    unread = [each for each in sheet.unread if each != column]
+    return {name: sheet._replace(records=rows, unread=unread) for name, rows in groups.values()}
+
+
+def _column(sheet: Sheet, title: str, option: str = "--where") -> Column | str:
     """A column of the table, or the name of an optional one that it lacks."""
     pairs: list[tuple[Column | str, str]] = [
         (sheet.read.get(name, name), name) for name in sheet.records[0].cells
@@ -63,7 +87,7 @@ def _column(sheet: Sheet, title: str) -> Column | str:
     if len(found) != 1:
         others = listed(each.title for each in sheet.unread) or "none"
         raise InputError(
-            f"--where: {'several columns are' if found else 'no column is'} called "
+            f"{option}: {'several columns are' if found else 'no column is'} called "
             f"{title[:40]!r}; beside the offers' own, there are {others}"
         )
     return found[0]

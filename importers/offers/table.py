@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple, get_args
+from typing import Any, NamedTuple, get_args
 
 from isodso.reference.formats.case import Aggregator, Feeder, total
 from isodso.reference.formats.errors import InputError
@@ -14,7 +14,7 @@ from isodso.reference.formats.topology import tree_of
 from isodso.reference.formats.validation import MAX_ID_LENGTH, MAX_MAGNITUDE
 from ..reading import listed, note, rounded, text_of
 from .drafts import Draft, Quantities, ReactiveSense, Step, aggregator_of, quantities_shown
-from .intervals import chosen_rows
+from .intervals import chosen_rows, rows_by
 from .layout import TOTAL, Sheet, Wanted, check_stated, read_csv
 from .numbers import DecimalMark, Numbers
 from .unread import check_unread
@@ -31,7 +31,7 @@ class Offers(NamedTuple):
     warnings: list[str]
 
 
-class _Names:
+class Names:
     """Finds an id whatever a person did to its case, or a spreadsheet to its digits."""
 
     def __init__(self, noun: str, names: Iterable[str]) -> None:
@@ -69,14 +69,26 @@ def read_offers(
     feeders: Sequence[Feeder],
     encoding: str | None = None,
     decimal: DecimalMark | None = None,
+    **options: Any,
+) -> Offers:
+    """Each feeder's aggregators, or `InputError`. The options are those of `import_case`."""
+    return read_offers_by(path, feeders, None, encoding=encoding, decimal=decimal, **options)[""]
+
+
+def read_offers_by(
+    path: StrPath,
+    feeders: Sequence[Feeder],
+    column: str | None,
     *,
+    encoding: str | None = None,
+    decimal: DecimalMark | None = None,
     where: Mapping[str, str | float] | None = None,
     sheet: str | None = None,
     columns: Mapping[str, str] | None = None,
     quantities: Quantities | None = None,
     power_factor: ReactiveSense | None = None,
-) -> Offers:
-    """Each feeder's aggregators, or `InputError`. The options are those of `import_case`."""
+) -> dict[str, Offers]:
+    """The offers of each value in `column`. With no column, all of them, under ""."""
     left_out: list[str] = []
     warnings: list[str] = []
     for name, value, allowed in (
@@ -104,17 +116,23 @@ def read_offers(
             for record in table.records:
                 record.cells["feeder"] = feeders[0].id
         table = chosen_rows(table, where or {}, left_out, warnings)
-        check_unread(table, left_out, warnings)
-        drafts = _drafts(table, feeders, numbers)
-        every = [draft for group in drafts.values() for draft in group]
+        parts = {"": table} if column is None else rows_by(table, column)
+        for part in parts.values():
+            check_unread(part, left_out, warnings)
+        drafts = {name: _drafts(part, feeders, numbers) for name, part in parts.items()}
+        every = [draft for part in drafts.values() for group in part.values() for draft in group]
         quantities = quantities or _quantities(table, every)
-        aggregators = {}
-        for feeder in feeders:
-            phases = tree_of(feeder).phases
-            ordered = sorted(drafts[feeder.id], key=lambda draft: _natural(draft.id))
-            aggregators[feeder.id] = [
-                aggregator_of(draft, phases, quantities, power_factor) for draft in ordered
-            ]
+        phases = {feeder.id: tree_of(feeder).phases for feeder in feeders}
+        found = {
+            name: {
+                feeder: [
+                    aggregator_of(draft, phases[feeder], quantities, power_factor)
+                    for draft in sorted(group, key=lambda draft: _natural(draft.id))
+                ]
+                for feeder, group in part.items()
+            }
+            for name, part in drafts.items()
+        }
 
     converted = [name for name, column in table.read.items() if column.factor != 1]
     note(left_out, converted, "column", "converted to MW, or to a price per MWh")
@@ -128,14 +146,16 @@ def read_offers(
         )
     repeated = [draft.id for draft in every if draft.minimum_rows > 1]
     note(warnings, repeated, "aggregator", "min_mw stands on several rows and counts once")
-    units = [unit for group in aggregators.values() for unit in group]
+    units = [unit for part in found.values() for group in part.values() for unit in group]
     twins = [unit.id for unit in units if len(set(unit.blocks)) < len(unit.blocks)]
     note(warnings, twins, "aggregator", "the same block stands several times, and each counts")
-    alike = [name for group in drafts.values() for name in _look_alikes(group)]
+    alike = [name for part in drafts.values() for g in part.values() for name in _look_alikes(g)]
     note(warnings, alike, "aggregator", "ids that differ only in punctuation or form count apart")
     totals = [draft.id for draft in every if TOTAL.fullmatch(draft.id)]
     note(warnings, totals, "aggregator", "read as an offer, though named like a total")
-    outsized = [name for feeder in feeders for name in _outsized(feeder, aggregators[feeder.id])]
+    outsized = [
+        name for f in feeders for part in found.values() for name in _outsized(f, part[f.id])
+    ]
     what = f"over {_OUTSIZED} times the feeder's whole load, so check that the unit is MW"
     note(warnings, outsized, "aggregator", what)
     if guessed and (foreign := [draft.id for draft in every if not draft.id.isascii()]):
@@ -143,7 +163,8 @@ def read_offers(
             f"the file is not UTF-8 and was read as Windows-1252, which gives {listed(foreign)}; "
             "if that is wrong, name the code page with --encoding"
         )
-    return Offers(aggregators, left_out, warnings)
+    left_out, warnings = (list(dict.fromkeys(notes)) for notes in (left_out, warnings))
+    return {name: Offers(aggregators, left_out, warnings) for name, aggregators in found.items()}
 
 
 def _numeric(sheet: Sheet) -> list[str]:
@@ -179,9 +200,9 @@ def _outsized(feeder: Feeder, aggregators: list[Aggregator]) -> list[str]:
 
 def _drafts(sheet: Sheet, feeders: Sequence[Feeder], numbers: Numbers) -> dict[str, list[Draft]]:
     records, numeric = sheet.records, _numeric(sheet)
-    feeder_names = _Names("an imported feeder", (feeder.id for feeder in feeders))
+    feeder_names = Names("an imported feeder", (feeder.id for feeder in feeders))
     node_names = {
-        feeder.id: _Names(f"a node of feeder {feeder.id!r}", (node.id for node in feeder.nodes))
+        feeder.id: Names(f"a node of feeder {feeder.id!r}", (node.id for node in feeder.nodes))
         for feeder in feeders
     }
     # Beside an id such as 1.1, the id 1.0 is meant as written.

@@ -81,6 +81,10 @@ def read_workbook(content: bytes, wanted: Wanted, name: str | None, notes: list[
     return sheet
 
 
+def rows_by_sheet(content: bytes) -> list[Iterator[Row]]:
+    return [_rows(page) for page in _opened(content).values()]
+
+
 def _opened(content: bytes) -> dict[str, _Page]:
     import openpyxl
 

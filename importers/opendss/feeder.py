@@ -72,6 +72,7 @@ def read_feeder(path: StrPath, name: str, bus: str, *, ratings: bool = False) ->
         _ratings(segments, stated=True),
         _ratings(segments, stated=False),
         regulators=list(regulators(circuit, places, base_kv)),
+        fixed=phase_loads([each for each in shunts if each.kind != "load"], places, []),
         controls=following_controls(circuit),
         source_ohms=source_ohms(source, places[substation], base_kv),
     )

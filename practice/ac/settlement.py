@@ -49,7 +49,8 @@ def settle_securely(curve: SecureCurve, mw: float, lmp: float) -> Settled:
     assert settlement.detail is not None
     lost = dispatch.net_cost(lmp) - pricing.net_cost(lmp)
     return Settled(
-        replace(settlement, detail=replace(settlement.detail, ac=flow)),
+        # The linear part of the AC equations has no shadow prices of its own.
+        replace(settlement, detail=replace(settlement.detail, ac=flow, shadow_prices=[])),
         dispatch.cost,
         lost if lost > LEAST_LOSS else 0.0,
         SecureDetail(curve=curve.points, gap=curve.gap, **_price_parts(dso, pricing.optimum)),

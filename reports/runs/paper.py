@@ -81,6 +81,10 @@ _CAUTIONS = {
         "Do not take the dispatch from (4)",
         "Inside a segment, its solution need not deliver the award. The paper rightly solves (3).",
     ),
+    "day-with-batteries": Point(
+        "The theorems stop at a battery",
+        "It links intervals, so no set of hourly curves is exact. The paper treats one interval.",
+    ),
 }
 FINDINGS = _ERRORS | _GAPS | _CAUTIONS
 # A tie is enough to refute these, whether or not the two solves break it differently.
@@ -110,6 +114,11 @@ TOPICS = {
         "Secure bids",
         "Bids that the feeder can deliver in AC. They go beyond the paper.",
         ("secure-deliverable", "secure-convex", "secure-not-always-convex"),
+    ),
+    "days": Topic(
+        "A day with batteries",
+        "The paper treats one interval.",
+        ("day-without-batteries", "day-extra-cost", "day-battery-limits"),
     ),
     "figures": Topic(
         "The paper's figures",

@@ -40,7 +40,8 @@ def imported(name, **options):
 def test_a_sample_is_read_rightly(name, options, blocks, warning):
     case, summary = imported(name, **options)
     assert [(b.mw, b.price) for unit in case.feeders[0].aggregators for b in unit.blocks] == blocks
-    assert noted(summary.warnings, warning) if warning else not summary.warnings
+    warnings = [each for each in summary.warnings if "the loads stay" not in each]
+    assert noted(warnings, warning) if warning else not warnings
 
 
 @pytest.mark.parametrize(
