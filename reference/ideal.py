@@ -1,5 +1,6 @@
 """(1): one operator who sees the grid and every feeder."""
 
+from collections.abc import Mapping
 from functools import cached_property
 
 from .accounts import per_node, read_clearing, read_settlement
@@ -7,12 +8,31 @@ from .coordination import Coordination, assemble
 from .equations import add_feeder, add_grid
 from .formats.case import Case
 from .formats.outcome import OUTCOME_FORMAT, FeederIntervals, Intervals, Outcome
+from .formats.topology import Tree
 from .formats.validation import validate_case
 from .numerics.conflicts import describe_conflict
 from .numerics.keys import GRID, Key
 from .numerics.optimal_sets import OptimalSet, optimal_dispatches, optimal_prices
-from .numerics.program import Builder, Solution
+from .numerics.program import Builder, Program, Solution
 from .numerics.solver import solve
+
+
+def ideal_program(case: Case, trees: Mapping[str, Tree]) -> Program:
+    """(1): the grid, with each feeder's export injected at its bus. `trees` is by feeder."""
+    model = Builder()
+    add_grid(model, case.transmission)
+    for feeder in case.feeders:
+        model.add(Key("lmp", GRID, feeder.bus), 1, add_feeder(model, feeder, trees[feeder.id]))
+    return model.build()
+
+
+def ideal_outcome(case: Case, trees: Mapping[str, Tree], optimum: Solution) -> Outcome:
+    clearing = read_clearing(case.transmission, {f.id: f.bus for f in case.feeders}, optimum)
+    settlements = {
+        f.id: read_settlement(f, trees[f.id], optimum, optimum, clearing.lmp[f.bus])
+        for f in case.feeders
+    }
+    return assemble(clearing, settlements, {})
 
 
 class Ideal:
@@ -21,12 +41,7 @@ class Ideal:
     def __init__(self, case: Case) -> None:
         self.case = case
         self.trees = dict(zip((f.id for f in case.feeders), validate_case(case), strict=True))
-        model = Builder()
-        add_grid(model, case.transmission)
-        for feeder in case.feeders:
-            export = add_feeder(model, feeder, self.trees[feeder.id])
-            model.add(Key("lmp", GRID, feeder.bus), 1, export)
-        self.program = model.build()
+        self.program = ideal_program(case, self.trees)
         self.solution = solve(self.program)
 
     @property
@@ -50,16 +65,7 @@ class Ideal:
             conflict = Coordination(self.case).outcome.conflict
             conflict = conflict or describe_conflict("the market", self.program)
             return Outcome(format=OUTCOME_FORMAT, status="infeasible", conflict=conflict)
-        solution, feeders = self.solution, self.case.feeders
-        buses = {feeder.id: feeder.bus for feeder in feeders}
-        clearing = read_clearing(self.case.transmission, buses, solution)
-        settlements = {
-            feeder.id: read_settlement(
-                feeder, self.trees[feeder.id], solution, solution, clearing.lmp[feeder.bus]
-            )
-            for feeder in feeders
-        }
-        return assemble(clearing, settlements, {})
+        return ideal_outcome(self.case, self.trees, self.solution)
 
     def intervals(self) -> Intervals | None:
         if self.solution is None:

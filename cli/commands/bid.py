@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from isodso.practice import BidFormat, FittedBid
 from isodso.practice.ac.secure_market import secure_bids
 from isodso.practice.bids.bidding import lossless_bids
+from isodso.practice.bids.convex import SAME_EXPORT
 from isodso.reference import Bid, Case, InputError, load_case
 from isodso.reference.formats.documents import to_json
 from isodso.reference.formats.files import write_text
@@ -21,6 +22,9 @@ from ..coordinating import Workers, coordinating
 from ..terminal import Exit, say, showing_long_work, table, warn
 
 BID_FORMAT = "isodso-bid/1"
+
+# FERC Order 2222 lets an ISO ask this much of an aggregation.
+_SMALLEST_RANGE_MW = 0.1
 
 Secure = Annotated[
     bool, typer.Option("--secure", help="Bid what the feeder can deliver in AC (the extra `ac`).")
@@ -74,6 +78,12 @@ def bid(
             say("\n" * bool(index) + "\n".join(_account(exact, fit, form, secure)))
             if not output:
                 table("Bid", ["from MW", "to MW", "$/MWh", "cost at its end $/h"], _rows(fit), 0)
+    for fit in bids:
+        if (width := fit.curve[-1][0] - fit.curve[0][0]) < _SMALLEST_RANGE_MW - SAME_EXPORT:
+            warn(
+                f"warning: the bid of feeder {fit.id!r} has a range of only {number(1e3 * width)} "
+                "kW, and an ISO may require 100 kW"
+            )
     for one in missing:
         warn(f"{one['reason']}.")
     if output:

@@ -6,17 +6,16 @@ from math import fsum
 
 from msgspec.structs import replace
 
-from isodso.reference.accounts import read_clearing, read_settlement
-from isodso.reference.coordination import Runner, assemble, coordinate, one_by_one
+from isodso.reference.coordination import Runner, coordinate, one_by_one
 from isodso.reference.dso import feeder_program
-from isodso.reference.equations import add_feeder, add_grid
 from isodso.reference.formats.case import Case, Feeder
 from isodso.reference.formats.errors import InputError, SolverError
 from isodso.reference.formats.outcome import FeederOutcome, Outcome
-from isodso.reference.formats.topology import tree_of
+from isodso.reference.formats.topology import Tree, tree_of
 from isodso.reference.formats.validation import MAX_MAGNITUDE
+from isodso.reference.ideal import ideal_outcome, ideal_program
 from isodso.reference.numerics.keys import GRID, Key
-from isodso.reference.numerics.program import Builder, Program, Solution
+from isodso.reference.numerics.program import Solution
 from isodso.reference.numerics.progress import reported
 from isodso.reference.numerics.solver import solve
 from .day import Day, DayOutcome, Prices, Schedule, scheduled_cases, validate_day, with_batteries
@@ -95,12 +94,13 @@ def solve_ideal_day(day: Day) -> DayOutcome:
     """Clear `day` as one program. Result and errors are `coordinate_day`'s, without curves."""
     validate_day(day)
     cases = [with_batteries(interval.case, day.batteries) for interval in day.intervals]
-    problem = DayProgram(day.intervals, list(map(_ideal_program, cases)), day.batteries)
+    trees = list(map(_trees, cases))
+    problem = DayProgram(day.intervals, list(map(ideal_program, cases, trees)), day.batteries)
     if (optimum := problem.solve(problem.program)) is None:
         return DayOutcome(status="infeasible", conflict=problem.conflict("the day"))
     optimum = problem.with_least_cycling(optimum)
     outcomes = {
-        interval.id: _ideal_outcome(cases[index], problem.in_interval(index, optimum))
+        interval.id: ideal_outcome(cases[index], trees[index], problem.in_interval(index, optimum))
         for index, interval in enumerate(day.intervals)
     }
     return _assembled(day, DayOutcome(status="optimal"), outcomes, problem.schedules(optimum))
@@ -143,26 +143,13 @@ def _own_forecast(day: Day, run: Runner) -> DayOutcome:
 
 def _lmps(case: Case) -> dict[str, float] | None:
     """By Theorem 2 they are valid in the coordinated market too, and they need no curves."""
-    if (optimum := solve(_ideal_program(case))) is None:
+    if (optimum := solve(ideal_program(case, _trees(case)))) is None:
         return None
     return {bus.id: optimum.dual(Key("lmp", GRID, bus.id)) for bus in case.transmission.buses}
 
 
-def _ideal_program(case: Case) -> Program:
-    model = Builder()
-    add_grid(model, case.transmission)
-    for feeder in case.feeders:
-        model.add(Key("lmp", GRID, feeder.bus), 1, add_feeder(model, feeder, tree_of(feeder)))
-    return model.build()
-
-
-def _ideal_outcome(case: Case, optimum: Solution) -> Outcome:
-    clearing = read_clearing(case.transmission, {f.id: f.bus for f in case.feeders}, optimum)
-    settlements = {
-        f.id: read_settlement(f, tree_of(f), optimum, optimum, clearing.lmp[f.bus])
-        for f in case.feeders
-    }
-    return assemble(clearing, settlements, {})
+def _trees(case: Case) -> dict[str, Tree]:
+    return {feeder.id: tree_of(feeder) for feeder in case.feeders}
 
 
 def _assembled(

@@ -27,6 +27,25 @@ _flows: WeakKeyDictionary[Study, dict[str, AcFlow]] = WeakKeyDictionary()
 
 
 @claim(
+    "bid-any-format",
+    "On bids in any format, even with a range that is cut, the market's extra cost is from 0 to "
+    "the sum of the feeders' lost opportunities.",
+    _BIDS,
+    one_in=40,
+)
+def bid_any_format(study: Study) -> Judgement | None:
+    if not (study.feasible and study.settled):
+        return None
+    form = _drawn_format(study, study.rng("MW step").choice((0.01, 0.1, 0.25)))
+    outcome = on_bids(study.coordination, form)
+    # A market may need the MW that the step cuts off.
+    if outcome.bidding is None:
+        return None
+    lost = fsum(_lost_opportunity(outcome, dso) for dso in study.dsos)
+    return _with(form, _extra_cost_within(study, outcome, outcome.bidding, lost))
+
+
+@claim(
     "bid-extra-cost",
     "Where fitted bids keep their whole range, the market's extra cost is from 0 to the sum of "
     "their gaps.",
@@ -139,13 +158,17 @@ def _extra_cost_within(study: Study, outcome: Outcome, bidding: Bidding, most: f
     return _from_0_to(most, "the extra cost", extra, bidding.extra_cost, study.tolerance.of(ideal))
 
 
+def _lost_opportunity(outcome: Outcome, dso: Dso) -> float:
+    """Worked out from (3) and (4), and not from any curve."""
+    mw, lmp = outcome.feeders[dso.feeder.id].mw, outcome.lmp[dso.feeder.bus]
+    return dispatch_on_curve(dso, mw).cost - lmp * mw - dso.pricing(lmp).cost
+
+
 def _lost_within(
     study: Study, outcome: Outcome, bidding: Bidding, dso: Dso, most: float
 ) -> Judgement:
-    """Worked out from (3) and (4), and not from any curve."""
-    name = dso.feeder.id
+    name, lost = dso.feeder.id, _lost_opportunity(outcome, dso)
     mw, lmp = outcome.feeders[name].mw, outcome.lmp[dso.feeder.bus]
-    lost = dispatch_on_curve(dso, mw).cost - lmp * mw - dso.pricing(lmp).cost
     what, reported = f"what feeder {name!r} forgoes", bidding.feeders[name].lost_opportunity
     return _from_0_to(most, what, lost, reported, study.tolerance.of_payment(lmp, mw))
 

@@ -103,7 +103,13 @@ TOPICS = {
     "bids": Topic(
         "Bids in an ISO's format",
         "An ISO takes a few rounded segments, not the exact curve.",
-        ("bid-extra-cost", "bid-lost-opportunity", "bid-enough-segments", "bid-deliverable"),
+        (
+            "bid-any-format",
+            "bid-extra-cost",
+            "bid-lost-opportunity",
+            "bid-enough-segments",
+            "bid-deliverable",
+        ),
     ),
     "ac": Topic(
         "AC power flow",

@@ -14,6 +14,12 @@ def cleared_for_nothing(run, _form):
     return replace(outcome, bidding=replace(outcome.bidding, feeders=feeders))
 
 
+def cleared_at_a_false_price(run, _form):
+    """The extra cost is 2 $/h as above, but at an LMP of 30 the feeder forgoes nothing."""
+    outcome = on_bids(run, BidFormat(price_cap=0))
+    return replace(outcome, lmp=dict.fromkeys(outcome.lmp, 30))
+
+
 def rounded_outwards(exact, _form):
     """In any format that the claim draws, but the feeder can export only 0.6 MW."""
     fields = {"gap": 0, "least_gap": 0, "prices": [21], "given_up_mw": 0}

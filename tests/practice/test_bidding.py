@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 
 import pytest
 from msgspec.structs import replace
@@ -11,7 +12,15 @@ from helpers.checkout import ROOT, isodso
 from helpers.markets import feeder_market, line, market, offer
 from isodso.cli.app import app
 from isodso.practice import BidFormat, coordinate_on_bids
-from isodso.reference import InputError, coordinate, load_case, parse_outcome, save, to_document
+from isodso.reference import (
+    InputError,
+    coordinate,
+    load_case,
+    parse_case,
+    parse_outcome,
+    save,
+    to_document,
+)
 
 MISO = ("--segments", "10", "--mw-step", "0.1", "--price-step", "0.01")
 
@@ -152,3 +161,28 @@ def test_from_a_dss_file_and_offers_to_a_csv_bid_in_two_commands(tmp_path):
     rows = list(csv.DictReader((tmp_path / "bid.csv").read_text().splitlines()))
     # The firm load is 0.78 MW, and 1.95 MW are offered.
     assert (len(rows), rows[0]["from_mw"], rows[-1]["to_mw"]) == (10, "-0.7", "1.1")
+
+
+def test_a_cut_range_costs_far_more_than_the_gap_but_no_more_than_the_lost_opportunity():
+    document = to_document(load_case("paper-240"))
+    document["transmission"]["generators"][0]["blocks"][0]["price"] = 100
+    case = parse_case(document)
+    (before, low), (most, high) = coordinate(case).feeders["DSO240"].curve[-2:]
+    # The step leaves out the end of the last segment, which would all be sold at 100 $/MWh.
+    forgone = (most - math.floor(10 * most) / 10) * (100 - (high - low) / (most - before))
+    form = BidFormat(segments=10, mw_step=0.1, price_step=0.01)
+    bidding = coordinate_on_bids(case, form).bidding
+    bid = bidding.feeders["DSO240"]
+    assert (round(bid.gap, 3), round(bidding.extra_cost, 2)) == (0.066, 6.38)
+    assert bidding.extra_cost == pytest.approx(bid.lost_opportunity)
+    assert bidding.extra_cost == pytest.approx(forgone, abs=0.05)
+
+
+@pytest.mark.parametrize(("mw", "warned"), [(0.099, True), (0.1, False)])
+def test_a_range_under_100_kw_is_warned_of(mw, warned, tmp_path):
+    unit = offer((mw, 10), id="small", node="s", kind="generation")
+    case = feeder_market([{"id": "n", "load_mw": 0.7}], [line("s", "n", r_ohm=0, x_ohm=0)], [unit])
+    save(case, tmp_path / "case.json")
+    done = run("bid", tmp_path / "case.json")
+    assert (done.exit_code, "a range of only 99 kW" in done.stderr) == (0, warned)
+    assert ("warning" in done.stderr) == warned

@@ -263,6 +263,7 @@ WRONG_HELPERS = {
         ("bid-extra-cost", "bid-lost-opportunity", "bid-enough-segments"),
         ("claims.practice.on_bids", wrong_practice.cleared_for_nothing),
     ),
+    "bid-any-format": ("claims.practice.on_bids", wrong_practice.cleared_at_a_false_price),
     "bid-deliverable": ("claims.practice.fit_bid", wrong_practice.rounded_outwards),
     **dict.fromkeys(
         ("ac-voltage-bound", "ac-export-bound"),

@@ -7,9 +7,18 @@ import pytest
 from msgspec.structs import replace
 
 from isodso.cli import terminal
+from isodso.generators import draw_cases, markets
 from isodso.generators.drawing.neighbourhoods import neighbourhoods
 from isodso.generators.drawing.tariffs import with_tariffs
-from isodso.reference import Block, SolverError, bid_curve, coordinate, intervals, load_case
+from isodso.reference import (
+    Block,
+    SolverError,
+    bid_curve,
+    coordinate,
+    intervals,
+    load_case,
+    solve_ideal,
+)
 from isodso.reference.dso import Dso
 from isodso.reference.ideal import Ideal
 from isodso.reference.numerics import highs
@@ -86,3 +95,17 @@ def test_short_work_shows_no_progress(capsys):
     with terminal.showing_long_work():
         report("a stage", 1, 2)
     assert capsys.readouterr().err == ""
+
+
+def test_a_reused_instance_breaks_ties_as_a_new_one_does(monkeypatch):
+    cases = draw_cases(markets(), 60, seed=0)
+    assert sum(bool(one.solution and one.prices.alternative) for one in map(Ideal, cases)) > 10
+
+    def answers(order):
+        return {k: (coordinate(cases[k]), solve_ideal(cases[k])) for k in order}
+
+    reused = answers(range(59, -1, -1))
+    assert highs._IDLE
+    monkeypatch.setattr(highs, "_IDLE", [])
+    monkeypatch.setattr(Simplex, "__del__", lambda _: None)
+    assert answers(range(60)) == reused
