@@ -2,13 +2,15 @@
 
 import json
 from collections import Counter
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 
 from isodso.properties import Judgement, Tolerance
 from isodso.properties.judging.findings import failure
 from isodso.properties.record import Origin
 from .protocol.channels import Channel
 from .protocol.replies import BadReply, Declined, read_reply
+from .protocol.requests import Json
 from .questions.question import Question
 from .results import Result
 
@@ -23,14 +25,24 @@ _WAITS_PER_OP, _RESTARTS_PER_OP = 4, 20
 class Client:
     channel: Channel
     tolerance: Tolerance
+    history: list[Question] = field(default_factory=list)
+    # By the hash of a right reply, the last question that it answered.
+    _answered: dict[int, Question] = field(default_factory=dict)
+
+    def send(self, request: Json) -> None:
+        """Sends a request only for its effect on the program's state."""
+        with suppress(BadReply):
+            self.channel.ask(request)
 
     def ask(self, question: Question, origin: Origin) -> Result:
         """Raises `SolverError` if the reference cannot make the request."""
-        result = Result(question, origin)
+        result = Result(question, origin, position=len(self.history))
+        request = question.request
+        self.history.append(question.unsolved())
         if self.channel.command:
             result.judgements = dict.fromkeys(PROCESS_CHECKS, Judgement())
         try:
-            document = self.channel.ask(question.request)
+            document = self.channel.ask(request)
             result.text = json.dumps(document)
             reply = read_reply(question.op, document)
         except Declined as reason:
@@ -43,6 +55,11 @@ class Client:
             result.judgements[check] = failure(str(error))
         else:
             result.judge(question.op, reply, self.tolerance)
+            digest = hash((question.op, repr(reply)))
+            if result.failed:
+                result.same_reply_as = self._answered.get(digest)
+            else:
+                self._answered[digest] = self.history[-1]
         if result.failed:
             result.stderr = self.channel.log
         return result

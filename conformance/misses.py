@@ -11,6 +11,7 @@ from isodso.reference.formats.text import number
 from isodso.reference.numerics.keys import Key
 from .results import Result
 
+SMALL_MISS = "the miss is small, so an approximation, rounding, or a loose solver tolerance"
 _UNITS = {"cost": "$/h", "payments": "$/h", "prices": "$/MWh", "dispatch": "MW"}
 
 

@@ -14,7 +14,7 @@ from .client import Client
 from .diagnosis.evidence import ReplayNote
 from .protocol.channels import Channel, open_channel
 from .protocol.replies import PROTOCOL, BadReply
-from .protocol.requests import Json
+from .protocol.requests import OPS, Json
 from .questions.awards import OperatingPoint
 from .questions.question import Question, SolvedCase
 from .run_log import RunLog
@@ -33,18 +33,22 @@ def read_note(case: Case) -> ReplayNote:
         )
         if note.op == "settle" and not all(usable):
             raise InputError(f"settle needs mw and lmp, each within {MAX_MAGNITUDE:g} of 0")
+        if any(request.get("op") not in OPS or "seq" in request for request in note.earlier):
+            raise InputError(f"earlier: each request needs an op of {', '.join(OPS)}, and no seq")
     return note
 
 
 def replay(
     case: Case, note: ReplayNote, command: Sequence[str], timeout: float, tolerance: Tolerance
 ) -> Run:
-    """Send the saved request to `command`; with none, judge the saved reply again."""
+    """Send the saved requests to `command`; with none, judge the saved reply again."""
     channel: Channel = open_channel(list(command), timeout) if command else _Recording(note)
     point = OperatingPoint(note.mw or 0.0, note.lmp or 0.0) if note.op == "settle" else None
     campaign = Campaign(Client(channel, tolerance), RunLog(selected([note.op]), ()))
     times = _TIMES_IF_UNREPEATABLE if note.check == "protocol.repeatable" else 1
-    return campaign.replay(Question(note.op, SolvedCase(case), 0, point), times)
+    return campaign.replay(
+        Question(note.op, SolvedCase(case), 0, point), times, note.earlier if command else ()
+    )
 
 
 class _Recording:

@@ -23,6 +23,8 @@ class Result:
 
     `undecided` says why some aspect got no verdict, and `open_checks` which did not.
     `case` is the key under which a run counts it. `explained_by` remembers tests of mistakes.
+    `position` is its place in the client's history. If it is wrong, `same_reply_as` is an earlier
+    question to which this reply was the right answer.
     """
 
     question: Question
@@ -36,6 +38,8 @@ class Result:
     text: str | None = None
     stderr: str = ""
     case: str = ""
+    position: int = 0
+    same_reply_as: Question | None = None
     explained_by: dict[str, bool] = field(default_factory=dict)
 
     @property

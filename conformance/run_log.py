@@ -13,10 +13,10 @@ from isodso.properties.record import AnswerCounts, Coverage, Origin
 from isodso.properties.regimes import REGIMES, SIZES, size_class
 from isodso.reference import Case, SolverError
 from isodso.reference.formats.text import counted
-from .advice import bounds_that_avoid
+from .advice import Observation, bounds_that_avoid, common_causes, weak_solver
 from .checks import subject_of
 from .client import PROCESS_CHECKS
-from .misses import Miss, largest_miss
+from .misses import SMALL_MISS, Miss, largest_miss
 from .protocol.limits import BOUNDS, Limits, Needs
 from .protocol.replies import Hello, shown
 from .protocol.requests import OPS, Json
@@ -58,6 +58,8 @@ class RunLog:
         self._declined: dict[str, str] = {}
         # By op, and by whether an answer came, what each request needed.
         self._needs: dict[tuple[str, bool], list[Needs]] = defaultdict(list)
+        self._observations: list[Observation] = []
+        self._finished: set[str] = set()
 
     def add(self, case: str, result: Result) -> None:
         op, result.case = result.question.op, case
@@ -67,10 +69,9 @@ class RunLog:
             self.ops_judged.add(op)
         if result.declined:
             self._declined.setdefault(op, result.declined)
-        with suppress(SolverError):
-            feasibility = {"infeasible": not result.question.is_feasible}
-            self._needs[op, result.answered].append({**result.question.needs, **feasibility})
         failed = [check for check in result.failed if check in self.tallies]
+        with suppress(SolverError):
+            self._observe(result, any(check not in self.known_failures for check in failed))
         for check, judgement in result.judgements.items():
             if check in self.tallies:
                 self.tallies[check].add(case, judgement)
@@ -85,6 +86,26 @@ class RunLog:
             self.inexact[check] = max(rivals, key=lambda one: one.judgements[check].residual)
         if result.undecided:
             self._add_undecided(case, result)
+
+    def _observe(self, result: Result, is_new_failure: bool) -> None:
+        question = result.question
+        needs = {
+            **question.needs,
+            **dict.fromkeys(features_needed(question), True),
+            "infeasible": not question.is_feasible,
+            "ill_conditioned": question.is_ill_conditioned,
+        }
+        self._needs[question.op, result.answered].append(needs)
+        if is_new_failure or (result.is_judged and not result.failed):
+            name = repr(question.market.case.name or f"{result.origin} {result.case[:6]}")
+            self._observations.append(Observation(question.op, name, needs, is_new_failure))
+
+    def remarks(self) -> list[str]:
+        """What the failures have in common. A known mistake rules out blaming the solver."""
+        causes = {one.likely_cause for tally in self.tallies.values() for one in tally.examples}
+        is_explained = bool(causes - {None, SMALL_MISS})
+        solver = "" if is_explained else weak_solver(self._observations)
+        return [remark for remark in (common_causes(self._observations), solver) if remark]
 
     def _keep(self, check: str, result: Result) -> None:
         self.has_new_failure |= check not in self.known_failures
@@ -116,8 +137,9 @@ class RunLog:
         case, results, self._of_this_case = market.case, self._of_this_case, []
         if origin == "given":
             self._note_parts_left_out(case.name or name, market, scope)
-        if name not in self.cases:
+        if name not in self.cases or name in self._finished:
             return
+        self._finished.add(name)
         self.generated += origin == "generated"
         if not (asked := [result.question for result in results if result.is_judged]):
             return

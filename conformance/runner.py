@@ -1,11 +1,12 @@
 """A conformance run: the handshake, the cases, and the record."""
 
 import json
+import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from itertools import takewhile
+from itertools import chain, takewhile
 from time import monotonic
 
 from msgspec.structs import replace
@@ -23,12 +24,14 @@ from isodso.properties.record import (
 )
 from isodso.reference import Case, SolverError
 from isodso.reference.formats.canonical import fingerprint
+from isodso.reference.formats.text import counted
 from .checks import subject_of
 from .client import PROCESS_CHECKS, Client, NoReplyLimit
 from .diagnosis.shrinking import Diagnosis
+from .progress import Progress
 from .protocol.channels import HELLO
 from .protocol.replies import BadReply, Declined, Hello, read_hello, shown, unknown_words
-from .protocol.requests import OPS, Op
+from .protocol.requests import OPS, Json, Op
 from .questions import sources
 from .questions.question import Question, SolvedCase
 from .questions.scope import Scope
@@ -55,6 +58,7 @@ class Campaign:
     run_log: RunLog
     fail_fast: bool = False
     progress: Callable[[str, int, int], None] | None = None
+    time_budget: float = math.inf
 
     def __post_init__(self) -> None:
         self._show = self.progress or (lambda stage, done, total: None)
@@ -65,6 +69,9 @@ class Campaign:
         self._timings: dict[str, float] = defaultdict(float)
         self._warnings: list[str] = []
         self._stops: list[str] = []
+        self._sent: set[int] = set()
+        self._deadline = math.inf
+        self._not_reached: list[str] = []
 
     def run(
         self,
@@ -78,16 +85,17 @@ class Campaign:
             if given and count:
                 self._keep_to(sources.bounds_of(given))
             scope = self._scope
-            self._ask_about(
-                sources.fixed(given, scope.limits), "Given cases" if given else "Vectors"
-            )
-            if count and not given:
-                self._ask_about(sources.stress(scope), "Stress markets")
-            self._ask_about(sources.generated(given, count, scope, seed), "Generated cases")
+            if given:
+                fixed = sources.given_cases(given, scope.limits)
+            else:
+                fixed = sources.built_in(scope) if count else sources.vectors(scope.limits)
+            self._deadline = monotonic() + self.time_budget
+            drawn = sources.generated(given, count, scope, seed)
+            self._ask_about(chain(fixed, drawn), len(fixed) + count, "Testing")
             if may_draw_more and count and self._hello.limits.bounds:
                 self._draw_more(count, seed)
 
-        run = self._run_stages(test, shrink_seconds, given)
+        run = self._run_stages(test, min(shrink_seconds, self.time_budget / 4), given)
         return replace(run, requested=count, seed=seed)
 
     def _keep_to(self, bounds: dict[str, float]) -> None:
@@ -97,17 +105,19 @@ class Campaign:
     def _draw_more(self, count: int, seed: int) -> None:
         """Limits leave fewer requests in a case, so further cases make up for them."""
         if self._per_op.total() < _FEWEST_REQUESTS:
-            batch = sources.generated((), _MOST_ROUNDS * count, self._scope, seed + 1)
-            new = (one for one in batch.cases if one[0] not in self.run_log.cases)
+            drawn = sources.generated((), _MOST_ROUNDS * count, self._scope, seed + 1)
+            new = (one for one in drawn if fingerprint(one.case) not in self.run_log.cases)
             wanted = takewhile(lambda _: self._per_op.total() < _FEWEST_REQUESTS, new)
-            self._ask_about(batch._replace(cases=wanted), "More cases")
+            self._ask_about(wanted, _MOST_ROUNDS * count, "More cases")
 
-    def replay(self, question: Question, times: int) -> Run:
+    def replay(self, question: Question, times: int, earlier: Sequence[Json]) -> Run:
         def test() -> None:
             name = fingerprint(question.market.case)
             try:
                 if lacking := ", ".join(self._scope.lacks(question)):
                     raise _Stop(f"the request is beyond what the program declares: {lacking}")
+                for request in earlier:
+                    self.client.send(request)
                 self._record(name, first := self.client.ask(question, "given"))
             except SolverError as error:
                 self.run_log.add_unasked(name, "given", question, error)
@@ -154,11 +164,16 @@ class Campaign:
             regimes=run_log.regimes,
             sizes=run_log.sizes,
             timings=dict(self._timings),
-            not_tested=run_log.not_tested(hello, self._scope.limits),
+            not_tested=[*self._not_reached, *run_log.not_tested(hello, self._scope.limits)],
             warnings=[
                 *dict.fromkeys(self._warnings),
                 *channel.warnings,
-                *([] if stops else stale_entries(tallies, run_log.known_failures)),
+                *run_log.remarks(),
+                *(
+                    []
+                    if stops or self._not_reached
+                    else stale_entries(tallies, run_log.known_failures)
+                ),
             ],
             answers=run_log.answers,
             implementation=Implementation(
@@ -233,26 +248,32 @@ class Campaign:
         if not self._scope.ops:
             raise _Stop("the implementation declares none of the ops that were selected")
 
-    def _ask_about(self, batch: sources.Batch, stage: str) -> None:
-        for done, (name, origin, case) in enumerate(batch.cases, 1):
-            market = SolvedCase(case)
+    def _ask_about(self, entries: Iterable[sources.Entry], total: int, stage: str) -> None:
+        progress = Progress(self._show, stage, total, self._deadline)
+        for done, entry in enumerate(entries):
+            origin, name, market = entry.origin, fingerprint(entry.case), SolvedCase(entry.case)
             try:
-                for question in self._unasked(self._scope.questions(market, batch.depth)):
+                for question in self._unasked(entry, market):
+                    if monotonic() > self._deadline:
+                        left = f"{total - done:,} of {counted(total, 'case')}"
+                        self._not_reached.append(f"{left} (beyond the time budget)")
+                        raise _Stop
                     self._put(name, self.client.ask(question, origin))
-                if origin == "vector":
-                    self.run_log.keep_if_diagnostic(case)
+                if origin in ("vector", "built-in"):
+                    self.run_log.keep_if_diagnostic(entry.case)
             except SolverError as error:
                 self.run_log.add_unasked(name, origin, Question(self._scope.ops[0], market), error)
             finally:
                 self.run_log.finish_case(name, origin, market, self._scope)
-            self._show(stage, done, batch.size)
+            progress.advance(self.run_log.answers.wrong)
 
-    def _unasked(self, questions: Iterable[Question]) -> Iterator[Question]:
-        asked = set()
-        for question in questions:
-            key = json.dumps(question.request)
-            if key not in asked and question.op not in self._no_reply.dropped:
-                asked.add(key)
+    def _unasked(self, entry: sources.Entry, market: SolvedCase) -> Iterator[Question]:
+        """Built-in cases share parts, which are sent once. A near twin must follow its original."""
+        sent = self._sent if entry.origin in ("vector", "built-in") else set()
+        for question in entry.questions(self._scope, market):
+            key = hash(json.dumps(question.request))
+            if (entry.twins or key not in sent) and question.op not in self._no_reply.dropped:
+                sent.add(key)
                 yield question
 
     def _put(self, name: str, result: Result) -> None:

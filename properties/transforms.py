@@ -148,6 +148,11 @@ def scaled(
     factors |= dict.fromkeys(
         ("mw", "min_mw", "load_mw", "load_mvar", "limit_mw", "limit_mvar"), quantities
     )
+    return multiplied(part, factors, rounded)
+
+
+def multiplied(part: Part, factors: Mapping[str, float], rounded: Callable[[float], float]) -> Part:
+    """Every field that `factors` names, times its factor."""
 
     def times(value: Any, factor: float) -> Any:
         if isinstance(value, dict):

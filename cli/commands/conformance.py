@@ -67,6 +67,12 @@ def conform(
     fail_fast: Annotated[
         bool, typer.Option("--fail-fast", help="Stop testing at the first failure.")
     ] = False,
+    time_budget: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS", help="Stop testing after this long, with a verdict so far."
+        ),
+    ] = None,
     atol: runs.Atol = runs.ATOL,
     rtol: runs.Rtol = runs.RTOL,
 ) -> None:
@@ -89,6 +95,7 @@ def conform(
             timeout=timeout,
             shrink_seconds=shrink_seconds,
             fail_fast=fail_fast,
+            time_budget=time_budget,
             progress=show,
         )
     if report is None and run.standing == "failed":

@@ -25,7 +25,7 @@ from isodso.reference import (
 from isodso.reference.coordination import assemble
 from isodso.reference.formats.files import StrPath
 from isodso.reference.formats.text import counted, number
-from ..protocol.requests import Op
+from ..protocol.requests import Json, Op
 from ..questions.question import Question, is_small
 from ..results import Result
 
@@ -33,7 +33,10 @@ _LONGEST_REPLY = 2**20
 
 
 class ReplayNote(Struct, frozen=True, kw_only=True):
-    """The `replay` object of a saved case. A DSO's op is about the case's only feeder."""
+    """The `replay` object of a saved case. A DSO's op is about the case's only feeder.
+
+    `earlier` holds the requests that must be sent first, for a failure that depends on them.
+    """
 
     check: str
     op: Op
@@ -41,10 +44,16 @@ class ReplayNote(Struct, frozen=True, kw_only=True):
     lmp: float | None = None
     tolerance: Tolerance = Tolerance()
     reply: str | None = None
+    earlier: list[Json] = []
 
 
 def counterexample(
-    check: str, result: Result, tolerance: Tolerance, cause: str | None = None, label: str = ""
+    check: str,
+    result: Result,
+    tolerance: Tolerance,
+    cause: str | None = None,
+    label: str = "",
+    earlier: Sequence[Question] = (),
 ) -> Counterexample:
     question = result.question
     findings = result.judgements[check].findings if check in result.judgements else []
@@ -56,6 +65,7 @@ def counterexample(
         lmp=question.point.lmp if question.point else None,
         tolerance=tolerance,
         reply=text if text == result.text else None,
+        earlier=[one.request for one in earlier],
     )
     try:
         case, request = question.case, question.request

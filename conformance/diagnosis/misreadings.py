@@ -26,6 +26,7 @@ from isodso.reference.formats.validation import validate_case
 Change: TypeAlias = Callable[[Any], Fields]
 # The numbers that programs put in place of "no limit", and the sizes that they give their arrays.
 _BIG_MS = (10, 99, 100, 999, 1000, 9900, 9999, 10_000, 99_999, 100_000)
+_FLOORS = (1e-6, 1e-5, 5e-5, 1e-4, 5e-4, 1e-3, 0.01)
 _SIZES = (2, 3, 4, 5, 8, 10, 12, 15, 16, 20, 25, 30, 32, 40, 50, 64, 100, 128, 200, 256)
 
 
@@ -63,8 +64,8 @@ def _first(items: str, fields: Fields, count: int, whole: Any) -> Fields:
     return {items: [*listed[:count], *(replace(item, **fields) for item in listed[count:])]}
 
 
-def _no_voltage_limit(name: str) -> Change:
-    return lambda feeder: {name: None} | _first("nodes", {name: None}, 0, feeder)
+def _no_voltage_limit(*names: str) -> Change:
+    return lambda feeder: dict.fromkeys(names) | _first("nodes", dict.fromkeys(names), 0, feeder)
 
 
 def _impedances(change: Callable[[Any], Any]) -> Change:
@@ -104,12 +105,19 @@ def _big_m(field: str, bound: int, line: Any) -> Fields:
     return {field: float(bound)} if getattr(line, field) is None else {}
 
 
+def _reactance_floor(floor: float, line: GridLine) -> Fields:
+    return {"x_pu": math.copysign(max(abs(line.x_pu), floor), line.x_pu)}
+
+
 def _no_voltages_if_over(count: int, feeder: Feeder) -> Fields:
     return _first("nodes", _ANY_VOLTAGE, 0, feeder) if len(feeder.nodes) > count else {}
 
 
 def _numbered(
-    cause: str, element: type, change: Callable[[int, Any], Fields], numbers: Sequence[int] = _SIZES
+    cause: str,
+    element: type,
+    change: Callable[[Any, Any], Fields],
+    numbers: Sequence[float] = _SIZES,
 ) -> Iterator[Misreading]:
     """One misreading for each number, for which `cause` has a {}."""
     kind = cause.format("N") + ", for some number N"
@@ -139,11 +147,16 @@ def _with_numbers() -> Iterator[Misreading]:
         yield from _numbered(cause, line, partial(_big_m, field), _BIG_MS)
     for cause, element, items, fields in _SIZE_LIMITS:
         yield from _numbered(cause, element, partial(_first, items, fields))
+    cause = "a grid line's reactance is raised to a floor of {} p.u."
+    yield from _numbered(cause, GridLine, _reactance_floor, _FLOORS)
     cause = "voltages are ignored on feeders of over {} nodes"
     yield from _numbered(cause, Feeder, _no_voltages_if_over)
 
 
 MISREADINGS = (
+    Misreading(
+        "the voltage limits have no effect", Feeder, _no_voltage_limit("v_min_pu", "v_max_pu")
+    ),
     Misreading("the feeder lines' Mvar limits are ignored", FeederLine, _setting(limit_mvar=None)),
     Misreading("the feeder lines' MW limits are ignored", FeederLine, _setting(limit_mw=None)),
     Misreading("the upper voltage limit is ignored", Feeder, _no_voltage_limit("v_max_pu")),

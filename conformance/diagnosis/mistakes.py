@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
@@ -12,14 +13,23 @@ from isodso.properties import Tolerance
 from isodso.properties.judging.answers import judge_cost
 from isodso.properties.judging.curves import judge_curve
 from isodso.properties.judging.values import NamedAnswer, feeder_tariffs, named_settlement
-from isodso.reference import Clearing, Curve, InputError, Outcome, Settlement, SolverError
+from isodso.reference import (
+    Clearing,
+    Curve,
+    InputError,
+    Outcome,
+    Settlement,
+    SolverError,
+    Transmission,
+)
 from isodso.reference.curve import slopes
 from isodso.reference.dso import Dso
 from isodso.reference.formats.canonical import fingerprint
 from isodso.reference.formats.case import size_of
+from isodso.reference.formats.topology import islands_of
 from isodso.reference.numerics.keys import GRID, Key
 from isodso.reference.numerics.optimal_sets import OptimalSet, optimal_prices
-from ..misses import curves_of
+from ..misses import SMALL_MISS, curves_of
 from ..questions.awards import OperatingPoint
 from ..questions.question import SolvedCase, is_small
 from ..results import Result
@@ -70,7 +80,9 @@ def likely_cause(
     clear = {one for one in evidence if check in one.failed and one.fails_clearly(check)}
     is_ample = len(clear) >= min(_AMPLE_FAILURES, len(set(evidence)))
     found: list[Mistake] = []
-    for mistake in (*_caps(result), *MISTAKES):
+    # Any answer that is too dear fits bounded angles, so one alone is no evidence of them.
+    angles = _BOUNDED_ANGLES if len(set(evidence)) > 1 else ()
+    for mistake in (*_caps(result), *MISTAKES, *angles):
         if aspect in mistake.aspects and all(
             mistake.explains(one, tolerance) for one in evidence if mistake.bears_on(one)
         ):
@@ -288,6 +300,44 @@ def _cost_without_bids(result: Result, tolerance: Tolerance) -> bool:
     return judge_cost(reply.cost, iso.solution.cost - first_costs, tolerance).passed
 
 
+def _has_bounded_angles(bound: float, result: Result, tolerance: Tolerance) -> bool:
+    """A bound on angles, in radians, matters only to a market that needs wider ones.
+
+    It then makes the market dearer or infeasible. Which bus is the reference is not known, so the
+    angles may span up to twice the bound.
+    """
+    question, reply = result.question, result.reply
+    if not isinstance(reply, Clearing | Outcome):
+        return not result.failed
+    if (detail := (ours := question.market.iso.clearing()).detail) is None or ours.cost is None:
+        return not result.failed
+    span = _angle_span(question.market.case.transmission, detail.flow_mw)
+    if not result.failed:
+        return span <= 2 * bound
+    return span > bound and (
+        reply.cost is None or reply.cost >= ours.cost - tolerance.of(ours.cost)
+    )
+
+
+def _angle_span(grid: Transmission, flows: Mapping[str, float]) -> float:
+    """The largest difference between the angles of two connected buses, in radians."""
+    steps = defaultdict(list)
+    for line in grid.lines:
+        drop = flows[line.id] * line.x_pu / grid.base_mva + math.radians(line.shift_deg)
+        steps[line.from_bus].append((line.to_bus, -drop))
+        steps[line.to_bus].append((line.from_bus, drop))
+    spans = []
+    for first, *_ in islands_of(grid):
+        angles, waiting = {first: 0.0}, [first]
+        for bus in waiting:
+            for other, step in steps[bus]:
+                if other not in angles:
+                    angles[other] = angles[bus] + step
+                    waiting.append(other)
+        spans.append(max(angles.values()) - min(angles.values()))
+    return max(spans)
+
+
 def _solves_misread_case(misreading: Misreading, result: Result, tolerance: Tolerance) -> bool:
     question = result.question
     case = question.market.case
@@ -304,6 +354,7 @@ def _solves_misread_case(misreading: Misreading, result: Result, tolerance: Tole
     return result.explained_by[key]
 
 
+_ANGLES = "voltage angles or their differences are bounded"
 _OF_THE_MODEL = ("status", "cost", "dispatch", "prices", "curve", "points")
 MISTAKES = (
     Mistake(
@@ -353,9 +404,18 @@ MISTAKES = (
         for one in MISREADINGS
     ),
 )
+_BOUNDED_ANGLES = tuple(
+    Mistake(
+        f"{_ANGLES}, by about {degrees} degrees",
+        _OF_THE_MODEL,
+        partial(_has_bounded_angles, math.radians(degrees)),
+        _ANGLES,
+    )
+    for degrees in (30, 60, 90, 180, 360)
+)
 # This fits many a mistake's answer as well, so it is named only when none of them is.
 _SMALL_MISS = Mistake(
-    "the miss is small, so an approximation, rounding, or a loose solver tolerance",
+    SMALL_MISS,
     ["cost", "dispatch", "prices", "payments", "curve", "points"],
     lambda result, _: not any(map(result.fails_clearly, result.failed)),
 )

@@ -19,12 +19,13 @@ from ..protocol.replies import BadReply
 from ..protocol.requests import Op
 from ..questions.awards import OperatingPoint, denoised, highest_price, points_along
 from ..questions.fitting import fitted, relabelled
-from ..questions.question import Question, SolvedCase
+from ..questions.question import Question, SolvedCase, is_small
 from ..questions.scope import Scope
-from ..questions.sources import diagnostic_vectors, load_vectors
+from ..questions.sources import diagnostic_vectors, named_cases
 from ..results import Result
 from ..run_log import RunLog, clearest_first
 from .evidence import counterexample
+from .history import HistorySearch, cause_of
 from .mistakes import Mistake, likely_cause
 
 _FAULTS_PER_CHECK = 3
@@ -46,12 +47,15 @@ class _Fault:
     mistake: Mistake | None
     found: Result
     best: Result
+    # The requests that must come first for it to fail. None if that was not looked into.
+    earlier: list[Question] | None = None
 
 
 class Diagnosis:
     def __init__(self, client: Client, scope: Scope, run_log: RunLog) -> None:
         self._client, self._scope, self._run_log = client, scope, run_log
         self._faults: list[_Fault] = []
+        self._history = HistorySearch(client)
         self._follow_ups: dict[str, list[Result] | None] = {}
 
     def _failures(self, check: str) -> list[Result]:
@@ -73,6 +77,15 @@ class Diagnosis:
         firsts: dict[str, Result] = {}
         for result in self._failures(check):
             firsts.setdefault("" if result.answered else result.kind(check), result)
+        if (
+            (wrong := firsts.get(""))
+            and wrong.origin != "given"
+            and not is_small(wrong.question.case)
+        ):
+            # A follow-up that fails too saves shrinking a large market.
+            asked = self._follow_ups.get(wrong.question.op) or []
+            rivals = [wrong, *(one for one in asked if one.answered and check in one.failed)]
+            firsts[""] = min(rivals, key=lambda one: clearest_first(check, one))
         kept = list(firsts.values())[:_FAULTS_PER_CHECK]
         return [_Fault(check, self._cause(check, one), one, one) for one in kept]
 
@@ -95,9 +108,18 @@ class Diagnosis:
             show("Shrinking", done, len(faults))
             # Later faults start from the earlier witnesses, so the first need most of the time.
             deadline = monotonic() + left / min(len(faults) - done, 3)
-            with suppress(_OutOfTime):
-                self._shrink(fault, faults[:done], deadline)
-            self._confirm(fault)
+            # An object keeps its state, so its stale answer would pass for a lasting fault.
+            if fault.found.same_reply_as or not self._client.channel.command:
+                fault.earlier = self._history.earlier_requests(fault.check, fault.found, deadline)
+            if not fault.earlier:
+                with suppress(_OutOfTime):
+                    self._shrink(fault, faults[:done], deadline)
+                if self._fails_alone(fault):
+                    fault.earlier = []
+                    continue
+                deadline = max(end, monotonic() + seconds / 2)
+                fault.earlier = self._history.earlier_requests(fault.check, fault.found, deadline)
+            self._note_unrepeatable(fault)
 
     def _ask_follow_ups(self, op: Op, deadline: float) -> list[Result] | None:
         """The results on all the diagnostic vectors. None if time runs out."""
@@ -105,7 +127,7 @@ class Diagnosis:
         results = [*chain(*known.values())]
         for name in (name for name in diagnostic_vectors(op) if name not in known):
             for question in scope.questions(
-                SolvedCase(fitted(load_vectors()[name], scope.limits)), 1
+                SolvedCase(fitted(named_cases()[name], scope.limits)), 1
             ):
                 if monotonic() > deadline:
                     return None
@@ -149,7 +171,7 @@ class Diagnosis:
             return False
         return fault.mistake is None or fault.mistake.explains(result, self._client.tolerance)
 
-    def _confirm(self, fault: _Fault) -> None:
+    def _fails_alone(self, fault: _Fault) -> bool:
         """A witness must fail when it is sent alone to a fresh process, as a replay sends it."""
         for result in dict.fromkeys((fault.best, fault.found)):
             with suppress(BadReply, CannotStart):
@@ -160,17 +182,21 @@ class Diagnosis:
             )
             if all(fault.check in again.failed for again in tries):
                 fault.best = result
-                return
+                return True
+        return False
+
+    def _note_unrepeatable(self, fault: _Fault) -> None:
         fault.best = found = fault.found
         wrong = found.judgements[fault.check].findings[0].message
+        why = "an earlier request" if fault.earlier else "chance or on earlier requests"
         found.judgements[_REPEATABLE] = failure(
-            f"{wrong}; asked again, it did not fail {fault.check}, so its answers depend on chance "
-            "or on earlier requests"
+            f"{wrong}; asked again, it did not fail {fault.check}, so its answers depend on {why}"
         )
         self._run_log.tallies[_REPEATABLE].add(found.case, found.judgements[_REPEATABLE])
-        self._run_log.tallies[fault.check].note = f"A replay may pass: see {_REPEATABLE}."
+        if not fault.earlier:
+            self._run_log.tallies[fault.check].note = f"A replay may pass: see {_REPEATABLE}."
         if all(other.check != _REPEATABLE for other in self._faults):
-            self._faults.append(_Fault(_REPEATABLE, None, found, found))
+            self._faults.append(_Fault(_REPEATABLE, None, found, found, fault.earlier))
 
     def file_counterexamples(self) -> None:
         tallies, tolerance = self._run_log.tallies, self._client.tolerance
@@ -181,7 +207,13 @@ class Diagnosis:
             if mistake is None and fault.best is not fault.found:
                 # The smaller case may rule out a rival.
                 mistake = self._cause(fault.check, fault.best)
-            example = counterexample(fault.check, fault.best, tolerance, mistake and mistake.cause)
+            cause, earlier = mistake and mistake.cause, fault.earlier
+            if earlier:
+                cause = cause_of(earlier, fault.best.question)
+            elif earlier is None:
+                # There was no time to tell whether it matters, and sending it does no harm.
+                earlier = [suspect] if (suspect := fault.best.same_reply_as) else []
+            example = counterexample(fault.check, fault.best, tolerance, cause, earlier=earlier)
             examples = tallies[fault.check].examples
             if fault.best.answered and (miss := self._run_log.misses.get(fault.check)):
                 example = replace(example, largest_miss=miss.words)

@@ -2,6 +2,7 @@
 
 import os
 import select
+import shutil
 import signal
 import subprocess
 import sys
@@ -28,9 +29,11 @@ class Child:
     def __init__(self, command: Sequence[str]) -> None:
         pipe = subprocess.PIPE
         try:
+            # Windows would look beside the running Python before it looks on the PATH.
+            words = [shutil.which(command[0]) or command[0], *command[1:]]
             # In a session of its own, it is spared Ctrl-C and can be ended with all its children.
             self._process = subprocess.Popen(
-                command, bufsize=0, stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True
+                words, bufsize=0, stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True
             )
         except (OSError, ValueError) as error:
             cause = getattr(error, "strerror", None) or error

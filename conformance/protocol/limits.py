@@ -9,7 +9,20 @@ from msgspec import Meta, Struct
 from isodso.reference.formats.validation import MAX_MAGNITUDE
 from .requests import Json
 
-TRAITS = ("text_ids", "demand", "zero_impedance", "disorder", "infeasible")
+TRAITS = (
+    "text_ids",
+    "demand",
+    "zero_impedance",
+    "disorder",
+    "infeasible",
+    "mvar_limits",
+    "tan_phi",
+    "single_node",
+    "similar_ids",
+    "asymmetric_impedance",
+    "unphysical_values",
+    "ill_conditioned",
+)
 BOUNDS = ("max_nodes", "max_buses", "max_feeders", "max_blocks", "min_price", "max_price")
 
 # What a request asks of a program: its value for each bound, and 1 for each trait that it has.

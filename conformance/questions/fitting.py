@@ -1,7 +1,7 @@
 """Rewriting a case to fit the limits that an implementation declares.
 
 Demand and long offers are rewritten as the same market, and prices keep their order. Only cutting
-a network down, or giving a line an impedance, makes another market.
+a network down, or changing its impedances or reactive power, makes another market.
 """
 
 import math
@@ -20,7 +20,17 @@ from isodso.properties.transforms import (
     transform,
     with_places_renamed,
 )
-from isodso.reference import Block, Bus, Case, Feeder, FeederLine, Node, Transmission
+from isodso.reference import (
+    Aggregator,
+    Block,
+    Bus,
+    Case,
+    Feeder,
+    FeederLine,
+    GridLine,
+    Node,
+    Transmission,
+)
 from isodso.reference.formats.case import Impedance, PerPhase, by_phase
 from isodso.reference.formats.topology import tree_of
 from ..protocol.limits import Limits
@@ -36,6 +46,8 @@ def fitted(case: Case, limits: Limits) -> Case:
     if not limits.bounds:
         return case
     grid = _with_buses(case, limits.max_buses) if limits.max_buses else case
+    if "single_node" in limits.without and not grid.transmission.lines:
+        grid = replace(grid, transmission=_with_idle_bus(grid.transmission))
     feeders = [_fitted_feeder(feeder, limits) for feeder in grid.feeders]
     case = _with_prices(replace(grid, feeders=feeders), *limits.prices)
     if most := limits.max_blocks:
@@ -54,6 +66,12 @@ def relabelled(case: Case, limits: Limits) -> Case:
 def _fitted_feeder(feeder: Feeder, limits: Limits) -> Feeder:
     if limits.max_nodes and len(feeder.nodes) > limits.max_nodes:
         feeder = _with_nodes(feeder, limits.max_nodes)
+    if "single_node" in limits.without and not feeder.lines:
+        feeder = _with_idle_node(feeder)
+    if "mvar_limits" in limits.without:
+        feeder = transform(feeder, FeederLine, lambda _: {"limit_mvar": None})
+    if "tan_phi" in limits.without:
+        feeder = transform(feeder, Aggregator, lambda _: {"tan_phi": 0.0})
     if "demand" in limits.without:
         feeder = _without_demand(feeder)
     if "zero_impedance" in limits.without:
@@ -61,6 +79,32 @@ def _fitted_feeder(feeder: Feeder, limits: Limits) -> Feeder:
             feeder, FeederLine, lambda x: {"r_ohm": _nonzero(x.r_ohm), "x_ohm": _nonzero(x.x_ohm)}
         )
     return feeder
+
+
+def _unused_id(places: Sequence[Bus | Node]) -> str:
+    taken = {place.id for place in places}
+    return next(name for name in map(str, count(2)) if name not in taken)
+
+
+def _with_idle_bus(grid: Transmission) -> Transmission:
+    bus = Bus(id=_unused_id(grid.buses))
+    line = GridLine(id="idle", from_bus=grid.buses[0].id, to_bus=bus.id, x_pu=0.1)
+    return replace(grid, buses=[*grid.buses, bus], lines=[line])
+
+
+def _with_idle_node(feeder: Feeder) -> Feeder:
+    """Its voltage is the substation's, so its limits must allow that."""
+    pu, (low, high) = feeder.substation_v_pu, (feeder.v_min_pu, feeder.v_max_pu)
+    node = Node(
+        id=_unused_id(feeder.nodes),
+        v_min_pu=low and min(low, tidy(pu - 0.05)),
+        v_max_pu=high and max(high, tidy(pu + 0.05)),
+    )
+    ohms = _nonzero(0.0 if feeder.model == "balanced" else [[0.0] * 3] * 3)
+    line = FeederLine(
+        id="idle", from_node=feeder.substation, to_node=node.id, r_ohm=ohms, x_ohm=ohms
+    )
+    return replace(feeder, nodes=[*feeder.nodes, node], lines=[line])
 
 
 def _nonzero(ohms: Impedance) -> Impedance:

@@ -14,6 +14,7 @@ from isodso.properties.judging.aspects import Aspects
 from isodso.reference import Bid, Case, Clearing, Outcome, Settlement
 from isodso.reference.coordination import Coordination
 from isodso.reference.dso import Dso
+from isodso.reference.formats.canonical import canonical
 from isodso.reference.formats.case import size_of
 from isodso.reference.ideal import Ideal
 from isodso.reference.iso import Iso
@@ -21,7 +22,8 @@ from ..protocol.limits import Needs
 from ..protocol.replies import Reply
 from ..protocol.requests import Json, Op, explicit_case, explicit_feeder, explicit_grid
 from .awards import OperatingPoint, denoised, market_around
-from .traits import needs_of_feeder, needs_of_grid, together
+from .conditioning import is_hard_clearing, is_hard_feeder
+from .traits import has_similar_ids, needs_of_feeder, needs_of_grid, together
 
 
 def is_small(case: Case) -> bool:
@@ -34,6 +36,10 @@ class SolvedCase:
 
     def __init__(self, case: Case) -> None:
         self.case = case
+
+    @cached_property
+    def canonical(self) -> Case:
+        return canonical(self.case)
 
     @cached_property
     def dsos(self) -> list[Dso]:
@@ -78,6 +84,10 @@ class Question:
     feeder: int = 0
     point: OperatingPoint | None = None
 
+    def unsolved(self) -> "Question":
+        """The same question without the solutions, which take much memory to keep."""
+        return Question(self.op, SolvedCase(self.market.case), self.feeder, self.point)
+
     @property
     def is_for_dso(self) -> bool:
         return self.op in ("curve", "settle")
@@ -88,7 +98,8 @@ class Question:
 
     @cached_property
     def request(self) -> Json:
-        case = self.market.case
+        # Every number is a float, as it is when a saved case is replayed.
+        case = self.market.canonical
         if self.op == "clear":
             bids = [{"id": b.id, "bus": b.bus, "curve": b.curve} for b in self.market.iso.bids]
             return {"op": self.op, "transmission": explicit_grid(case.transmission), "bids": bids}
@@ -101,15 +112,25 @@ class Question:
 
     @cached_property
     def needs(self) -> Needs:
-        """The request's sizes, prices and traits, but for `infeasible`, which takes a solve."""
+        """The request's sizes, prices and traits, but for the two that take a solve."""
         market = self.market
         if self.is_for_dso:
             lmp = dict.fromkeys(("min_price", "max_price"), self.point.lmp) if self.point else {}
             return together([market.needs_of_feeders[self.feeder], lmp])
         grid = needs_of_grid(market.case.transmission)
+        feeders = market.iso.bids if self.op == "clear" else market.case.feeders
+        listed = {"max_feeders": len(feeders), "similar_ids": has_similar_ids(feeders)}
+        return together([grid, listed, *([] if self.op == "clear" else market.needs_of_feeders)])
+
+    @property
+    def is_ill_conditioned(self) -> bool:
+        if self.is_for_dso:
+            return is_hard_feeder(self.dso.feeder, self.dso.curve, self.point and self.point.lmp)
+        market = self.market
         if self.op == "clear":
-            return together([grid, {"max_feeders": len(market.iso.bids)}])
-        return together([grid, {"max_feeders": len(market.case.feeders)}, *market.needs_of_feeders])
+            return is_hard_clearing(market.iso)
+        hard = (is_hard_feeder(dso.feeder, dso.curve, None) for dso in market.dsos)
+        return is_hard_clearing(market.iso) or any(hard)
 
     @property
     def is_feasible(self) -> bool:

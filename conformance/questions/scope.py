@@ -75,6 +75,8 @@ class Scope:
             return []
         if exceeded := list(self.limits.exceeded_by(question.needs)):
             return exceeded
+        if "ill_conditioned" in self.limits.without and question.is_ill_conditioned:
+            return ["ill_conditioned"]
         return ["infeasible"] * ("infeasible" in self.limits.without and not question.is_feasible)
 
     def questions(self, market: SolvedCase, depth: int) -> Iterator[Question]:
@@ -97,8 +99,9 @@ class Scope:
             if "settle" in self.ops:
                 yield from along
                 yield from _as_cleared(market, index)
-            # One market tests one point of a curve. One-bus markets test the others.
-            for settlement in along[: 1 if "settle" in self.ops else 2 + depth]:
+            # One market tests one point of a curve. One-bus markets test the others, unless
+            # `settle` does: they then catch nothing more, and only a deeper search keeps one.
+            for settlement in along[: int(depth > 1) if "settle" in self.ops else 2 + depth]:
                 around = SolvedCase(fitted(settlement.case, self.limits))
                 yield from (Question(op, around) for op in WHOLE_MARKET_OPS)
 

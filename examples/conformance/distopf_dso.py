@@ -28,8 +28,9 @@ HELLO = {
     "version": version("distopf"),
     "ops": ["curve", "settle"],
     "features": ["three_phase", "tap"],
-    # A bus of distopf is a number, and a branch runs from the parent to the child.
-    "limits": {"without": ["text_ids", "disorder"]},
+    # A bus of distopf is a number, and a branch runs from the parent to the child. It takes
+    # only the upper triangle of an impedance matrix.
+    "limits": {"without": ["text_ids", "disorder", "asymmetric_impedance"]},
 }
 INFEASIBLE = {"status": "infeasible"}
 HOUR = 0

@@ -72,17 +72,9 @@ def main() -> int:
 def _default_run(seed: int) -> list[Question]:
     """Small ones first, with ops and features in turn, so that a few of them cover much."""
     scope = Scope(OPS, FEATURES)
-    batches = (
-        sources.fixed((), scope.limits),
-        sources.stress(scope),
-        sources.generated((), CASES, scope, seed),
-    )
-    questions = [
-        question
-        for batch in batches
-        for _, _, case in batch.cases
-        for question in scope.questions(SolvedCase(case), batch.depth)
-    ]
+    entries = (*sources.built_in(scope), *sources.generated((), CASES, scope, seed))
+    asked = (one for entry in entries for one in entry.questions(scope, SolvedCase(entry.case)))
+    questions = list({json.dumps(one.request): one for one in asked}.values())
     Random(0).shuffle(questions)
     seen, turns = Counter[object](), {}
     for question in questions:

@@ -34,6 +34,7 @@ BEYOND_THE_LIMITS = {
     *gallery.AT_SCALE.keys() - {"ends-at-a-finite-price", "load-shed-at-5000"},
     *("demand-without-mvar", "demand-injects-mvar", "demand-min-cost-negated", "demand-is-paid"),
     *("tap-follows-line-direction", "one-dso-per-bus", "empty-block-ends-offer"),
+    "nodes-without-letter-case",
 }
 
 
@@ -65,6 +66,17 @@ def test_a_solver_at_its_default_settings_passes(build, seed):
     else:
         run = conform(build(), given=list(load_vectors().values())[seed::12])
     assert (run.standing, complaints(run)) == ("as expected", [])
+    print(run.answers)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore:Solution may be inaccurate")
+@pytest.mark.parametrize("seed", [1, 2, 3, 4, 5] if FULL else [1])
+def test_a_per_unit_program_at_cvxpys_defaults_passes_without_ill_conditioned_requests(seed):
+    program = gallery.per_unit_on_cvxpy()
+    program.limits = {"without": ["ill_conditioned"]}
+    given = [] if FULL else list(load_vectors().values())[seed::12]
+    run = conform(program, given=given, seed=seed)
+    assert run.standing == "as expected", complaints(run)
     print(run.answers)
 
 
@@ -124,7 +136,7 @@ def test_a_fault_is_caught_within_every_limit(name):
 def test_the_stress_markets_have_a_negative_lmp_within_every_limit():
     # With the loop's line full, a MW at bus 2 takes 2 MW at 10 $/MWh and saves 1 MW at 50.
     scope = Scope(["clear"], (), convert(gallery.EVERY_LIMIT, Limits))
-    lmps = [lmp for _, _, case in stress(scope).cases for lmp in coordinate(case).lmp.values()]
+    lmps = [lmp for one in stress(scope) for lmp in coordinate(one.case).lmp.values()]
     assert pytest.approx(2 * 10 - 50) in lmps
 
 
@@ -133,6 +145,6 @@ def test_the_stress_markets_alone_catch_a_fault_of_size_or_scale(name):
     """They are the same on every seed."""
     scope = Scope(gallery.AT_SCALE[name].ops[:1], ())
     client = Client(ObjectChannel(gallery.wrong(name)), Tolerance())
-    markets = (SolvedCase(case) for _, _, case in stress(scope).cases)
+    markets = (SolvedCase(entry.case) for entry in stress(scope))
     results = (client.ask(one, "built-in") for m in markets for one in scope.questions(m, 1))
     assert any(result.answered and result.failed for result in results)

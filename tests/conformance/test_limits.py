@@ -16,9 +16,9 @@ from isodso.conformance.protocol.requests import OPS, explicit_case
 from isodso.conformance.questions.fitting import fitted
 from isodso.conformance.questions.question import SolvedCase
 from isodso.conformance.questions.scope import Scope
-from isodso.conformance.questions.sources import load_vectors
+from isodso.conformance.questions.sources import at_extremes, load_vectors
 from isodso.generators import FEATURES
-from isodso.reference import parse_case, to_document
+from isodso.reference import load_case, parse_case, to_document
 
 VECTORS = load_vectors()
 EXAMPLE = gallery.example()
@@ -62,6 +62,28 @@ def test_an_offer_rewritten_without_demand_or_further_blocks_has_the_same_curve(
     assert len(plain.feeders[0].aggregators) > 1
     assert plain.feeders[0].aggregators != VECTORS[name].feeders[0].aggregators
     assert curve(plain) == pytest.approx(curve(VECTORS[name]))
+
+
+@pytest.mark.parametrize("op", ["curve", pytest.param("ideal", marks=pytest.mark.slow)])
+def test_no_extreme_has_a_trait_that_is_left_out(op):
+    def found(limits):
+        scope = Scope([op], FEATURES, limits)
+        cases = [one.case for one in at_extremes(scope)] + [fitted(VECTORS["one-node"], limits)]
+        asked = [one for case in cases for one in scope.questions(SolvedCase(case), 0)]
+        stated = {"without": gallery.OTHER_TRAITS}
+        return len(asked), {word for one in asked for word in breaches(one.request, stated)}
+
+    assert found(Limits())[1] == {*gallery.OTHER_TRAITS} - {"ill_conditioned"}
+    count, words = found(Limits(without=tuple(gallery.OTHER_TRAITS)))
+    assert (count > 20, words) == (True, set())
+
+
+@pytest.mark.parametrize("trait", ["zero_impedance", "single_node"])
+def test_the_guides_first_case_is_fitted_to_a_narrow_program(trait):
+    program = Narrow(EXAMPLE, {"without": [trait]})
+    run = conform(program, given=[load_case("illustrative")])
+    assert (run.standing, program.breaches) == ("as expected", [])
+    assert {check.verdict for check in run.checks if check.id.startswith("curve")} == {"holds"}
 
 
 def test_prices_are_shifted_into_range_and_only_then_narrowed():

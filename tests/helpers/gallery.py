@@ -4,11 +4,12 @@ A wrong one is the example with one edit to its source, as a programmer might ha
 Run this file with a name to put that implementation behind the protocol.
 """
 
+import inspect
 import random
 import sys
 from itertools import pairwise
 from pathlib import Path
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
@@ -221,6 +222,29 @@ WRONG = {
         'direction / line["x_pu"]', 'direction / abs(line["x_pu"])', GRID, (), "negative reactance"
     ),
     "reactances-all-equal": Fault('direction / line["x_pu"]', "direction", GRID),
+    "bounded-angles": Fault(
+        '("angle", bus["id"]))',
+        '("angle", bus["id"]), *within((bus != grid["buses"][0]) * grid["base_mva"] * math.pi))',
+        GRID,
+        (),
+        "angles",
+    ),
+    "reactance-floor": Fault(
+        'direction / line["x_pu"]',
+        'direction / math.copysign(max(abs(line["x_pu"]), 1e-4), line["x_pu"])',
+        GRID,
+        (),
+        "floor of",
+    ),
+    "no-voltage-limits": voltage("None, None", "voltage limits have no effect"),
+    "nodes-without-letter-case": Fault(
+        "    f, root, phases = feeder",
+        '    same = {node["id"].lower(): node["id"] for node in feeder["nodes"]}\n'
+        '    units = [u | {"node": same[u["node"].lower()]} for u in feeder["aggregators"]]\n'
+        '    feeder = feeder | {"aggregators": units}\n'
+        "    f, root, phases = feeder",
+        FEEDER,
+    ),
     "negative-lmp-clipped": lmp("max(DUAL, 0)", "LMPs are clipped"),
     "lmp-capped": lmp("min(DUAL, 1000)", "LMPs are capped at 1,000"),
     "one-dso-per-bus": Fault(
@@ -273,6 +297,17 @@ AT_SCALE = {
     "hundred-grid-limits": grid_limit(
         'within(LIMIT if line in grid["lines"][:100] else None)'
     )._replace(may_be="the grid's first"),
+    "four-rounds-of-limits": Fault(
+        "    solution = model.solve()\n",
+        '    waiting = {k: ends[1] for k, ends in model.columns.items() if k[0] == "line"}\n'
+        "    for key in waiting:\n"
+        "        model.columns[key][:2] = -INF, INF\n"
+        "    for _ in range(5):\n"
+        "        if solution := model.solve():\n"
+        "            for key in [k for k in waiting if abs(solution[0][k]) > waiting[k]][:5]:\n"
+        "                model.columns[key][:2] = within(waiting.pop(key))\n",
+        BIDS,
+    ),
     "load-shed-at-5000": Fault(
         "    solution = model.solve()\n",
         "    solution = model.solve()\n"
@@ -298,6 +333,10 @@ EVERY_LIMIT = {
     "max_price": 200,
     "without": ["text_ids", "demand", "zero_impedance", "disorder", "infeasible"],
 }
+OTHER_TRAITS = [
+    *("mvar_limits", "tan_phi", "single_node", "similar_ids"),
+    *("asymmetric_impedance", "unphysical_values", "ill_conditioned"),
+]
 
 
 def example(source=SOURCE):
@@ -337,27 +376,70 @@ def interior_point(accuracy="1e-11"):
     return module
 
 
-def on_cvxpy():
-    """cvxpy with Clarabel at its default settings, for everything but the curve's breakpoints."""
+def solve_by_cvxpy(objective, slope, low, high, entries, rhs):
     import cvxpy as cp
     from scipy import sparse
 
-    def solve(objective, slope, low, high, entries, rhs):
-        rows, columns, values = np.array(entries).reshape(-1, 3).T
-        places = rows.astype(int), columns.astype(int)
-        x, above, below = cp.Variable(len(low)), np.isfinite(low), np.isfinite(high)
-        limits = [rhs - sparse.csr_array((values, places), (len(rhs), len(low))) @ x == 0]
-        limits += [x[above] >= low[above]] if above.any() else []
-        limits += [x[below] <= high[below]] if below.any() else []
-        cost = objective @ x + (slope / 2 @ cp.square(x) if slope.any() else 0)
-        problem = cp.Problem(cp.Minimize(cost), limits)
-        problem.solve(solver=cp.CLARABEL)
-        return None if x.value is None else (x.value, limits[0].dual_value)
+    rows, columns, values = np.array(entries).reshape(-1, 3).T
+    places = rows.astype(int), columns.astype(int)
+    x, above, below = cp.Variable(len(low)), np.isfinite(low), np.isfinite(high)
+    limits = [rhs - sparse.csr_array((values, places), (len(rhs), len(low))) @ x == 0]
+    limits += [x[above] >= low[above]] if above.any() else []
+    limits += [x[below] <= high[below]] if below.any() else []
+    cost = objective @ x + (slope / 2 @ cp.square(x) if slope.any() else 0)
+    cp.Problem(cp.Minimize(cost), limits).solve(solver=cp.CLARABEL)
+    return None if x.value is None else (x.value, limits[0].dual_value)
 
+
+def on_cvxpy():
+    """cvxpy with Clarabel at its default settings, for everything but the curve's breakpoints."""
     module = example()
-    module.simplex = module.interior_point = solve
+    module.simplex = module.interior_point = solve_by_cvxpy
     module.curve = example().curve
     return module
+
+
+def per_unit_on_cvxpy(mva=10):
+    """As research code is written: in per unit, with Clarabel's defaults for curves too."""
+    # An interior-point solver finds no point, and no end, more nearly than this.
+    source = SOURCE
+    for old, new in (
+        (KINK, "depth < 1e-5 + 2e-8 * abs(middle[1])"),
+        (
+            "[extreme[0][export]] * 2",
+            "sorted([extreme[0][export] + direction * 3e-7, -direction * INF])",
+        ),
+        ("right[0] - left[0] > 1e-9", "right[0] - left[0] > 1e-7"),
+    ):
+        assert source.count(old) == 1
+        source = source.replace(old, new)
+    inner = example(source)
+    inner.simplex = inner.interior_point = solve_by_cvxpy
+    power = ("mw", "min_mw", "load_mw", "load_mvar", "limit_mw", "limit_mvar", "base_mva")
+    factors = dict.fromkeys(power, 1 / mva) | {"price": mva, "slope": mva**2}
+    factors |= {"lmp": mva, "dlmp": mva}
+
+    def converted(value, sign, factors=factors, factor=1):
+        if isinstance(value, list):
+            return [converted(item, sign, factors, factor) for item in value]
+        if not isinstance(value, dict):
+            return value * factor**sign if isinstance(value, int | float) else value
+        if kv := value.get("base_kv"):
+            factors = factors | {"base_kv": 1 / kv, "r_ohm": mva / kv**2, "x_ohm": mva / kv**2}
+        fields = {k: converted(v, sign, factors, factors.get(k, factor)) for k, v in value.items()}
+        if "curve" in value:
+            fields["curve"] = [[mw / mva**sign, cost] for mw, cost in value["curve"]]
+        return fields
+
+    def in_per_unit(op):
+        names = inspect.signature(op).parameters
+        return lambda *given: converted(
+            op(**converted(dict(zip(names, given, strict=True)), 1)), -1
+        )
+
+    ops = ["curve", "clear", "settle"]
+    methods = {op: in_per_unit(getattr(inner, op)) for op in ops}
+    return SimpleNamespace(ops=ops, features=inner.features, **methods)
 
 
 def on_cbc():

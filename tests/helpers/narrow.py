@@ -53,6 +53,15 @@ def breaches(request, limits):
         "demand": any(unit["kind"] == "demand" for unit in aggregators),
         "zero_impedance": not all(np.all([line["r_ohm"], line["x_ohm"]]) for line in lines),
         "disorder": not all(map(_is_in_order, feeders)),
+        "mvar_limits": any(line["limit_mvar"] is not None for line in lines),
+        "tan_phi": any(unit["tan_phi"] for unit in aggregators),
+        "single_node": not all(network.get("lines", True) for network in (grid, *feeders)),
+        "similar_ids": any(
+            len({item["id"].strip().lower() for item in items}) < len(items)
+            for items in (grid["buses"], grid["generators"], *(f["nodes"] for f in feeders))
+        ),
+        "asymmetric_impedance": any(np.any(np.transpose(x["r_ohm"]) != x["r_ohm"]) for x in lines),
+        "unphysical_values": any(np.min(line["r_ohm"]) < -1 for line in lines),
     }
     return [
         *(name for name in sizes if any(size > limits.get(name, np.inf) for size in sizes[name])),

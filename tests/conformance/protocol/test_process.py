@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 from msgspec.structs import replace
@@ -169,3 +170,18 @@ def test_an_interrupted_run_leaves_a_report_and_no_process(name, tmp_path):
     assert kit.returncode == 3
     assert json.loads((tmp_path / "out" / "run.json").read_text())["cut_short"] == "interrupted"
     assert still_running(ids) == []
+
+
+def test_a_commands_name_is_looked_up_on_the_path_before_it_is_started(monkeypatch):
+    """Windows would otherwise prefer a program beside the running Python."""
+    started = []
+
+    def refuse(words, **_):
+        started.append(words)
+        raise OSError
+
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent))
+    monkeypatch.setattr("subprocess.Popen", refuse)
+    with pytest.raises(InputError, match="cannot start"):
+        conform([Path(sys.executable).name, "adapter.py"], cases=0)
+    assert started == [[sys.executable, "adapter.py"]]
