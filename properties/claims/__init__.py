@@ -15,7 +15,7 @@ __all__ = ["CLAIMS", "Study", "check_claim", "claim"]
 CLAIMS: Mapping[str, Claim] = MappingProxyType(REGISTRY)
 
 # Importing a module registers its claims. Reports list these first, and then any other module's.
-_FIRST = "theorems misstatements prices money invariance cross_checks tables practice"
+_FIRST = "theorems misstatements prices money invariance cross_checks tables practice secure days"
 for _name in (*_FIRST.split(), *sorted(module.name for module in iter_modules(__path__))):
     import_module(f".{_name}", __name__)
 

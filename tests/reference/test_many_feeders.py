@@ -27,13 +27,13 @@ def test_two_processes_give_the_outcome_of_one_and_show_their_progress(market, m
     monkeypatch.setattr(terminal, "_SECONDS_WITHOUT_PROGRESS", 0)
     with terminal.showing_long_work(), command.coordinating(market[0], 2) as run:
         assert run.outcome == market[1]
-        assert len(set(run._run("processes", [os.getpid] * 4))) == 2
+        assert len(set(run.run("processes", [os.getpid] * 4))) == 2
     assert {"bid curves: 0/4", "settlements: 0/4"} <= set(capsys.readouterr().err.splitlines())
 
 
 def test_a_small_market_starts_no_process(market):
     with command.coordinating(market[0], None) as run:
-        assert run._run("processes", [os.getpid] * 4) == [os.getpid()] * 4
+        assert run.run("processes", [os.getpid] * 4) == [os.getpid()] * 4
 
 
 def test_a_settlement_does_not_depend_on_those_before_it():

@@ -123,7 +123,10 @@ def test_solve_writes_tables_with_ranges_but_never_over_its_case(tmp_path):
     (bus,) = csv.DictReader((tmp_path / "buses.csv").read_text().splitlines())
     assert (float(bus["lmp_min"]), float(bus["lmp_max"])) == approx((10, 30))
     save(load_case("illustrative"), source := tmp_path / "case.xlsx")
-    for target, message in ((source, "is an input"), (tmp_path / "one.csv", "name a folder")):
+    for target, message in (
+        (source, "is one of the inputs"),
+        (tmp_path / "one.csv", "name a folder"),
+    ):
         with pytest.raises(InputError, match=message):
             solve(source, "--tables", target)
 

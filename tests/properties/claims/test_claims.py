@@ -14,8 +14,13 @@ from isodso.properties.study import Study
 from isodso.reference import InputError, builtin_names, load_case, parse_case, to_document
 from isodso.reference.numerics.keys import GRID, Key
 
-# The claims on secure bids need an extra, and are tested in tests/practice/test_secure.py.
-TRUE = [n for n, one in CLAIMS.items() if one.expected == "holds" and not n.startswith("secure-")]
+# See tests/practice/test_secure.py and tests/days/test_claims.py.
+TESTED_ELSEWHERE = ("secure-", "day-")
+TRUE = [
+    name
+    for name, claim in CLAIMS.items()
+    if claim.expected == "holds" and not name.startswith(TESTED_ELSEWHERE)
+]
 FALSE = [name for name, claim in CLAIMS.items() if claim.has_exact_witness]
 seeded = settings(
     derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -142,10 +147,11 @@ def test_two_solves_of_a_tie_need_not_differ(market, coordinated, ideal, dispatc
 
 def test_every_false_claim_keeps_a_witness_that_still_works():
     witnesses = {case.replay["check"]: case for case in regression_cases() if case.replay}
-    assert sorted(witnesses) == sorted(FALSE)
+    assert set(witnesses) == {name for name, one in CLAIMS.items() if one.expected == "refuted"}
     for name, case in witnesses.items():
         assert not check_claim(name, case).passed
-        assert certify(case, refutes=name)["refutation"]["claim"] == name
+        if name in FALSE:
+            assert certify(case, refutes=name)["refutation"]["claim"] == name
 
 
 def test_a_dso_can_lose_money_when_the_idle_feeder_breaks_a_voltage_limit():
