@@ -26,29 +26,25 @@ from isodso.reference.formats.text import counted, number
 from ..coordinating import Workers, estimated_seconds, running
 from ..terminal import Exit, say, showing_long_work, table, warn
 from . import bid
+from .clearing_options import Ac, AllRows, AsIdeal, AsJson, Draw, Tables
 
 _MOST_ROWS = 10
 
 
 def clear_day(
     source: Annotated[Path, typer.Argument(metavar="DAY", help="A day's file, or its folder.")],
-    ideal: Annotated[bool, typer.Option("--ideal", help="Clear it as one problem.")] = False,
+    ideal: AsIdeal = False,
     forecast: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="LMPs for the batteries: a table, or a day's outcome."),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the outcome as JSON.")] = False,
+    as_json: AsJson = False,
     report: Annotated[Path | None, typer.Option(metavar="DIR", help="Write pages.")] = None,
-    draw: Annotated[
-        list[str] | None,
-        typer.Option(metavar="ID", help="Of many feeders, draw this one on the pages. Repeatable."),
-    ] = None,
-    tables: Annotated[
-        Path | None, typer.Option(metavar="PATH", help="Write CSV files, or an .xlsx workbook.")
-    ] = None,
-    whole: Annotated[bool, typer.Option("--all", help="Show every row of every table.")] = False,
+    draw: Draw = None,
+    tables: Tables = None,
+    whole: AllRows = False,
     workers: Workers = None,
-    ac: Annotated[bool, typer.Option("--ac", help="Add each feeder's AC power flow.")] = False,
+    ac: Ac = False,
     secure: bid.Secure = False,
     segments: bid.Segments = None,
     mw_step: bid.MwStep = None,

@@ -18,6 +18,7 @@ from ..outcome_tables import show_outcome
 from ..practice_tables import show_ac, show_bidding
 from ..terminal import Exit, showing_long_work
 from . import bid
+from .clearing_options import Ac, AllRows, AsIdeal, AsJson, Draw, Tables
 
 # A page's ranges take one more solve of the whole market and, under a tie, two for each value.
 _MOST_VALUES_RANGED, _MOST_RANGED_UNDER_A_TIE = 10_000, 1_000
@@ -25,22 +26,17 @@ _MOST_VALUES_RANGED, _MOST_RANGED_UNDER_A_TIE = 10_000, 1_000
 
 def solve(
     source: Annotated[str, typer.Argument(metavar="CASE", help="A file or a built-in case.")],
-    ideal: Annotated[bool, typer.Option("--ideal", help="Clear it as one problem.")] = False,
+    ideal: AsIdeal = False,
     intervals: Annotated[
         bool, typer.Option("--intervals", help="Add each value's range over all optima.")
     ] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the outcome as JSON.")] = False,
+    as_json: AsJson = False,
     report: Annotated[Path | None, typer.Option(metavar="DIR", help="Write a page.")] = None,
-    draw: Annotated[
-        list[str] | None,
-        typer.Option(metavar="ID", help="Of many feeders, draw this one on the page. Repeatable."),
-    ] = None,
-    tables: Annotated[
-        Path | None, typer.Option(metavar="PATH", help="Write CSV files, or an .xlsx workbook.")
-    ] = None,
-    whole: Annotated[bool, typer.Option("--all", help="Show every row of every table.")] = False,
+    draw: Draw = None,
+    tables: Tables = None,
+    whole: AllRows = False,
     workers: Workers = None,
-    ac: Annotated[bool, typer.Option("--ac", help="Add each feeder's AC power flow.")] = False,
+    ac: Ac = False,
     opendss: scripts.OpenDss = None,
     secure: bid.Secure = False,
     segments: bid.Segments = None,
