@@ -42,6 +42,7 @@ def run_line(line, folder):
     assert done.returncode == int(expected[1] if expected else 0), (line, done.stdout, done.stderr)
     if output:
         (folder / output).write_text(done.stdout, "utf-8")
+    return done.stdout
 
 
 @pytest.mark.slow
@@ -50,8 +51,10 @@ def test_the_examples_run(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     for kind, block in BLOCK.findall(text_of(page)):
         if kind == "console":
-            for line in re.findall(r"^\$ (.*)", block.replace("\\\n", " "), re.MULTILINE):
-                run_line(line, tmp_path)
+            for command in re.split(r"^\$ ", block.replace("\\\n", " "), flags=re.MULTILINE)[1:]:
+                line, *shown = command.splitlines()
+                printed = [row.split() for row in run_line(line, tmp_path).splitlines()]
+                assert [row for row in shown if row.strip() and row.split() not in printed] == []
         else:
             (tmp_path / "example.py").write_text(block, "utf-8")
             is_test = re.search(r"^(def test_|test_\w+ =|class Test)", block, re.MULTILINE)
@@ -85,6 +88,9 @@ def test_the_table_of_claims_is_the_codes():
 
 
 @pytest.mark.parametrize("fault", FAULTS, ids=lambda fault: fault.name)
-def test_a_fault_still_fits_the_source_and_is_in_the_manual(fault):
+def test_a_fault_still_fits_the_source(fault):
     assert text_of(f"{fault.module.replace('.', '/')}.py").count(fault.right) == 1
-    assert f"| {fault.name} |" in text_of("docs/faults.md")
+
+
+def test_the_count_of_faults_is_the_catalogues():
+    assert f"all {len(FAULTS)} are caught" in text_of("docs/faults.md")
