@@ -31,7 +31,10 @@ from .voltages import absent_limits
 class FeederFile:
     """A `.m`, `.mat` or `.dss` file and the grid bus that feeds it, if there is a grid.
 
-    `ratings` makes an OpenDSS file's ratings limits. None keeps the importer's choice.
+    `id` defaults to the file's stem. `exchange` says whether a three-phase feeder's phases must
+    export alike, and is "free" by default. `v_min_pu` and `v_max_pu` hold at every node, and
+    default to a MATPOWER file's limits, or to 0.95 and 1.05 for OpenDSS. `ratings` makes an
+    OpenDSS file's ratings limits.
     """
 
     path: StrPath

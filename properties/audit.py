@@ -38,7 +38,9 @@ __all__ = ["Invalid", "Unreadable", "audit", "load"]
 
 FORMAT = "isodso-certificate/1"
 SQRT3, PI = Fraction("1.7320508075688772"), Fraction("3.141592653589793")
+# The digits are those of a proof's numerator or denominator, and of a number in the case.
 MAX_FILE_BYTES, MAX_VALUES, MAX_DIGITS, MAX_CASE_DIGITS = 64 * 2**20, 3 * 10**6, 20_000, 400
+# Work is counted by `WorkMeter`. The other bounds a curve's points times its feeder's quantities.
 MAX_WORK, MAX_POINT_QUANTITIES = 3 * 10**8, 25 * 10**6
 TOO_LARGE = f"is larger than the limit of {MAX_FILE_BYTES >> 20} MiB or {MAX_VALUES:,} values"
 ZERO, ONE, FRACTION = Fraction(0), Fraction(1), re.compile("(-?[0-9]++)(?:/([1-9][0-9]*+))?")

@@ -48,7 +48,9 @@ def conform(
             help=f"Cases to generate: {CASES}, or with CASEs none, on their networks.",
         ),
     ] = None,
-    seed: Annotated[int | None, typer.Option(metavar="S", help="Random by default.")] = None,
+    seed: Annotated[
+        int | None, typer.Option(metavar="S", help="For the generated cases. Random by default.")
+    ] = None,
     timeout: Timeout = TIMEOUT,
     report: Annotated[
         Path | None,
@@ -70,7 +72,9 @@ def conform(
     time_budget: Annotated[
         float | None,
         typer.Option(
-            metavar="SECONDS", help="Stop testing after this long, with a verdict so far."
+            metavar="SECONDS",
+            help="Stop testing after this long, with a verdict so far. "
+            "Shrinking gets at most a quarter as long again.",
         ),
     ] = None,
     atol: runs.Atol = runs.ATOL,

@@ -1,4 +1,10 @@
-"""The fields that a MATPOWER case file defines, found without running it."""
+"""The fields that a MATPOWER case file defines, found without running it.
+
+The reader evaluates tables, arithmetic, `sqrt`, `abs`, trigonometry, `size`, `zeros`, `ones`, the
+`idx_*` column names, `define_constants`, and `if` on a number. Rows and columns may be assigned,
+deleted with `= []`, added with `end+1` or joined in brackets. That covers the files that convert
+their own kW and ohms. Any other statement is refused by its line number.
+"""
 
 from collections.abc import Iterator
 

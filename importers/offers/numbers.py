@@ -40,7 +40,10 @@ def values_of(cell: str) -> list[float]:
 
 
 class Numbers:
-    """Reads `1,234` by the decimal mark that the table's other numbers show."""
+    """Reads `1,234` by the decimal mark that the table's other numbers show.
+
+    If none shows one, the cell is refused, except that `1.250` in a comma-separated file is 1.25.
+    """
 
     def __init__(self, cells: Iterable[str], delimiter: str, stated: DecimalMark | None) -> None:
         self._stated = stated

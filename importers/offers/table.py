@@ -21,6 +21,7 @@ from .unread import check_unread
 from .workbook import is_workbook, read_workbook
 
 _REQUIRED = ("feeder", "id", "node", "kind", "mw", "price")
+# An offer of over this many times its feeder's load gets a warning, since it may be in kW.
 _OUTSIZED = 20
 _WHOLE = re.compile(r"0*([0-9]+)(?:[.,]0+)?")
 

@@ -38,6 +38,7 @@ _CONTROLS_OFF, _STATIC = -1, 0
 # Time steps times nodes in one solve, which is a few seconds' work.
 _MOST_WORK = 2_000_000
 # What OpenDSS assumes where a script is silent, and the property that names a shared type.
+# A line's is in amperes. A transformer's is the normal kVA, 110% of the 1,000 that it assumes.
 _DEFAULT_RATINGS = {"line": (400.0, "linecode"), "transformer": (1100.0, "xfmrcode")}
 
 

@@ -26,8 +26,10 @@ from .witness import Optima, find_witness
 
 # Bases are solved as dense matrices.
 MAX_BUSES = 1_000
+# Quantities times decisions. A balanced feeder has three quantities a node, a three-phase one up to
+# nine, and each has one for a block and one for an aggregator.
 MAX_ENTRIES = 20_000_000
-# A curve has about one point a price, and each point lists about kind of the feeder's blocks.
+# A curve has about one point a price, and each point lists every block that clears.
 MAX_PRICES_TIMES_BLOCKS = 3_000_000
 
 

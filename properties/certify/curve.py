@@ -1,4 +1,7 @@
-"""A feeder's exact curve, with the proof of each point, segment and end."""
+"""A feeder's exact curve, with the proof of each point, segment and end.
+
+The curve is traced by the parametric simplex method, in rational arithmetic.
+"""
 
 from fractions import Fraction
 
