@@ -11,7 +11,7 @@ from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-from benchmarks.measure import CKT5_SOURCE, Disagreement, Settings, Skipped
+from benchmarks.measure import CKT5_SOURCE, IEEE123_SOURCE, Disagreement, Settings, Skipped
 
 SOLVING = ["Row", "Work", "isodso", "Peer", "Agree to", "Times faster", "Target"]
 COMMANDS = ["Row", "Feeders, nodes, homes", "`solve`", "`solve --ideal`", "Ratio", "Target"]
@@ -47,16 +47,23 @@ def main() -> int:
     parser.add_argument("--cases", type=int, default=5000, help="the largest campaign (5000)")
     parser.add_argument("--homes", type=int, default=5000, help="the largest feeder (5000)")
     parser.add_argument("--ckt5", type=Path, metavar="FILE", help=f"for `tariffs`: {CKT5_SOURCE}")
+    parser.add_argument("--ieee123", type=Path, metavar="FILE", help=f"for `day`: {IEEE123_SOURCE}")
     options = parser.parse_args()
     if unknown := [row for row in options.rows if row not in ROWS]:
         parser.error(f"unknown row {unknown[0]!r}; choose from {', '.join(ROWS)}")
     if options.repeats < 1 or min(options.cases, options.homes) < 20:
         parser.error("--repeats must be at least 1, and --cases and --homes at least 20")
-    if options.ckt5 and not options.ckt5.is_file():
-        parser.error(f"--ckt5: {options.ckt5} is not a file; it should be {CKT5_SOURCE}")
+    for name, source in (("ckt5", CKT5_SOURCE), ("ieee123", IEEE123_SOURCE)):
+        if (path := getattr(options, name)) and not path.is_file():
+            parser.error(f"--{name}: {path} is not a file; it should be {source}")
 
     settings = Settings(
-        options.repeats, options.cases, options.homes, dict(os.environ), options.ckt5
+        options.repeats,
+        options.cases,
+        options.homes,
+        dict(os.environ),
+        options.ckt5,
+        options.ieee123,
     )
     # Idle BLAS threads spin, which would count as CPU time. This must precede numpy's import.
     os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"

@@ -1,6 +1,6 @@
 """A day on IEEE 123, from its files to a workbook and pages: `isodso import`, then `isodso day`.
 
-Alone, it runs as `python -m benchmarks.day FOLDER HOMES INTERVALS`, and only writes the tables.
+`python -m benchmarks.day IEEE123Master.dss FOLDER HOMES INTERVALS` only writes the tables.
 """
 
 import json
@@ -11,11 +11,18 @@ import tempfile
 from importlib.util import find_spec
 from pathlib import Path
 
-from benchmarks.measure import Disagreement, Rows, Settings, Skipped, run_isodso, verdict
+from benchmarks.measure import (
+    IEEE123_SOURCE,
+    Disagreement,
+    Rows,
+    Settings,
+    Skipped,
+    run_isodso,
+    verdict,
+)
 from isodso.importers import FeederFile, import_case
 from isodso.reference.formats.case import by_phase
 
-FEEDER = Path(__file__).parents[2] / "shared/networks/ieee/123Bus/IEEE123Master.dss"
 # Homes, intervals, and the most seconds for both commands.
 DAYS = [(300, 24, 60), (300, 96, None), (3000, 24, None)]
 BATTERIES = 50
@@ -23,12 +30,12 @@ BATTERIES = 50
 V_MAX_PU = "1.08"
 
 
-def write_tables(folder: Path, homes: int, intervals: int) -> None:
+def write_tables(script: Path, folder: Path, homes: int, intervals: int) -> None:
     """Half the homes offer solar by day. All offer some flexible demand, at prices of their own.
 
     Together the homes offer the same MW, however many they are.
     """
-    rng, (feeder,) = random.Random(0), import_case(None, [FeederFile(FEEDER)]).case.feeders
+    rng, (feeder,) = random.Random(0), import_case(None, [FeederFile(script)]).case.feeders
     sites = [(n.id, phase) for n in feeder.nodes if n.load_mw for phase in by_phase(n.load_mw)]
     owners = [(*rng.choice(sites), rng.uniform(15, 70), rng.random() < 0.5) for _ in range(homes)]
     offers, shape = ["time,id,node,phases,kind,kw,price"], ["time,multiplier,lmp"]
@@ -53,7 +60,7 @@ def write_tables(folder: Path, homes: int, intervals: int) -> None:
         (folder / f"{name}.csv").write_text("\n".join(rows) + "\n", "utf-8")
 
 
-def commands(folder: Path) -> tuple[list[str], list[str]]:
+def commands(script: Path, folder: Path) -> tuple[list[str], list[str]]:
     inputs = {"--offers": "offers.csv", "--load-shape": "load.csv", "--batteries": "batteries.csv"}
     outputs = {"--tables": "day.xlsx", "--report": "pages"}
     reading, writing = (
@@ -61,18 +68,18 @@ def commands(folder: Path) -> tuple[list[str], list[str]]:
         for files in (inputs | {"-o": "day"}, outputs)
     )
     return (
-        ["import", "--feeder", str(FEEDER), "--v-max", V_MAX_PU, "--every", "time", *reading],
+        ["import", "--feeder", str(script), "--v-max", V_MAX_PU, "--every", "time", *reading],
         ["day", str(folder / "day"), "--json", *writing],
     )
 
 
 def run(settings: Settings) -> Rows:
-    if not FEEDER.exists() or not find_spec("opendssdirect"):
-        raise Skipped(f"needs {FEEDER.name} and the extra `opendss`")
+    if (script := settings.ieee123) is None or not find_spec("opendssdirect"):
+        raise Skipped(f"install the extra `opendss`, and give `--ieee123` {IEEE123_SOURCE}")
     for homes, intervals, most in DAYS:
         with tempfile.TemporaryDirectory() as name:
-            write_tables(folder := Path(name), homes, intervals)
-            (importing, clearing), printed = commands(folder), folder / "outcome.json"
+            write_tables(script, folder := Path(name), homes, intervals)
+            (importing, clearing), printed = commands(script, folder), folder / "outcome.json"
             seconds = [run_isodso(importing, settings).seconds]
             seconds.append(run_isodso(clearing, settings, output=printed).seconds)
             ours = json.loads(printed.read_bytes())
@@ -85,4 +92,4 @@ def run(settings: Settings) -> Rows:
 
 
 if __name__ == "__main__":
-    write_tables(Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3]))
+    write_tables(Path(sys.argv[1]), Path(sys.argv[2]), int(sys.argv[3]), int(sys.argv[4]))

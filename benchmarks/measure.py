@@ -17,10 +17,9 @@ T = TypeVar("T")
 # The cells of a table's lines, after the row's name.
 Rows: TypeAlias = Iterator[list[str]]
 
-CKT5_SOURCE = (
-    "EPRI's Master_ckt5.dss, beside the files that it reads, "
-    "from the repository github.com/dss-extensions/electricdss-tst"
-)
+_PUBLIC = "beside the files that it reads, from github.com/dss-extensions/electricdss-tst"
+CKT5_SOURCE = f"EPRI's Master_ckt5.dss, {_PUBLIC}"
+IEEE123_SOURCE = f"IEEE123Master.dss, {_PUBLIC}"
 # A call that takes longer than this is not repeated.
 _RUN_ONCE_SECONDS = 5
 
@@ -39,6 +38,7 @@ class Settings(NamedTuple):
     homes: int
     environment: Mapping[str, str]
     ckt5: Path | None = None
+    ieee123: Path | None = None
 
 
 class Timed(NamedTuple, Generic[T]):
