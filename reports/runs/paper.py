@@ -7,8 +7,12 @@ from isodso.properties.record import CheckResult, Run
 
 
 class Point(NamedTuple):
+    """An error of the paper also has its words as `printed`, and as `corrected`."""
+
     title: str
     text: str
+    printed: str = ""
+    corrected: str = ""
 
 
 class Topic(NamedTuple):
@@ -37,14 +41,20 @@ _ERRORS = {
     "pricing-sign-as-printed": Point(
         "The pricing problem has a wrong sign",
         "The DSO is paid for its export, so LMP times export must be subtracted, not added.",
+        "(4) and (7) minimise cost + LMP × export",  # noqa: RUF001
+        "cost − LMP × export",  # noqa: RUF001
     ),
     "erratum-8a": Point(
         "The small example swaps two prices",
         "With the two DDG prices as (8a) prints them, the reported results do not come out.",
+        "(8a) prices DDG 1 at 15 and DDG 2 at 25 $/MWh",
+        "DDG 1 at 25 and DDG 2 at 15, as in (5a)",
     ),
     "erratum-table-iii": Point(
         "Table III has three wrong phases",
         "Units 8, 9 and 10 give Table IV on the phases of Table V, and not on those of Table III.",
+        "DDGAGs and DRAGs 8, 9 and 10 on phases B, C and A",
+        "on A, B and C, as in Table V",
     ),
 }
 _GAPS = {
