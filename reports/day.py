@@ -13,7 +13,7 @@ from . import rows
 from .columns import Row, Table, table_of
 from .export import Sheets
 from .figures.charts import Axis, Chart, Point
-from .practice import ac_flows
+from .practice import ac_flows, ac_trouble, untested_in_ac
 from .secure import is_secure
 from .wording import figure
 
@@ -135,6 +135,11 @@ def feeders(day: Day, outcome: DayOutcome) -> Table:
     return table_of("Feeders", "feeder", numbers, found, rounded=True)
 
 
+def troubled_in_ac(outcome: DayOutcome) -> list[str]:
+    """The intervals in which a limit is broken, or a flow diverges."""
+    return [name for name, market in outcome.intervals.items() if ac_trouble(market)]
+
+
 def in_words(day: Day, outcome: DayOutcome) -> Iterator[str]:
     """Sentences on how the batteries were scheduled, and on what that may have cost."""
     if outcome.forecast_from:
@@ -150,10 +155,12 @@ def in_words(day: Day, outcome: DayOutcome) -> Iterator[str]:
     if any(flows.values()):
         timed = ((one.hours, flow) for one in day.intervals for flow in flows[one.id])
         short = fsum(hours * (flow.shortfall_mw or 0) for hours, flow in timed)
-        broken = [n for n in flows if any(ac.violations or not ac.converged for ac in flows[n])]
+        broken = troubled_in_ac(outcome)
         yield f"In AC, exports fall {figure(short)} MWh short of the awards."
         trouble = f"Intervals with a broken limit, or a flow that diverges: {some(broken, 5)}."
         yield trouble if broken else "No limit is broken."
+        if untested := {name for one in outcome.intervals.values() for name in untested_in_ac(one)}:
+            yield f"Not tested in AC, for having no lines: {some(sorted(untested), 5)}."
     wasting = [(name, one) for name, one in outcome.batteries.items() if one.simultaneous]
     if wasting:
         named = some([f"{name} in {some(one.simultaneous, 3)}" for name, one in wasting], 5, "; ")

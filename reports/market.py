@@ -10,7 +10,7 @@ from isodso.properties.judging.values import Values, named_outcome
 from isodso.properties.record import Answer
 from isodso.reference import Aggregator, Case, Feeder, InputError, Intervals, Outcome
 from isodso.reference.formats.case import by_phase
-from isodso.reference.formats.outcome import BindingLimit, Interval
+from isodso.reference.formats.outcome import BindingLimit, Interval, Violation
 from isodso.reference.formats.topology import Branch, tree_of
 from isodso.reference.numerics.keys import GRID, Key
 from .consistency import misfit
@@ -95,6 +95,13 @@ class FeederState:
         for limit in self.detail.binding if self.detail else []:
             at = self.node_limits if limit.kind.startswith("v_") else self.line_limits
             at[limit.id].append(limit)
+        # The worst first. A line's are at the node that it feeds.
+        self.broken: dict[str, list[Violation]] = {}
+        fed = {branch.line.id: node for node, branch in self.feeding.items()}
+        for one in (self.ac.violations if self.ac else None) or []:
+            place = one.id if one.kind.startswith("v_") else fed.get(one.id)
+            if place in self.nodes:
+                self.broken.setdefault(place, []).append(one)
 
     @property
     def interest(self) -> tuple[float, ...]:

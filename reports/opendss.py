@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from isodso.practice.ac.power_flow import voltage_range
+from isodso.practice.ac.power_flow import UNITS, voltage_range
 from isodso.reference.formats.case import by_phase
 from isodso.reference.formats.outcome import OpenDssFlow, Outcome
 from isodso.reference.formats.text import counted
@@ -20,13 +20,13 @@ def opendss_tables(outcome: Outcome) -> list[Table]:
     flows = opendss_flows(outcome).items()
     broken = [(name, one) for name, flow in flows for one in flow.violations or []]
     limits = (
-        [name, one.id, limit_name(one), one.value, one.limit]
+        [name, one.id, limit_name(one), UNITS[one.kind], one.value, one.limit, one.excess]
         for name, one in sorted(broken, key=lambda pair: -pair[1].excess)
     )
     rows = _side_by_side(outcome)
     return [
         table_of("Beside OpenDSS", "feeder model", "export_mw voltage_span", rows, rounded=True),
-        table_of("Limits broken in OpenDSS", "feeder at limit", "value allowed", limits),
+        table_of("Limits broken in OpenDSS", "feeder at limit unit", "value allowed excess", limits),
     ]
 
 

@@ -4,6 +4,7 @@ import re
 import shlex
 from collections.abc import Iterable, Mapping
 
+from isodso.practice.ac.power_flow import UNITS
 from isodso.reference.formats.case import Aggregator, Generator, PerPhase
 from isodso.reference.formats.outcome import BindingLimit, ShadowPrice, Violation
 from isodso.reference.formats.text import number, some
@@ -68,7 +69,11 @@ def limit_name(limit: BindingLimit | Violation) -> str:
     return LIMIT_NAMES[limit.kind] + (f", phase {limit.phase}" if limit.phase else "")
 
 
-def limit_at(limit: ShadowPrice) -> str:
+def excess_of(broken: Violation) -> str:
+    return f"{figure(broken.excess)} {UNITS[broken.kind]}"
+
+
+def limit_at(limit: ShadowPrice | Violation) -> str:
     place = f"{'node' if limit.kind.startswith('v_') else 'line'} {limit.id}"
     return f"{LIMIT_NAMES[limit.kind]} of {place}" + f" phase {limit.phase}" * bool(limit.phase)
 

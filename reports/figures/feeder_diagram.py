@@ -7,7 +7,7 @@ from isodso.reference import FeederLine
 from isodso.reference.formats.case import PerPhase, by_phase, total
 from isodso.reference.formats.text import counted, interval
 from ..market import FeederState
-from ..wording import NOISE, figure, limit_name, phased
+from ..wording import NOISE, excess_of, figure, limit_name, phased
 from .grid_diagram import export_label
 from .labels import direction, net_in_words, other_value, participants
 from .ladder import Attachment, Label, Ladder, Link, Station, lay_out
@@ -69,7 +69,13 @@ def _node_label(state: FeederState, node: str, whole: bool) -> Label:
         [limit_name(limit) for limit in state.node_limits[node]],
         other_value(market, keys, "$/MWh"),
         any(map(market.at_issue, keys)),
+        _broken(state, node, "v_"),
     )
+
+
+def _broken(state: FeederState, node: str, kind: str) -> list[str]:
+    here = (one for one in state.broken.get(node, []) if one.kind.startswith(kind))
+    return [f"{limit_name(one)}, by {excess_of(one)}" for one in here]
 
 
 def _attachments(state: FeederState, node: str, outline: Outline) -> list[Attachment]:
@@ -113,7 +119,8 @@ def _link(
     if phases and not state.detail:
         notes.append(f"phase{'s' * (len(phases) > 1)} {phases}")
     limits = [limit_name(limit) for limit in state.line_limits[line.id]]
-    label = Label("Line", line.id, value, [*notes, *_line_data(line, whole)], limits)
+    notes += _line_data(line, whole)
+    label = Label("Line", line.id, value, notes, limits, broken=_broken(state, node, "limit_"))
     kind: Final = "path" if length > 1 else "line"
     return Link(position[drawn_upstream], position[node], label, flow, kind, len(phases))
 

@@ -105,6 +105,8 @@ def _symbols(state: FeederState, node: str) -> Iterator[str]:
     if state.node_limits[node] or state.line_limits[line]:
         yield "limit"
     yield from sorted({f"map-{unit.kind}" for unit in state.units[node]}, reverse=True)
+    if node in state.broken:
+        yield "map-broken"
 
 
 def _names(

@@ -15,7 +15,7 @@ _BAR_OVERHANG, _CROSSING_GAP = 9, 4
 
 @dataclass(frozen=True)
 class Label:
-    """`limits` are those that bind, and `other` is the second answer's value where it differs."""
+    """`limits` bind, and `broken` ones fail in AC. `other` is a second answer that differs."""
 
     noun: str
     name: str = ""
@@ -24,6 +24,7 @@ class Label:
     limits: Sequence[str] = ()
     other: str = ""
     at_issue: bool = False
+    broken: Sequence[str] = ()
 
 
 class Attachment(NamedTuple):
@@ -113,7 +114,7 @@ def _lanes(links: Sequence[Link]) -> list[int]:
 
 def _wires(placed: Sequence[tuple[Link, int]], height: float) -> list[Wire]:
     return [
-        Wire(x, "binds" if link.label.limits else link.kind)
+        Wire(x, "binds" if link.label.limits or link.label.broken else link.kind)
         for link, x in placed
         if link.upper < height < link.lower
     ]

@@ -65,7 +65,8 @@ def _chosen(state: FeederState) -> list[str]:
     ]
     offering = sorted((node for node in nodes if state.units[node]), key=lambda n: -traded(n))
     farthest = nodes[-1]
-    ranked = [*at_issue[:4], *limited[:5], *differing[:2], *offering, *limited, farthest]
+    first = [*at_issue[:4], *list(state.broken)[:4], *limited[:5], *differing[:2]]
+    ranked = [*first, *offering, *limited, farthest]
     return list(dict.fromkeys(ranked))[:_MOST_CHOSEN]
 
 
