@@ -11,7 +11,7 @@ from isodso.reference.numerics.keys import GRID, Key
 from .columns import Table, table_of
 from .market import FeederState, MarketView
 from .price_parts import price_parts
-from .wording import LIMIT_NAMES, NOISE, offer_in_words
+from .wording import LIMIT_NAMES, NOISE, limit_name, offer_in_words
 
 PARTS = ("energy", "congestion", "voltage", "losses")
 _AWARD = "mw mw_range price payment"
@@ -114,6 +114,15 @@ def limits(state: FeederState) -> Table:
     priced = state.detail.shadow_prices if state.detail else []
     rows = ([limit.kind, limit.id, limit.phase, limit.price] for limit in priced)
     return table_of("Shadow prices", "kind id phase", "shadow_price", rows)
+
+
+def binding(state: FeederState) -> Table:
+    """Every limit that is met, whether or not a diagram has room for it."""
+    rows = (
+        [f"{'node' if one.kind.startswith('v_') else 'line'} {one.id}", limit_name(one)]
+        for one in (state.detail.binding if state.detail else [])
+    )
+    return table_of("Binding limits", "at limit", "", rows)
 
 
 def lines(state: FeederState) -> Table:

@@ -2,10 +2,12 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from statistics import fmean
 from typing import NamedTuple
 
+from isodso.reference.formats.case import by_phase
 from ..market import FeederState
-from ..wording import clipped
+from ..wording import clipped, span
 from .charts import CANVAS, Mark, Stroke
 
 MOST_MAPPED = 3000
@@ -17,6 +19,7 @@ _LETTER_WIDTH, _APART, _MARK_RADIUS = 7.5, 15, 6
 _DROPS = (-12, 20)
 _LONGEST_NAME = 14
 _DEEPEST_ROOMY = 40
+_COLOURS = 5
 
 
 class Name(NamedTuple):
@@ -29,10 +32,13 @@ class Name(NamedTuple):
 
 
 class FeederMap(NamedTuple):
+    """`prices` gives the D-LMPs that each colour's style stands for, in rising order."""
+
     height: int
     strokes: list[Stroke]
     marks: list[Mark]
     names: list[Name]
+    prices: dict[str, str]
 
 
 def feeder_map(state: FeederState, drawn: Sequence[str]) -> FeederMap:
@@ -45,12 +51,15 @@ def feeder_map(state: FeederState, drawn: Sequence[str]) -> FeederMap:
         node: (state.depth[node] / deepest, (row + 0.5) / (lowest + 1))
         for node, row in rows.items()
     }
+    colours, prices = _colours(state)
     paths: dict[str, list[str]] = defaultdict(list)
     for line, upstream, node in state.tree.branches:
         (x0, y0), (x1, y1) = ([round(CANVAS * v) for v in at[end]] for end in (upstream, node))
         style = f"phases-{len(state.tree.phases[node])}" if line.phases else "phases-3"
-        paths["binds" if state.line_limits[line.id] else style].append(f"M{x0} {y0}V{y1}H{x1}")
-        paths["nodes" if roomy else "nodes small"].append(f"M{x1} {y1}h.1")
+        colour = f" {colours[node]}" if colours else ""
+        style = "binds" if state.line_limits[line.id] else style + colour
+        paths[style].append(f"M{x0} {y0}V{y1}H{x1}")
+        paths[("nodes" if roomy else "nodes small") + colour].append(f"M{x1} {y1}h.1")
     strokes = [Stroke(style, "".join(paths[style])) for style in sorted(paths, reverse=True)]
     marks = [
         Mark(symbol, round(100 * at[node][0], 2), round(100 * at[node][1], 2))
@@ -60,7 +69,25 @@ def feeder_map(state: FeederState, drawn: Sequence[str]) -> FeederMap:
     height = pitch * (lowest + 1)
     first = sorted(drawn, key=lambda node: not any(_symbols(state, node)))
     wanted = list(dict.fromkeys([*first, *(at if roomy else [])]))
-    return FeederMap(height, strokes, marks, _names(wanted, at, marks, height))
+    return FeederMap(height, strokes, marks, _names(wanted, at, marks, height), prices)
+
+
+def _colours(state: FeederState) -> tuple[dict[str, str], dict[str, str]]:
+    """Each node's colour, by its mean D-LMP over its phases, and each colour's range of them.
+
+    The distinct prices are shared out equally, so that one extreme does not hide the rest.
+    """
+    if state.result is None:
+        return {}, {}
+    dlmp = state.result.dlmp
+    prices = {node: round(fmean(by_phase(dlmp[node]).values()), 2) for node in state.nodes}
+    levels = sorted(set(prices.values()))
+    style_of, members = {}, defaultdict(list)
+    for rank, price in enumerate(levels):
+        style_of[price] = f"price-{_COLOURS * (2 * rank + 1) // (2 * len(levels))}"
+        members[style_of[price]].append(price)
+    ranges = {style: span(group) for style, group in members.items()}
+    return {node: style_of[price] for node, price in prices.items()}, ranges
 
 
 def _rows(state: FeederState) -> dict[str, int]:

@@ -47,6 +47,7 @@ class Panel:
     charts_below: list[Chart] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
     most_rows: int = _ROWS_IN_BRIEF
+    binding: Table | None = None
 
 
 def panels(market: MarketView, in_full: bool) -> list[Panel]:
@@ -90,6 +91,7 @@ def _feeder_panel(
     ladder = feeder_diagram(state, outline, above, links)
     panel = Panel(f"Feeder {state.feeder.id}", ladder, charts=bid_charts(state))
     panel.most_rows = _rows_each(state.market) if in_full else _ROWS_IN_BRIEF
+    panel.binding = rows.binding(state)
     nodes = rows.nodes(state)
     exact, bid = ("Lossless curve", "Secure bid") if state.secure else ("Breakpoints", "Fitted bid")
     panel.tables = [
@@ -110,6 +112,9 @@ def _feeder_panel(
             f"Drawn here: {len(outline.order)} of {len(state.nodes):,} nodes, chosen for their "
             f"limits, offers and disputed values. The feeder's whole fixed load is {load} MW."
         )
+        drawn = sum(len(row.label.limits) for row in ladder.zones[-1])
+        if drawn < len(panel.binding.rows):
+            panel.caption += f" Of its {len(panel.binding.rows):,} binding limits, {drawn} are here."
         if len(state.nodes) <= MOST_MAPPED:
             panel.map = feeder_map(state, outline.order)
     return panel
