@@ -26,7 +26,9 @@ def opendss_tables(outcome: Outcome) -> list[Table]:
     rows = _side_by_side(outcome)
     return [
         table_of("Beside OpenDSS", "feeder model", "export_mw voltage_span", rows, rounded=True),
-        table_of("Limits broken in OpenDSS", "feeder at limit unit", "value allowed excess", limits),
+        table_of(
+            "Limits broken in OpenDSS", "feeder at limit unit", "value allowed excess", limits
+        ),
     ]
 
 

@@ -114,7 +114,9 @@ def _feeder_panel(
         )
         drawn = sum(len(row.label.limits) for row in ladder.zones[-1])
         if drawn < len(panel.binding.rows):
-            panel.caption += f" Of its {len(panel.binding.rows):,} binding limits, {drawn} are here."
+            panel.caption += (
+                f" Of its {len(panel.binding.rows):,} binding limits, {drawn} are here."
+            )
         if len(state.nodes) <= MOST_MAPPED:
             panel.map = feeder_map(state, outline.order)
     return panel

@@ -49,6 +49,13 @@ def test_the_answer_leads_and_errors_are_kept_apart_from_gaps_and_cautions():
     assert len(rows) == len(CLAIMS)
 
 
+def test_only_the_errors_that_a_run_showed_are_named_at_its_top():
+    (named,) = of_class(page_of(whole_run(check("erratum-8a", "skipped", cases=0))), "errors")
+    assert text_of(named).startswith("2 errors to correct")
+    assert "swaps" not in text_of(named)
+    assert not of_class(page_of(run_of(check("lemma-1"))), "errors")
+
+
 def test_a_result_has_its_evidence_and_its_proof_is_not_credited_to_the_run():
     page = page_of(whole_run(check("theorem-2", cases=5000, certified=1200, residual=0.25)))
     _, first, second = map(text_of, of_class(page, "result"))

@@ -11,6 +11,7 @@ from helpers.markets import feeder_market, line
 from helpers.pages import (
     check,
     downloads,
+    of_class,
     page_of,
     parsed,
     rows_of,
@@ -25,7 +26,15 @@ from isodso.properties.campaign.measurements import add_flows
 from isodso.properties.campaign.plan import make_plan
 from isodso.properties.campaign.trial import Stopwatch, try_case
 from isodso.properties.record import AcMeasurements
-from isodso.reference import InputError, coordinate, load_case, load_outcome, parse_case
+from isodso.reference import (
+    Aggregator,
+    Block,
+    InputError,
+    coordinate,
+    load_case,
+    load_outcome,
+    parse_case,
+)
 from isodso.reports import write_market_report
 from isodso.reports.consistency import require_consistent
 from isodso.reports.pages import market_page
@@ -53,7 +62,8 @@ def test_a_fitted_bid_is_drawn_over_its_curve():
     for title in ("Total bid curve", "Marginal bid curve"):
         assert charts(page)[title].find(".//path[@class='stroke fitted']") is not None
     assert rows_of(section(page, "practice"))[1][:4] == ["DSO", "1", "0.8333", "0"]
-    assert "isodso check" not in text_of(section(page, "files"))
+    assert "isodso check is not for this outcome" in text_of(section(page, "files"))
+    assert not of_class(section(page, "files"), "command")
 
 
 def test_ac_voltages_stand_beside_the_linear_ones():
@@ -61,13 +71,65 @@ def test_ac_voltages_stand_beside_the_linear_ones():
     page = parsed(market_page(case, with_ac(case, coordinate(case))))
     assert "0.9055 to 1 p.u. In AC: 0.9 to 1." in text_of(charts(page)["Voltage profile"])
     assert "0.1 MW short of the awards, which is 2 $/h at the LMPs, and 1 limit is" in text_of(page)
-    assert ["F", "n", "lower voltage limit", "0.9", "0.905"] in rows_of(section(page, "practice"))
+    row = ["F", "n", "lower voltage limit", "p.u.", "0.9", "0.905", "0.005"]
+    assert row in rows_of(section(page, "practice"))
 
     case, outcome, _ = solved("three-phase")
     assert "Voltage profile in AC" in charts(parsed(market_page(case, with_ac(case, outcome))))
     case = loaded(2.6)
     page = parsed(market_page(case, with_ac(case, coordinate(case))))
     assert "The AC flow does not converge on 1 feeder." in text_of(page.find(".//header"))
+
+
+def top_in_ac(case):
+    page = parsed(market_page(case, with_ac(case, coordinate(case))))
+    top = page.find(".//header")
+    return top.get("class"), text_of(top), [text_of(tag) for tag in of_class(page, "broken")]
+
+
+def test_only_a_market_that_keeps_its_limits_in_ac_has_a_tick():
+    tone, words, tags = top_in_ac(loaded(0.9, 0.905))
+    assert (tone, tags) == ("top bad", ["broken in AC: lower voltage limit, by 0.005 p.u."])
+    assert "lower voltage limit of node n is broken by 0.005 p.u.: 0.9 against 0.905" in words
+
+    lines = [line("s", "n", r_ohm=10, x_ohm=0, limit_mw=0.95)]
+    tone, words, tags = top_in_ac(feeder_market([{"id": "n", "load_mw": 0.9}], lines))
+    assert (tone, tags) == ("top bad", ["broken in AC: MW limit, by 0.05 MW"])
+    assert "but breaks 1 limit in AC" in words
+
+    tone, words, _ = top_in_ac(loaded(2.6))
+    assert (tone, "but finds no flow in AC on 1 feeder" in words) == ("top bad", True)
+    assert top_in_ac(loaded(0.9, 0.85))[::2] == ("top good", [])
+
+
+def test_a_feeder_with_no_lines_is_not_said_to_keep_its_limits():
+    _, words, _ = top_in_ac(load_case("paper-240"))
+    assert "Not tested in AC, for having no lines" in words
+    assert "no limit is broken" not in words
+
+
+def test_every_binding_limit_is_listed_and_the_map_is_coloured_by_price():
+    """Each of 14 laterals has a cheap offer behind a full line, which sets its price."""
+    names = {f"n{price}": price for price in range(1, 15)}
+    case = feeder_market([{"id": n} for n in names], [line("s", n, limit_mw=0.1) for n in names])
+    units = [
+        Aggregator(id=name, node=name, kind="generation", blocks=[Block(mw=1, price=price)])
+        for name, price in names.items()
+    ]
+    case = replace(case, feeders=[replace(case.feeders[0], aggregators=units)])
+    page = parsed(market_page(case, coordinate(case)))
+    tables = {text_of(one.find("summary")): one for one in page.iter("details")}
+    assert "Binding limits: 14" in text_of(page.find(".//header"))
+    listed = sorted(rows_of(tables["Binding limits (14)"])[1:])
+    assert listed == sorted([f"line {one.id}", "MW limit"] for one in case.feeders[0].lines)
+    assert "Of its 14 binding limits, 12 are here." in text_of(page)
+
+    (legend,) = of_class(page, "prices")
+    ranges = ["1 to 3", "4 to 6", "7 to 9", "10 to 12", "13 to 20"]
+    assert [text_of(entry) for entry in legend][1:] == ranges
+    plot = of_class(of_class(page, "map")[0], "plot")[0]
+    dots = [of_class(plot, f"price-{colour}")[0].get("d").count("M") for colour in range(5)]
+    assert dots == [3, 3, 3, 3, 2]
 
 
 def test_bids_that_do_not_fit_the_case_are_refused():

@@ -151,3 +151,11 @@ def test_a_junit_failure_has_what_an_implementer_needs(tmp_path):
         '"dlmp"',
     ):
         assert part in failure.text
+
+
+def test_a_run_that_gave_up_tells_its_requests_from_its_cases():
+    crash = check("protocol.crash", "refuted", refuted=4)
+    reason = "gave up on settle after 20 requests without a reply"
+    words = text_of(page_of(run_of(crash, kind="conform", cut_short=reason)))
+    assert "a case counts once, however many of its requests failed" in words
+    assert "4 cases failed" in words
