@@ -93,7 +93,9 @@ def test_only_a_market_that_keeps_its_limits_in_ac_has_a_tick():
     assert "lower voltage limit of node n is broken by 0.005 p.u.: 0.9 against 0.905" in words
 
     lines = [line("s", "n", r_ohm=10, x_ohm=0, limit_mw=0.95)]
-    tone, words, tags = top_in_ac(feeder_market([{"id": "n", "load_mw": 0.9}], lines))
+    tone, words, tags = top_in_ac(
+        feeder_market([{"id": "n", "load_mw": 0.9}], lines, v_min_pu=None)
+    )
     assert (tone, tags) == ("top bad", ["broken in AC: MW limit, by 0.05 MW"])
     assert "but breaks 1 limit in AC" in words
 
@@ -111,7 +113,8 @@ def test_a_feeder_with_no_lines_is_not_said_to_keep_its_limits():
 def test_every_binding_limit_is_listed_and_the_map_is_coloured_by_price():
     """Each of 14 laterals has a cheap offer behind a full line, which sets its price."""
     names = {f"n{price}": price for price in range(1, 15)}
-    case = feeder_market([{"id": n} for n in names], [line("s", n, limit_mw=0.1) for n in names])
+    lines = [line("s", name, r_ohm=0, x_ohm=0, limit_mw=0.1) for name in names]
+    case = feeder_market([{"id": name} for name in names], lines)
     units = [
         Aggregator(id=name, node=name, kind="generation", blocks=[Block(mw=1, price=price)])
         for name, price in names.items()
