@@ -1,13 +1,14 @@
 """Putting one question to an implementation, and judging what comes back."""
 
 import json
-from collections import Counter
+from collections import Counter, defaultdict
 from contextlib import suppress
 from dataclasses import dataclass, field
 
 from isodso.properties import Judgement, Tolerance
 from isodso.properties.judging.findings import failure
 from isodso.properties.record import Origin
+from isodso.reference.formats.text import counted
 from .protocol.channels import Channel
 from .protocol.replies import BadReply, Declined, read_reply
 from .protocol.requests import Json
@@ -75,6 +76,7 @@ class NoReplyLimit:
         self._replied: set[str] = set()
         self._lost: Counter[str] = Counter()
         self._waits: Counter[str] = Counter()
+        self._cases: dict[str, set[str]] = defaultdict(set)
 
     def note(self, result: Result) -> None:
         op, failed = result.question.op, set(result.failed)
@@ -82,11 +84,18 @@ class NoReplyLimit:
             self._replied.add(op)
             return
         self._lost[op] += 1
+        # A check counts cases and not requests, so a reason gives both.
+        self._cases[op].add(result.case)
         self._waits[op] += not failed.isdisjoint({"protocol.timeout", "protocol.flood"})
         most = _RESTARTS_PER_OP if op in self._replied else _WITHOUT_A_REPLY_TO_THE_OP
         if not self._replied and self._lost.total() >= _WITHOUT_ANY_REPLY:
             self.is_exhausted = True
-            self.reasons.append(f"gave up after {self._lost.total()} requests without any reply")
+            lost = self._lost.total()
+            cases = counted(len(set().union(*self._cases.values())), "case")
+            self.reasons.append(f"gave up after {lost} requests without any reply, on {cases}")
         elif self._lost[op] >= most or self._waits[op] >= _WAITS_PER_OP:
             self.dropped.add(op)
-            self.reasons.append(f"gave up on {op} after {self._lost[op]} requests without a reply")
+            lost, cases = self._lost[op], counted(len(self._cases[op]), "case")
+            self.reasons.append(
+                f"gave up on {op} after {lost} requests without a reply, on {cases}"
+            )

@@ -73,7 +73,7 @@ def test_each_way_of_not_replying_has_its_own_verdict(habit, check, words):
 def test_a_crash_shows_the_log_and_a_program_that_never_answers_is_given_up():
     run = run_of(program("crash"), "illustrative", "tied-offers", "below-cost")
     assert "licence server is down" in refuted(run)["protocol.crash"][0].exchange.stderr
-    assert "gave up after 4 requests without any reply" in run.cut_short
+    assert "gave up after 4 requests without any reply, on 1 case" in run.cut_short
     assert (run.standing, run.cases) == ("failed", 1)
 
 
