@@ -63,9 +63,11 @@ class Simplex:
 
     def __init__(self, cost: Vector, bounds: Bounds, matrix: Matrix, row_bounds: Bounds) -> None:
         height, width = matrix.shape
-        try:
-            self._highs: Any = _IDLE.pop()
-        except IndexError:
+        self._is_large = height + width >= _LARGE
+        # A large solve needs callbacks. Those of an idle instance may be dead, since the garbage
+        # collector clears weak references before `__del__` saves it.
+        self._highs: Any = None if self._is_large else _idle_instance()
+        if self._highs is None:
             self._highs = highspy.Highs()
             self._configure(
                 output_flag=False,
@@ -83,7 +85,6 @@ class Simplex:
         )
         # A last resort, since HiGHS can also loop without counting iterations.
         self._time_limit_s = 10 + (height + width) / 100
-        self._is_large = height + width >= _LARGE
         self._perturbed = np.zeros(0, np.intp)
         sizes = (width, height, len(matrix.values))
         column_wise, minimise, continuous = 1, 1, np.zeros(width, np.int32)
@@ -93,7 +94,7 @@ class Simplex:
                 *_compressed(matrix), continuous,
             )
         )  # fmt: skip
-        self._is_reusable = height <= PRESOLVE_ROWS
+        self._is_reusable = height <= PRESOLVE_ROWS and not self._is_large
 
     def __del__(self, idle: list[Any] = _IDLE, most: int = _MOST_IDLE) -> None:
         if self._is_reusable and len(idle) < most:
@@ -211,6 +212,13 @@ class Simplex:
     def _accepted(status: Any) -> None:
         if status == highspy.HighsStatus.kError:
             raise SolverError("HiGHS refused the program; its numbers may be too large")
+
+
+def _idle_instance() -> Any:
+    try:
+        return _IDLE.pop()
+    except IndexError:
+        return None
 
 
 def _run_alone(highs: Any) -> None:

@@ -1,5 +1,6 @@
 """Living with HiGHS: its threads, its word on infeasibility, its stalls and its long solves."""
 
+import gc
 import subprocess
 import sys
 
@@ -109,3 +110,15 @@ def test_a_reused_instance_breaks_ties_as_a_new_one_does(monkeypatch):
     monkeypatch.setattr(highs, "_IDLE", [])
     monkeypatch.setattr(Simplex, "__del__", lambda _: None)
     assert answers(range(60)) == reused
+
+
+def test_a_large_solve_follows_a_small_one_that_the_garbage_collector_freed(monkeypatch):
+    case = load_case("illustrative")
+    cycle = [Simplex.of(Ideal(case).program)]
+    cycle.append(cycle)
+    highs._IDLE.clear()
+    del cycle
+    gc.collect()
+    assert highs._IDLE
+    monkeypatch.setattr(highs, "_LARGE", 0)
+    assert solve_ideal(case).cost == pytest.approx(104)
