@@ -7,7 +7,7 @@ from isodso.reference import Outcome
 from isodso.reference.formats.text import counted, number
 from isodso.reports.columns import Table
 from isodso.reports.opendss import opendss_in_words
-from isodso.reports.practice import ac_flows, ac_tables, bidding_tables
+from isodso.reports.practice import ac_flows, ac_tables, bidding_tables, untested_in_ac
 from isodso.reports.secure import cost_of_security, is_secure
 from .terminal import say, table
 
@@ -30,7 +30,8 @@ def show_bidding(outcome: Outcome, whole: bool) -> None:
 
 def show_ac(outcome: Outcome, whole: bool) -> None:
     _largest_first(ac_tables(outcome), whole)
-    flows = ac_flows(outcome)
+    untested = untested_in_ac(outcome)
+    flows = {name: ac for name, ac in ac_flows(outcome).items() if name not in untested}
     diverged = [name for name, ac in flows.items() if not ac.converged]
     if len(diverged) < len(flows) and not any(ac.violations for ac in flows.values()):
         say(f"\nNo limit is broken in AC{' where it converges' * bool(diverged)}.")

@@ -186,3 +186,9 @@ def test_a_range_under_100_kw_is_warned_of(mw, warned, tmp_path):
     done = run("bid", tmp_path / "case.json")
     assert (done.exit_code, "a range of only 99 kW" in done.stderr) == (0, warned)
     assert ("warning" in done.stderr) == warned
+
+
+def test_a_feeder_with_no_lines_is_not_said_to_keep_its_limits_in_ac():
+    text = run("solve", "price-interval", "--ac").stdout
+    assert "not tested: no lines" in text
+    assert "No limit is broken" not in text

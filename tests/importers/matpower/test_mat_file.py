@@ -34,7 +34,7 @@ SAVED = {
 @pytest.mark.parametrize("form", SAVED)
 def test_the_grid_is_that_of_the_text_file(tmp_path, form):
     savemat(tmp_path / "grid.mat", SAVED[form], do_compression=form == "savecase")
-    grid, _, warnings, _ = read_grid(tmp_path / "grid.mat")
+    grid, _, warnings, *_ = read_grid(tmp_path / "grid.mat")
     assert (grid, warnings) == (read_grid(EXAMPLES / "grid.m").grid, [])
 
 
