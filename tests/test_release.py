@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -43,7 +44,9 @@ def test_an_installation_verifies_conforms_and_solves(source, built, tmp_path):
         return run(scripts / "isodso", *arguments, cwd=tmp_path, env=environment)
 
     record = json.loads(isodso("verify", "--cases", "5", "--json"))
-    assert {check["verdict"] for check in record["checks"]} == {"holds", "refuted"}
+    for check in record["checks"]:
+        needs_an_extra = check["id"].startswith("secure-")
+        assert check["verdict"] == ("skipped" if needs_an_extra else check["expected"]), check["id"]
     assert "theorem-1-as-printed" in (tmp_path / "isodso-report/index.html").read_text("utf-8")
     assert "All as expected" in isodso(
         "conform", "--cases", "5", "--check", "curve", "--", "isodso", "serve"
@@ -52,6 +55,11 @@ def test_an_installation_verifies_conforms_and_solves(source, built, tmp_path):
     expected = json.loads((ROOT / "tests/data/outcomes/ieee118-33-240.outcome.json").read_text())
     outcome = json.loads(isodso("solve", "ieee118-33-240", "--json"))
     assert outcome["cost"] == pytest.approx(expected["cost"], abs=1e-4)
+    if source == "*.whl":
+        shutil.copytree(ROOT / "examples", tmp_path / "examples")
+        tutorial = (ROOT / "docs/tutorial.md").read_text("utf-8").replace("\\\n", " ")
+        commands = re.findall(r"^\$ isodso (.*)", tutorial, re.MULTILINE)
+        assert "The DSO keeps 5 $/h." in "".join(isodso(*line.split()) for line in commands)
 
 
 def test_the_lowest_versions_tested_are_the_bounds_declared():
