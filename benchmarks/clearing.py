@@ -1,4 +1,7 @@
-"""Clearing PGLib grids, against the faster of PYPOWER and PyPSA."""
+"""Clearing PGLib grids, against the faster of PYPOWER and PyPSA.
+
+PYPOWER runs `rundcopf` with its own solver, and no limits on angle differences.
+"""
 
 import logging
 import warnings

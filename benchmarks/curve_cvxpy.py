@@ -1,4 +1,7 @@
-"""The exact curve, against the same search in parametrised cvxpy with HiGHS."""
+"""The exact curve, against the same search in parametrised cvxpy with HiGHS.
+
+cvxpy's problem is vectorised and compiled once, and HiGHS is warm-started.
+"""
 
 from functools import partial
 

@@ -1,4 +1,7 @@
-"""The exact curve, against PPOPT's geometric method."""
+"""The exact curve, against PPOPT's geometric method.
+
+PPOPT uses GLPK. Flows and voltages are eliminated first, with the limits that no offer can reach.
+"""
 
 import io
 import warnings
